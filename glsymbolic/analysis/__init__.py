@@ -1,0 +1,1 @@
+"""Private: the questions asked of a condition, answered by the engines."""

@@ -1,0 +1,1 @@
+"""Private: the exact engine, on binary decision diagrams."""

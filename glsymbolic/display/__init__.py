@@ -1,0 +1,1 @@
+"""Private: drawing and rich text, from plain data."""

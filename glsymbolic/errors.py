@@ -1,0 +1,97 @@
+"""The errors and the warning of glsymbolic, and the helpers that word them."""
+
+from __future__ import annotations
+
+import difflib
+import functools
+import math
+import numbers
+import operator
+from collections.abc import Callable, Iterable
+from typing import Any, ParamSpec, TypeVar
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+_LATIN_LOOKALIKES = str.maketrans("аеіорсухАВЕІКМНОРСТХ", "aeiopcyxABEIKMHOPCTX")
+
+
+class GLError(Exception):
+    """The base of every error that glsymbolic raises."""
+
+
+class InputError(GLError, ValueError):
+    """An argument or a file breaks a rule."""
+
+
+class InputTypeError(GLError, TypeError):
+    """An argument is the wrong kind of thing."""
+
+
+class TooLargeError(GLError, RuntimeError):
+    """The work is past a stated limit. The message says what to try."""
+
+
+class AccuracyWarning(UserWarning):
+    """A result is less accurate than was asked for, or than floats usually are."""
+
+
+def printable(text: str) -> str:
+    """Text with its control characters spelled out, so that it cannot drive a terminal."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def shown(value: object, width: int = 60) -> str:
+    """A value as a message quotes it: short, and on one line."""
+    try:
+        text = f'"{value}"' if isinstance(value, str) else str(value)
+    except (RecursionError, ValueError):  # nested too deeply, or an integer with too many digits
+        text = f"a very large {type(value).__name__}"
+    return printable(text if len(text) <= width else text[: width - 1] + "…")
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """The first few items, joined by commas, and how many were left out."""
+    everything = list(items)
+    text = ", ".join(printable(str(item)) for item in everything[:most])
+    return text if len(everything) <= most else f"{text} and {len(everything) - most:,} more"
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """``; did you mean "x1"?`` for the nearest known name, or nothing when none is near."""
+    folded = {candidate.translate(_LATIN_LOOKALIKES).casefold(): candidate for candidate in known}
+    target = name.translate(_LATIN_LOOKALIKES).casefold()
+    near = [target] if target in folded else difflib.get_close_matches(target[:200], list(folded)[:5000], 1, 0.5)
+    if not near:
+        return ""
+    match = folded[near[0]]
+    alphabets_differ = near[0] == target and name.casefold() != match.casefold()
+    return f"; did you mean {shown(match)}?" + (" (one has Cyrillic letters, one Latin)" if alphabets_differ else "")
+
+
+def whole_number(value: Any, argument: str, least: int = 0) -> int:
+    """``value`` as an int of at least ``least``. A whole float such as 1e6 is accepted."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputTypeError(f"{argument} must be a whole number, got {shown(value)}")
+    try:
+        number = operator.index(value)  # type: ignore[arg-type]
+    except TypeError:
+        if not math.isfinite(value) or value != math.floor(value):
+            raise InputError(f"{argument} must be a whole number, got {shown(value)}") from None
+        number = math.floor(value)
+    if number < least:
+        raise InputError(f"{argument} must be at least {least}, got {shown(number)}")
+    return number
+
+
+def refusing_deep_nesting(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Turn the RecursionError that sympy raises on a deep expression into a refusal."""
+
+    @functools.wraps(function)
+    def guarded(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+        try:
+            return function(*args, **kwargs)
+        except RecursionError:
+            raise TooLargeError("the expression is nested too deeply for sympy; wrap its parts in Named") from None
+
+    return guarded

@@ -1,0 +1,1 @@
+"""Private: model files, rate tables and Open-PSA."""

@@ -1,0 +1,1 @@
+"""Private: conditions, their notation, and the circuit that both Boolean engines read."""

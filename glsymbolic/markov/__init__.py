@@ -1,0 +1,1 @@
+"""Private: the Markov chain engine."""

@@ -1,0 +1,1 @@
+"""Private: GL-models, their builders, verification and repair."""

@@ -1,0 +1,1 @@
+"""Private: reconfigurable and voting systems."""

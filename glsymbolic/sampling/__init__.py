@@ -1,0 +1,1 @@
+"""Private: the Monte Carlo engine."""
