@@ -16,6 +16,7 @@ if _TYPE_CHECKING:
     from glsymbolic.analysis.equivalence import equivalent as equivalent
     from glsymbolic.analysis.estimate import assess as assess
     from glsymbolic.analysis.estimate import estimate as estimate
+    from glsymbolic.analysis.expansion import expand as expand
     from glsymbolic.analysis.importance import Importance as Importance
     from glsymbolic.analysis.importance import importance as importance
     from glsymbolic.analysis.layers import fixed_weight_states as fixed_weight_states
@@ -29,6 +30,7 @@ if _TYPE_CHECKING:
     from glsymbolic.analysis.profile import failure_profile as failure_profile
     from glsymbolic.analysis.profile import signature as signature
     from glsymbolic.analysis.profile import tolerance as tolerance
+    from glsymbolic.analysis.restriction import restrict as restrict
     from glsymbolic.analysis.simplify import simplify as simplify
     from glsymbolic.analysis.variance import estimator_variance as estimator_variance
     from glsymbolic.errors import AccuracyWarning as AccuracyWarning
@@ -42,7 +44,6 @@ if _TYPE_CHECKING:
     from glsymbolic.files.openpsa_writer import export_openpsa as export_openpsa
     from glsymbolic.files.rate_table import read_table as read_table
     from glsymbolic.files.study import Study as Study
-    from glsymbolic.logic.expansion import expand as expand
     from glsymbolic.logic.nodes import AtLeast as AtLeast
     from glsymbolic.logic.nodes import Consecutive as Consecutive
     from glsymbolic.logic.nodes import Named as Named
@@ -52,7 +53,6 @@ if _TYPE_CHECKING:
     from glsymbolic.logic.patterns import block as block
     from glsymbolic.logic.patterns import within as within
     from glsymbolic.logic.printing import notation as notation
-    from glsymbolic.logic.rewriting import restrict as restrict
     from glsymbolic.markov.chain import MarkovChain as MarkovChain
     from glsymbolic.models.builders import cascade_model as cascade_model
     from glsymbolic.models.builders import consecutive_model as consecutive_model
@@ -70,12 +70,14 @@ _MODULES = {
     "analysis.derivation": ["Derivation", "derivation"],
     "analysis.equivalence": ["equivalent"],
     "analysis.estimate": ["assess", "estimate"],
+    "analysis.expansion": ["expand"],
     "analysis.importance": ["Importance", "importance"],
     "analysis.layers": ["fixed_weight_states", "layer_probabilities"],
     "analysis.minimal_sets": ["MinimalSets", "cut_sets", "path_sets"],
     "analysis.mttf": ["mttf"],
     "analysis.probability": ["probability"],
     "analysis.profile": ["Tolerance", "failure_profile", "signature", "tolerance"],
+    "analysis.restriction": ["restrict"],
     "analysis.simplify": ["simplify"],
     "analysis.variance": ["estimator_variance"],
     "errors": ["AccuracyWarning", "GLError", "InputError", "InputTypeError", "TooLargeError"],
@@ -84,13 +86,11 @@ _MODULES = {
     "files.openpsa_writer": ["export_openpsa"],
     "files.rate_table": ["read_table"],
     "files.study": ["Study"],
-    "logic.expansion": ["expand"],
     "logic.nodes": ["AtLeast", "Consecutive", "Named", "Threshold"],
     "logic.operands": ["processors"],
     "logic.parser": ["parse"],
     "logic.patterns": ["block", "within"],
     "logic.printing": ["notation"],
-    "logic.rewriting": ["restrict"],
     "markov.chain": ["MarkovChain"],
     "models.builders": ["cascade_model", "consecutive_model", "mle_model"],
     "models.model": ["GLModel"],

@@ -1,0 +1,17 @@
+"""The condition ψ that is left once some components' states are known."""
+
+from __future__ import annotations
+
+from glsymbolic.components import Components, known_states
+from glsymbolic.logic.nodes import component_names, with_states
+from glsymbolic.logic.operands import Condition, ConditionLike, as_condition
+
+
+def restrict(condition: ConditionLike, failed: Components = (), working: Components = ()) -> Condition:
+    """The condition ψ: ``failed`` components are false in it, and ``working`` ones true.
+
+    >>> restrict("~x1 ~x2 | ~x2 ~x3", failed=["x2"])
+    ~x1 | ~x3
+    """
+    condition = as_condition(condition)
+    return with_states([condition], known_states(failed, working, component_names([condition])))[0]

@@ -1,0 +1,272 @@
+"""Component data: p, q, or rates with a time, and known states, validated once for every engine."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, Literal, TypeAlias, TypedDict
+
+import numpy as np
+import sympy
+from numpy.typing import NDArray
+
+from glsymbolic.errors import InputError, InputTypeError, listed, shown, suggestion
+
+Floats: TypeAlias = NDArray[np.float64]
+# A sympy expression for exact data, a float for floats, an array for arrays.
+Value: TypeAlias = Any
+PerComponent: TypeAlias = Value | Mapping[Any, Value]
+Components: TypeAlias = Iterable[str | sympy.Symbol] | str | sympy.Symbol
+
+
+class Data(TypedDict, total=False):
+    """The keywords of every function that takes ``**data``."""
+
+    p: PerComponent
+    q: PerComponent
+    rate: PerComponent
+    t: Value
+    failed: Components
+    working: Components
+
+
+@dataclass(frozen=True, eq=False)
+class ComponentData:
+    """The data of ``names``, in their order.
+
+    ``values`` holds what was given under ``law``, and None for a component in ``known``, which maps a position to
+    whether that component works. ``kind`` is what the result must be: "exact" (a sympy expression, and then every
+    value is one), "float", or "curve" (an array of ``shape``).
+    """
+
+    names: tuple[str, ...]
+    law: Literal["p", "q", "rate"]
+    values: list[Value]
+    time: Value
+    known: dict[int, bool]
+    kind: Literal["exact", "float", "curve"]
+    shape: tuple[int, ...] = ()
+
+    @property
+    def symbols(self) -> set[sympy.Symbol]:
+        """The symbols in the data. There are none when it is all numbers."""
+        if self.kind != "exact":
+            return set()
+        return {s for value in {*self.values, self.time} if value is not None for s in value.free_symbols}
+
+    def exact(self) -> list[tuple[sympy.Expr, sympy.Expr]]:
+        """(p, q) for each component, as sympy expressions. Not for curves."""
+        pairs: dict[Any, tuple[sympy.Expr, sympy.Expr]] = {}
+        for value in set(self.values) - {None}:
+            given = sympy.exp(-as_exact(value) * as_exact(self.time)) if self.law == "rate" else as_exact(value)
+            pairs[value] = (1 - given, given) if self.law == "q" else (given, 1 - given)
+        certain = {True: (sympy.S.One, sympy.S.Zero), False: (sympy.S.Zero, sympy.S.One)}
+        return [certain[self.known[i]] if value is None else pairs[value] for i, value in enumerate(self.values)]
+
+    def floats(self) -> tuple[Floats, Floats]:
+        """The arrays p and q, each to full relative precision. Not for curves, nor where there are symbols."""
+        if self.kind == "exact":
+            exact = self.exact()
+            rounded = {
+                pair: (float(pair[0].evalf(20, maxn=1000)), float(pair[1].evalf(20, maxn=1000))) for pair in {*exact}
+            }
+            p, q = np.array([rounded[pair] for pair in exact]).reshape(-1, 2).T.copy()
+            return p, q
+        p, q = self._pair(np.array([value or 0.0 for value in self.values], dtype=float), self.time)
+        for position, works in self.known.items():
+            p[position], q[position] = works, not works
+        return p, q
+
+    def curve(self, position: int, points: slice) -> tuple[Floats, Floats]:
+        """One component's p and q at some points of the flattened curve. A constant comes back with length 1."""
+        if position in self.known:
+            works = float(self.known[position])
+            return np.array([works]), np.array([1 - works])
+        value, time = (
+            given[points] if isinstance(given, np.ndarray) else np.array([given or 0.0])
+            for given in (self.values[position], self.time)
+        )
+        return self._pair(value, time)
+
+    def _pair(self, given: Floats, time: Value) -> tuple[Floats, Floats]:
+        if self.law == "rate":
+            with np.errstate(over="ignore"):
+                exponent = given * -time
+            return np.exp(exponent), 0.0 - np.expm1(exponent)
+        # 0.999999999 was typed as a decimal, so its complement is 1e-9 and not that of the nearest binary fraction.
+        other = np.where(given.round(15) == given, (1 - given).round(15), 1 - given)
+        return (given, other) if self.law == "p" else (other, given)
+
+
+def resolve(names: Sequence[str], data: Mapping[str, Any]) -> ComponentData:
+    """Check the ``**data`` of a public function against a condition's components."""
+    for keyword in data:
+        if keyword not in Data.__annotations__:
+            raise InputTypeError(f"unknown keyword {shown(keyword)}{suggestion(keyword, Data.__annotations__)}")
+    laws = [law for law in ("p", "q", "rate") if data.get(law) is not None]
+    if len(laws) > 1:
+        raise InputError(f"give only one of p=, q= and rate=, got both {laws[0]}= and {laws[1]}=")
+    law: Any = laws[0] if laws else "p"
+    time = data.get("t")
+    if law == "rate" and time is None:
+        raise InputError("rate= needs the time t=, as a number, a symbol or an array")
+    if law != "rate" and time is not None:
+        raise InputError("t= goes with rate=; p= and q= are probabilities for a time that is already chosen")
+    time = None if time is None else checked(time, "t")
+
+    given = data.get(law)
+    table = _table(given, law) if isinstance(given, Mapping) else None
+    states = known_states(data.get("failed"), data.get("working"), [*names, *(table or ())])
+    known = {position: states[name] for position, name in enumerate(names) if name in states} if states else {}
+    if table is not None:
+        _refuse_missing([name for name in names if name not in table and name not in states], table, names, law)
+        values = [table.get(name) for name in names]
+    elif given is None:
+        values = [sympy.Symbol(f"p_{name}") for name in names]
+    else:
+        if isinstance(given, list | tuple) and len(given) == len(names):
+            raise InputTypeError(
+                f"{law} is a list as long as the components, which is ambiguous: "
+                "give a mapping by name for a value each, or a numpy array for a curve"
+            )
+        given = checked(given, law, at_most_one=law != "rate")
+        values = [given] * len(names)
+    # The kind of result follows what was given, even where the condition is constant or the component known.
+    deciding = [time, *(values if given is None else [given] if table is None else values if names else table.values())]
+    for position in known:
+        values[position] = None
+    return _in_one_kind(ComponentData(tuple(names), law, values, time, known, "exact"), deciding)
+
+
+def names_in(data: Mapping[str, Any]) -> list[str]:
+    """The components that ``**data`` gives values for, so that text can spell them the same way."""
+    tables = [table for table in data.values() if isinstance(table, Mapping)]
+    return [name_of(key, "each key of the data") for table in tables for key in table]
+
+
+def name_of(component: Any, argument: str) -> str:
+    if isinstance(component, sympy.Symbol):
+        return component.name
+    if isinstance(component, str):
+        return component
+    raise InputTypeError(f"{argument} must be a component's symbol or name, got {shown(component)}")
+
+
+def known_states(failed: Any, working: Any, components: Iterable[str]) -> dict[str, bool]:
+    """Whether each component in ``failed`` and ``working`` works. All must be among ``components``."""
+    states: dict[str, bool] = {}
+    for argument, given, works in (("failed", failed, False), ("working", working, True)):
+        if isinstance(given, Mapping):
+            raise InputTypeError(f"{argument} must be a list of components, got a mapping")
+        several = isinstance(given, Iterable) and not isinstance(given, str)
+        for component in () if given is None else given if several else [given]:
+            name = name_of(component, f"each of {argument}")
+            if states.setdefault(name, works) != works:
+                raise InputError(f"{shown(name)} is in both failed and working")
+    allowed = dict.fromkeys(components) if states else {}
+    for name, works in states.items():
+        if name not in allowed:
+            raise InputError(
+                f"{'working' if works else 'failed'} names {shown(name)}, which is not a component here"
+                + (suggestion(name, allowed) or f"; the components are {listed(allowed) or 'none'}")
+            )
+    return states
+
+
+def checked(value: Any, argument: str, *, at_most_one: bool = False) -> Value:
+    """A value that is not negative, as a float, an array of floats or a sympy expression."""
+    rule = "between 0 and 1" if at_most_one else "finite and not negative"
+    top = 1.0 if at_most_one else np.finfo(float).max
+    if isinstance(value, bool | np.bool_ | str | bytes):
+        raise InputTypeError(f"{argument} must be a number or a sympy expression, got {shown(value)}")
+    if isinstance(value, float | np.floating | sympy.Float):
+        if not 0 <= float(value) <= top:
+            raise InputError(f"{argument} must be {rule}, got {shown(value)}")
+        return as_exact(value) if value and not float(value) else float(value) + 0.0
+    if isinstance(value, Decimal) and not value.is_finite():
+        raise InputError(f"{argument} must be {rule}, got {shown(value)}")
+    if isinstance(value, sympy.Expr | numbers.Rational | Decimal):
+        exact = as_exact(value)
+        if not _may_be_in_range(exact, at_most_one):
+            raise InputError(f"{argument} must be {rule}, got {shown(value)}")
+        return exact
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        array = np.asarray(None)
+    if array.dtype.kind not in "fiu":
+        raise InputTypeError(f"{argument} must be a number, a sympy expression or an array, got {shown(value)}")
+    array = array.astype(float)
+    wrong = ~((array >= 0) & (array <= top))
+    if wrong.any():
+        raise InputError(f"{argument} must be {rule}, got {array[wrong][0]}")
+    return array if array.ndim else float(array)
+
+
+def as_exact(value: Any) -> sympy.Expr:
+    """A sympy expression with no float in it: each is read as the decimal that it prints as."""
+    if isinstance(value, sympy.Float):
+        return sympy.Rational(repr(float(value)) if float(value) else str(value))
+    if isinstance(value, sympy.Expr):
+        return value if value.is_Atom else value.xreplace({x: as_exact(x) for x in value.atoms(sympy.Float)})
+    fraction = Fraction(repr(float(value))) if isinstance(value, float | np.floating) else Fraction(value)
+    return sympy.Rational(int(fraction.numerator), int(fraction.denominator))
+
+
+def _may_be_in_range(value: sympy.Expr, at_most_one: bool) -> bool:
+    if value.is_Rational:
+        return bool(value.p >= 0 and (value.p <= value.q or not at_most_one))
+    if value.has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo) or value.is_extended_real is False or value.is_negative:
+        return False
+    return not (at_most_one and not value.is_Symbol and (value - 1).is_positive)
+
+
+def _table(given: Mapping[Any, Any], law: str) -> dict[str, Value]:
+    table: dict[str, Value] = {}
+    for key, value in given.items():
+        name = name_of(key, f"each key of {law}")
+        if name in table:
+            raise InputError(f"{law} gives {shown(name)} twice")
+        in_range = type(value) is float and 0 < value <= 1  # the usual case, spared the cost of wording a message
+        table[name] = value if in_range else checked(value, f"{law}[{shown(name)}]", at_most_one=law != "rate")
+    return table
+
+
+def _refuse_missing(missing: list[str], table: Mapping[str, Value], names: Sequence[str], law: str) -> None:
+    if missing:
+        spare = set(table).difference(names)
+        hint = suggestion(missing[0], sorted(spare)).replace("did you mean", "is it misspelt as")
+        raise InputError(f"{law} has no value for {listed(missing)}{hint}")
+
+
+def _in_one_kind(data: ComponentData, deciding: list[Value]) -> ComponentData:
+    """Symbols make the result exact, arrays make it a curve, and otherwise one float makes it a float."""
+    distinct = {id(value): value for value in deciding if value is not None}.values()
+    shapes = {value.shape for value in distinct if isinstance(value, np.ndarray)}
+    symbolic = any(isinstance(value, sympy.Expr) and value.free_symbols for value in distinct)
+    if shapes and symbolic:
+        raise InputError("the data mixes arrays and symbols; give numbers for a curve, or no array for a formula")
+    try:
+        shape = np.broadcast_shapes(*shapes)
+    except ValueError:
+        raise InputError(f"the arrays in the data must have one shape, got {listed(sorted(shapes))}") from None
+    exact = symbolic or not any(isinstance(value, float | np.ndarray) for value in distinct)
+
+    def convert(value: Value) -> Value:
+        if exact:
+            return as_exact(value)
+        if isinstance(value, np.ndarray):
+            return np.broadcast_to(value, shape).ravel()
+        number = float(value)
+        if math.isinf(number):
+            raise InputError(f"{shown(value)} is too large to use beside floats")
+        return number
+
+    converted = {id(value): convert(value) for value in distinct}
+    values = [None if value is None else converted[id(value)] for value in data.values]
+    kind: Any = "exact" if exact else "curve" if shapes else "float"
+    return ComponentData(data.names, data.law, values, converted.get(id(data.time)), data.known, kind, shape)

@@ -1,0 +1,80 @@
+"""From conditions to a circuit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import sympy
+
+from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Circuit, variable
+from glsymbolic.logic.names import natural_key
+from glsymbolic.logic.nodes import AtLeast, Connected, Consecutive, Named, Threshold, key_of, operands_of, postorder
+from glsymbolic.logic.operands import Condition
+
+_RECENT = 16
+_compiled: dict[Any, tuple[Condition, Circuit]] = {}
+
+
+def compile_condition(condition: Condition) -> Circuit:
+    """The circuit of one condition, on its variables in natural order. Recent ones are remembered."""
+    # `~c` and `model.fails` make a new object each time, so remember what they negate.
+    if isinstance(condition, sympy.Not) and not isinstance(condition.args[0], sympy.Not):
+        circuit = compile_condition(condition.args[0])
+        return Circuit(circuit.names, circuit.gates, (circuit.root ^ 1,))
+    key = key_of(condition)
+    entry = _compiled.pop(key, None) or (condition, compile_conditions([condition]))
+    _compiled[key] = entry  # holding the condition keeps its id its own
+    for stale in list(_compiled)[:-_RECENT]:
+        _compiled.pop(stale, None)
+    return entry[1]
+
+
+def compile_conditions(conditions: Sequence[Condition], names: Iterable[str] = ()) -> Circuit:
+    """One circuit with a root for each condition, on their variables and any further ``names``."""
+    parts = list(postorder(conditions))
+    builder = Builder(sorted({*names, *(part.name for part in parts if part.is_Symbol)}, key=natural_key))
+    by_name = {name: variable(position) for position, name in enumerate(builder.names)}
+    literals: dict[Any, int] = {}
+    for part in parts:
+        if part.is_Symbol:
+            literals[id(part)] = by_name[part.name]
+        else:
+            inputs = [literals[o if type(o) is Named else id(o)] for o in operands_of(part)]
+            literals[key_of(part)] = add_gate(builder, part, inputs)
+    return builder.finish(*(literals[key_of(condition)] for condition in conditions))
+
+
+def add_gate(builder: Builder, part: Condition, inputs: list[int]) -> int:
+    """The literal of a part that is not a symbol, given the literals of its operands."""
+    match part:
+        case sympy.Not():
+            return inputs[0] ^ 1
+        case Named():
+            return inputs[0]
+        case sympy.And():
+            return builder.all_of(inputs)
+        case sympy.Or():
+            return builder.any_of(inputs)
+        case AtLeast():
+            return builder.at_least(part._parameters[0], inputs)
+        case Consecutive():
+            return builder.consecutive(*part._parameters, inputs)
+        case Threshold():
+            level, weights = part._parameters
+            scale = math.lcm(level.q, *(weight.q for weight in weights))
+            whole = [int(number.p * (scale // number.q)) for number in (level, *weights)]
+            return builder.threshold(whole[0], whole[1:], inputs)
+        case Connected():
+            (ends,) = part._parameters
+            return builder.connected(max(map(max, ends)) + 1, ends, inputs)
+        case sympy.Xor():
+            return builder.odd(inputs)
+        case sympy.Implies():
+            return builder.any_of([inputs[0] ^ 1, inputs[1]])
+        case sympy.Equivalent():
+            return builder.any_of([builder.all_of(inputs), builder.any_of(inputs) ^ 1])
+        case sympy.ITE():
+            return builder.choose(*inputs)
+    return TRUE if part else FALSE

@@ -1,0 +1,238 @@
+"""The spellings of the notation: text to tokens, with names resolved and ambiguous text refused."""
+
+from __future__ import annotations
+
+import functools
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import sympy
+
+from glsymbolic.errors import GLError, InputError, TooLargeError, listed, printable, shown, suggestion
+from glsymbolic.logic.names import check_count, indexed_parts, name_range, standard_spelling
+
+MAX_NESTING = 100
+
+_SPELLINGS = {
+    "OR": r"| || ∨ ⋁ + or \vee \lor",
+    "AND": r"& && ∧ ⋀ * · ⋅ and \wedge \land \cdot \&",
+    "NOT": r"~ ! ¬ not \neg \lnot \overline \bar",
+    "XOR": r"⊕ xor \oplus",
+    "OPEN": r"( [ { \{",
+    "CLOSE": r") ] } \}",
+    "COMMA": ",",
+}
+_KINDS = {spelling: kind for kind, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_CLOSERS = {"(": ")", "[": "]", "{": "}", r"\{": r"\}"}
+_CONSTANTS = {"true": sympy.true, "false": sympy.false, r"\top": sympy.true, r"\bot": sympy.false}
+_IGNORED = re.compile(r"\\(?:left|right|[bB]igg?[lr]?|q?quad|displaystyle|[,;:! ()\[\]])")
+# Read as names, these would silently turn into an AND of three things.
+_OPERATOR_WORDS = {"v", "nand", "nor", "xnor", "implies", "iff", "или", "и", "не", "або", "і", "та"}
+_ADVICE = {
+    "^": "^ is ambiguous: write & for AND, or xor",
+    "'": "a prime is ambiguous: write ~x for NOT",
+    "-": 'write ~x for NOT, and put a name with a hyphen in double quotes: "pump-1"',
+    "=": "a condition has no = in it, except after a leading label such as f1",
+    '"': "this quotation mark is never closed, or what it quotes is empty",
+}
+
+_WORD = r"[^\W\d₀-₉](?:_\{\s*\w+\s*\}|\w)*"
+_QUOTED = r'"(?:[^"\\\n]|\\["\\]|\\u\{[0-9a-f]{1,5}\})+"'
+_INDEX = r"(?:_?[0-9]+|_\{\s*[0-9]+\s*\}|[₀-₉]+)"
+_TOKEN = re.compile(
+    rf"""(?P<space>[\s$\u200b\ufeff]+|[.,](?=\s*\$+\s*\Z))
+    |(?:\\(?:bar|overline)\s*\{{\s*(?P<barred>[^\W\d_])\s*\}}(?=[_₀-₉])|(?P<macron>[^\W\d_])[\u0304\u0305])(?P<index>{_INDEX})?
+    |(?P<first>{_WORD})\s*(?:\.\.\.?|…)\s*(?P<last>{_WORD})
+    |(?P<word>{_WORD})
+    |(?P<quoted>{_QUOTED})
+    |(?P<number>[0-9]+/0*[1-9][0-9]*|(?:[0-9]+(?:\.[0-9]+)?|\.[0-9]+)(?:[eE][-+]?[0-9]{{1,3}})?(?![0-9]))
+    |(?P<sign>\\[A-Za-z]+|\\.|\|\||&&|.)""",
+    re.VERBOSE | re.DOTALL,
+)
+_LABEL = re.compile(
+    rf"(?:[\s$]|\\[(\[])*(?P<label>(?:[fFφϕψ]|\\varphi|\\phi|\\psi)'*{_INDEX}?)['′]*\s*(?:\([Xx]\)\s*)?=(?!=)"
+)
+_V_FOR_OR = re.compile(rf"(?:[^\W\d_]{_INDEX})+(?:[vV](?:[^\W\d_]{_INDEX})*)+|[vV](?:[^\W\d_]{_INDEX})+")
+_NEXT_IS_BRACKET = re.compile(r"\s*(?:\\left\s*)?\(")
+
+
+class Token(NamedTuple):
+    kind: str
+    text: str
+    position: int
+    value: Any = None
+
+
+class Vocabulary:
+    """The declared names. A ``closed`` vocabulary allows no others; ``meanings`` says what some stand for."""
+
+    def __init__(
+        self, names: Iterable[str] = (), *, closed: bool = False, meanings: Mapping[str, Any] | None = None
+    ) -> None:
+        self.names = dict.fromkeys(names)
+        self.closed = closed
+        self.meanings = {} if meanings is None else meanings
+
+    @functools.cached_property
+    def _by_spelling(self) -> dict[str, list[str]]:
+        declared: dict[str, list[str]] = {}
+        for name in self.names:
+            declared.setdefault(standard_spelling(name), []).append(name)
+        return declared
+
+    def split(self, word: str) -> list[str]:
+        """The names that a word spells: one, or several side by side."""
+        if word in self.names:
+            return [word]
+        names = []
+        for part in indexed_parts(word) or [standard_spelling(word)]:
+            declared = [part] if part in self.names else self._by_spelling.get(part, [part])
+            if len(declared) > 1:
+                raise InputError(f"{shown(part)} could be any of {listed(declared)}")
+            names += declared
+        return names
+
+    def meaning(self, name: str) -> Any:
+        if self.closed and name not in self.names:
+            raise InputError(f"{shown(name)} is not a declared name{suggestion(name, self.names)}")
+        return self.meanings[name] if name in self.meanings else sympy.Symbol(name)
+
+
+def located(text: str, position: int, problem: str, kind: type[GLError] = InputError) -> GLError:
+    """An error that gives the column, and points at it."""
+    start = text.rfind("\n", 0, position) + 1
+    line = f"line {text.count(chr(10), 0, position) + 1}, " if "\n" in text.strip() else ""
+    before = printable(text[max(start, position - 40) : position])
+    after = printable(text[position : position + 30].partition("\n")[0])
+    return kind(f"{line}column {position - start + 1}: {problem}\n  {before}{after}\n  {' ' * len(before)}^")
+
+
+def is_plain_name(name: str) -> bool:
+    """Whether a name reads back as itself without quotation marks, declared or not."""
+    reserved = name.lower() in _KINDS or name.lower() in _CONSTANTS or name.lower() in _OPERATOR_WORDS
+    if reserved or not re.fullmatch(_WORD, name) or _V_FOR_OR.fullmatch(name):
+        return False
+    return Vocabulary().split(name) == [name]
+
+
+def quoted(name: str) -> str:
+    escaped = (f"\\{c}" if c in '"\\' else c if c.isprintable() else f"\\u{{{ord(c):x}}}" for c in name)
+    return f'"{"".join(escaped)}"'
+
+
+def _unquoted(text: str) -> str:
+    return re.sub(r"\\u\{(\w+)\}|\\(.)", lambda m: m[2] or chr(int(m[1], 16)), text[1:-1])
+
+
+def tokens(text: str, vocabulary: Vocabulary, calls: Collection[str]) -> list[Token]:
+    """The tokens of a formula, with balanced brackets, and an AND between operands that stand side by side."""
+    label = _LABEL.match(text)
+    start = label.end() if label and standard_spelling(label["label"]) not in vocabulary.names else 0
+    found: list[Token] = []
+    opened: list[Token] = []
+    members = 0
+    for match in _TOKEN.finditer(text, start):
+        try:
+            fresh = list(_read(match, vocabulary, calls))
+            members += sum(len(token.value) for token in fresh if token.kind == "MEMBERS")
+            check_count(members, "the sum of the ranges")
+        except GLError as error:
+            raise located(text, match.start(), str(error), type(error)) from None
+        for token in fresh:
+            _balance(text, token, opened)
+            if found and found[-1].kind in ("NAME", "MEMBERS", "NUMBER", "CLOSE") and token.kind in _STARTS:
+                for neighbour in (found[-1], token):
+                    _refuse_operator_word(text, neighbour, vocabulary)
+                found.append(Token("AND", "", token.position))
+            found.append(token)
+    if opened:
+        raise located(text, opened[-1].position, "this bracket is never closed")
+    return found
+
+
+_STARTS = ("NAME", "MEMBERS", "NUMBER", "OPEN", "NOT", "CALL")
+
+
+def _read(match: re.Match[str], vocabulary: Vocabulary, calls: Collection[str]) -> Iterator[Token]:
+    text, at = match[0], match.start()
+    if match["word"]:
+        yield from _read_word(match, vocabulary, calls)
+    elif match["barred"] or match["macron"]:
+        (name,) = vocabulary.split((match["barred"] or match["macron"]) + (match["index"] or ""))
+        yield Token("NOT", text, at)
+        yield Token("NAME", text, at, vocabulary.meaning(name))
+    elif match["first"]:
+        first, last = vocabulary.split(match["first"]), vocabulary.split(match["last"])
+        if len(first) > 1 or len(last) > 1:
+            raise InputError("each end of a range must be one name")
+        yield Token("MEMBERS", text, at, [vocabulary.meaning(name) for name in name_range(first[0], last[0])])
+    elif match["quoted"]:
+        yield Token("NAME", text, at, vocabulary.meaning(_unquoted(text)))
+    elif match["number"]:
+        if len(text) > 1000:
+            raise TooLargeError("a number may have 1,000 digits at most")
+        yield Token("NUMBER", text, at, Fraction(text))
+    elif text in _KINDS and not match["space"]:
+        yield Token(_KINDS[text], text, at)
+    elif text in _CONSTANTS:
+        yield Token("NAME", text, at, _CONSTANTS[text])
+    elif not match["space"] and not _IGNORED.fullmatch(text):
+        raise InputError(_ADVICE.get(text) or _unknown_sign(text))
+
+
+def _read_word(match: re.Match[str], vocabulary: Vocabulary, calls: Collection[str]) -> Iterator[Token]:
+    word, at, folded = match[0], match.start(), match[0].lower()
+    if word not in vocabulary.names:
+        if folded in _KINDS:
+            yield Token(_KINDS[folded], word, at)
+            return
+        if folded in _CONSTANTS:
+            yield Token("NAME", word, at, _CONSTANTS[folded])
+            return
+        if folded in calls and _NEXT_IS_BRACKET.match(match.string, match.end()):
+            yield Token("CALL", word, at, folded)
+            return
+        if len(word) > 2 and word.isalpha() and match.string.startswith("(", match.end()):
+            hint = suggestion(word, calls) or f"; for an AND, write {printable(word[:40])} & (…)"
+            raise InputError(f"{shown(word)} is not a call{hint}")
+        if _V_FOR_OR.fullmatch(word) and (word[0] not in "vV" or match.string[:at].rstrip()[-1:].isalnum()):
+            raise InputError(f"the v in {shown(word)} is ambiguous: write ∨ or | for OR")
+    for name in vocabulary.split(word):
+        if name.lower() in _OPERATOR_WORDS and vocabulary.closed and name not in vocabulary.names:
+            raise InputError(_ambiguous(name))
+        yield Token("NAME", word, at, vocabulary.meaning(name))
+
+
+def _ambiguous(word: str) -> str:
+    return f"a lone {shown(word)} is ambiguous: write ∨ or | for OR, & for AND, ~ for NOT"
+
+
+def _refuse_operator_word(text: str, token: Token, vocabulary: Vocabulary) -> None:
+    if token.kind == "NAME" and token.text.lower() in _OPERATOR_WORDS and token.text not in vocabulary.names:
+        raise located(text, token.position, _ambiguous(token.text))
+
+
+def _unknown_sign(text: str) -> str:
+    if text.startswith("\\"):
+        commands = [spelling for spelling in _KINDS if spelling[1:].isalpha() and spelling[0] == "\\"]
+        return f"{shown(text)} is not in the notation{suggestion(text, commands)}"
+    if unicodedata.category(text) == "Cc":
+        return f"{shown(text)} is a control character; keep LaTeX's backslashes with a raw string, r'…'"
+    return f"{shown(text)} is not in the notation"
+
+
+def _balance(text: str, token: Token, opened: list[Token]) -> None:
+    if token.kind == "OPEN":
+        opened.append(token)
+        if len(opened) > MAX_NESTING:
+            problem = f"brackets may be nested {MAX_NESTING} deep at most; give the inner parts names"
+            raise located(text, token.position, problem, TooLargeError)
+    elif token.kind == "CLOSE":
+        if not opened:
+            raise located(text, token.position, "this bracket closes nothing")
+        opener = opened.pop().text
+        if _CLOSERS[opener] != token.text:
+            raise located(text, token.position, f"expected {_CLOSERS[opener]} to close {opener}, found {token.text}")

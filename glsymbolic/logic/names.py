@@ -1,0 +1,68 @@
+"""How components are named: natural order, the spellings of an index, and ranges."""
+
+from __future__ import annotations
+
+import re
+
+from glsymbolic.errors import InputError, TooLargeError, shown
+
+MAX_COMPONENTS = 200_000
+
+_SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
+_DIGITS = re.compile(r"([0-9]{1,18})")
+_NUMBERED = re.compile(r"(.*?)([0-9]{1,18})")
+_INDEXED = re.compile(r"([^\W\d_₀-₉])(?:_?([0-9]+)|_\{\s*([0-9]+)\s*\}|([₀-₉]+))")
+
+
+def natural_key(name: str) -> tuple[tuple[str | int, ...], str]:
+    """Sorts x2 before x10."""
+    parts: list[str | int] = list(_DIGITS.split(name))
+    parts[1::2] = map(int, parts[1::2])
+    return tuple(parts), name
+
+
+def indexed_parts(word: str) -> list[str]:
+    """``x_1x_{10}`` as ``["x1", "x10"]``; empty unless the word is wholly made of letters with an index."""
+    parts, position = [], 0
+    while position < len(word):
+        match = _INDEXED.match(word, position)
+        if match is None:
+            return []
+        parts.append(match[1] + (match[2] or match[3] or match[4].translate(_SUBSCRIPTS)))
+        position = match.end()
+    return parts
+
+
+def standard_spelling(word: str) -> str:
+    """``x10`` for ``x_10``, ``x_{10}`` and ``x₁₀``; ``pump_1`` for ``pump_{1}``; any other word as it is."""
+    parts = indexed_parts(word)
+    return parts[0] if len(parts) == 1 else re.sub(r"[{}\s]", "", word)
+
+
+def stem_and_number(name: str) -> tuple[str, str] | None:
+    match = _NUMBERED.fullmatch(name)
+    return (match[1], match[2]) if match else None
+
+
+def check_count(count: int, what: str) -> None:
+    if count > MAX_COMPONENTS:
+        raise TooLargeError(
+            f"{what} has {shown(count)} members, and the limit is {MAX_COMPONENTS:,}; "
+            "work out subsystems apart and use each as one component"
+        )
+
+
+def name_range(first: str, last: str) -> list[str]:
+    """The names from ``first`` to ``last``. Leading zeros in the first set the width of all."""
+    what = f"the range {shown(f'{first}..{last}')}"
+    start, stop = stem_and_number(first), stem_and_number(last)
+    if start is None or stop is None or start[0] != stop[0]:
+        raise InputError(f"{what} must have one name with two numbers, as in x1..x11")
+    low, high = int(start[1]), int(stop[1])
+    if high < low:
+        raise InputError(f"{what} must run upwards")
+    check_count(high - low + 1, what)
+    names = [f"{start[0]}{number:0{len(start[1])}d}" for number in range(low, high + 1)]
+    if names[-1] != last:
+        raise InputError(f"{what} must have the same leading zeros at both ends")
+    return names

@@ -1,0 +1,423 @@
+"""The conditions that sympy lacks, and a walk over any condition that visits each shared part once."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import sympy
+from sympy.core.symbol import Str
+from sympy.logic.boolalg import Boolean, BooleanAtom
+
+from glsymbolic.errors import InputError, InputTypeError, refusing_deep_nesting, shown, whole_number
+from glsymbolic.logic.circuit import longest_run
+from glsymbolic.logic.graphs import component_labels
+from glsymbolic.logic.names import natural_key
+from glsymbolic.logic.operands import (
+    Condition,
+    ConditionLike,
+    as_condition,
+    as_conditions,
+    exact_number,
+    in_given_order,
+    negated,
+    without_assumptions,
+)
+
+_CONNECTIVES = (sympy.And, sympy.Or, sympy.Not, sympy.Xor, sympy.Implies, sympy.Equivalent, sympy.ITE)
+
+
+class Node(Boolean):
+    """A condition of our own, made of ``_operands`` and of plain ``_parameters``."""
+
+    __slots__ = ()
+
+    @property
+    def _operands(self) -> tuple[Condition, ...]:
+        return self.args[1].args
+
+    @property
+    def _parameters(self) -> tuple[Any, ...]:
+        raise NotImplementedError
+
+    @classmethod
+    def _assemble(cls, parameters: tuple[Any, ...], operands: Sequence[Condition]) -> Condition:
+        return cls(parameters[0], operands, *parameters[1:])
+
+    @classmethod
+    def _create(cls, *args: sympy.Basic) -> Condition:
+        node = sympy.Basic.__new__(cls, *args)
+        hash(node)  # sympy keeps it, so hashing a tower of nodes never recurses
+        return node
+
+    @property
+    def free_symbols(self) -> set[sympy.Symbol]:
+        return {part for part in postorder([self]) if part.is_Symbol}
+
+    @property
+    def binary_symbols(self) -> set[sympy.Symbol]:
+        return self.free_symbols
+
+    def sort_key(self, order: Any = None) -> tuple[Any, ...]:
+        # sympy's own key lists every operand. The hash breaks ties, or a & b could differ from b & a.
+        first = self._operands[0]
+        first = first.args[0] if isinstance(first, sympy.Not) else first
+        label = first.name if first.is_Symbol or isinstance(first, Named) else ""
+        key = natural_key(label), len(self._operands), repr(self._parameters), hash(self)
+        return self.class_key(), (1, key), sympy.S.One.sort_key(), sympy.S.One
+
+    def _eval_subs(self, old: sympy.Basic, new: sympy.Basic) -> Condition:
+        return self._xreplace({old: new})[0]
+
+    def _xreplace(self, rule: Mapping[Any, Any]) -> tuple[Condition, bool]:
+        def replacement(part: Condition) -> Condition | None:
+            if part not in rule:
+                return None
+            new = rule[part]
+            return as_condition(sympy.Integer(new) if type(new) is int else new, "a replacement")
+
+        (result,) = substitute([self], replacement)
+        return result, result is not self
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return _restore_one, flatten([self])
+
+    def _sympystr(self, printer: Any) -> str:
+        first, *rest = self._parameters
+        operands = ", ".join(map(printer._print, self._operands))
+        return f"{type(self).__name__}({first}, [{operands}]{''.join(f', {value}' for value in rest)})"
+
+    def _latex(self, printer: Any) -> str:
+        from glsymbolic.logic.printing import notation  # the printer is built on this module
+
+        return notation(self, latex=True)
+
+    def _pretty(self, printer: Any) -> Any:
+        from glsymbolic.logic.printing import notation
+
+        return printer._print(Str(notation(self)))
+
+
+def _is_constant(condition: Condition) -> bool:
+    return isinstance(condition, BooleanAtom)
+
+
+def _tuple(items: Iterable[sympy.Basic]) -> sympy.Tuple:
+    return sympy.Tuple(*items, sympify=False)
+
+
+class AtLeast(Node):
+    """True when ``k`` or more of the conditions are.
+
+    >>> AtLeast(2, "a, b, c").subs("a", True)
+    AtLeast(1, [b, c])
+    """
+
+    __slots__ = ()
+
+    def __new__(cls, k: int, conditions: Iterable[ConditionLike] | str) -> Condition:
+        operands = as_conditions(conditions, "conditions", ordered=False)
+        k = whole_number(k, "k") - sum(operand is sympy.true for operand in operands)
+        unknown = [operand for operand in operands if not _is_constant(operand)]
+        if not 0 < k <= len(unknown):
+            return sympy.true if k <= 0 else sympy.false
+        return unknown[0] if len(unknown) == 1 else cls._create(sympy.Integer(k), _tuple(unknown))
+
+    @property
+    def _parameters(self) -> tuple[int]:
+        return (int(self.args[0]),)
+
+
+class Threshold(Node):
+    """True when the weights of the true conditions add up to ``level`` or more.
+
+    Weights are not negative, and add exactly: a float counts as the decimal that it prints as.
+
+    >>> Threshold(0.8, {"a": 0.1, "b": 0.7}).subs({"a": True, "b": True})
+    True
+    """
+
+    __slots__ = ()
+
+    def __new__(cls, level: Any, weights: Mapping[ConditionLike, Any]) -> Condition:
+        level = exact_number(level, "level")
+        terms = []
+        for condition, weight in weighted_conditions(weights, "weights"):
+            if condition is sympy.true:
+                level -= weight
+            elif condition is not sympy.false:
+                terms.append((condition, weight))
+        if level <= 0 or level > sympy.Add(*(weight for _, weight in terms)):
+            return sympy.true if level <= 0 else sympy.false
+        return cls._create(level, _tuple(map(_tuple, terms)))
+
+    @property
+    def _operands(self) -> tuple[Condition, ...]:
+        return tuple(term.args[0] for term in self.args[1].args)
+
+    @property
+    def _parameters(self) -> tuple[sympy.Rational, tuple[sympy.Rational, ...]]:
+        return self.args[0], tuple(term.args[1] for term in self.args[1].args)
+
+    @classmethod
+    def _assemble(cls, parameters: tuple[Any, ...], operands: Sequence[Condition]) -> Condition:
+        pairs: Any = list(zip(operands, parameters[1], strict=True))
+        return cls(parameters[0], pairs)
+
+    def _sympystr(self, printer: Any) -> str:
+        terms = ", ".join(f"{printer._print(condition)}: {weight}" for condition, weight in self.args[1])
+        return f"Threshold({self.args[0]}, {{{terms}}})"
+
+
+def weighted_conditions(weights: Any, argument: str) -> list[tuple[Condition, sympy.Rational]]:
+    """A mapping, or a sequence of pairs, from conditions to weights that are not negative."""
+    given = weights.items() if isinstance(weights, Mapping) else weights
+    pairs = list(given) if isinstance(given, Iterable) else [given]
+    if not all(isinstance(pair, tuple | list | sympy.Tuple) and len(pair) == 2 for pair in pairs):
+        raise InputTypeError(f"{argument} must map conditions to numbers, got {shown(weights)}")
+    terms = []
+    for key, value in pairs:
+        condition = as_condition(key, f"each key of {argument}")
+        place = f"{argument}[{shown(condition.name) if condition.is_Symbol else '…'}]"
+        weight = exact_number(value, place)
+        if weight.p < 0:
+            raise InputError(f"{place} must not be negative, got {shown(value)}")
+        terms.append((condition, weight))
+    return terms
+
+
+class Consecutive(Node):
+    """True when some ``k`` neighbours in the sequence are all true. A ``circular`` sequence wraps around.
+
+    >>> Consecutive(2, "a, b, c", circular=True).subs({"a": True, "c": True})
+    True
+    """
+
+    __slots__ = ()
+
+    def __new__(cls, k: int, conditions: Iterable[ConditionLike] | str, circular: bool = False) -> Condition:
+        k = whole_number(k, "k", least=1)
+        operands = as_conditions(conditions, "conditions")
+        if not isinstance(circular, bool | BooleanAtom):
+            raise InputTypeError(f"circular must be True or False, got {shown(circular)}")
+        if longest_run([operand is sympy.true for operand in operands], bool(circular)) >= k:
+            return sympy.true
+        if longest_run([operand is not sympy.false for operand in operands], bool(circular)) < k:
+            return sympy.false
+        return cls._create(sympy.Integer(k), _tuple(operands), sympy.true if circular else sympy.false)
+
+    @property
+    def _parameters(self) -> tuple[int, bool]:
+        return int(self.args[0]), bool(self.args[2])
+
+    def _sympystr(self, printer: Any) -> str:
+        operands = ", ".join(map(printer._print, self._operands))
+        return f"Consecutive({self.args[0]}, [{operands}]{', circular=True' if self.args[2] else ''})"
+
+
+class Connected(Node):
+    """True when the edges whose functions are true connect the vertices 0, 1, … that ``ends`` names."""
+
+    __slots__ = ()
+
+    def __new__(cls, ends: Iterable[Sequence[int]], functions: Iterable[Condition]) -> Condition:
+        pairs = [(int(u), int(v)) for u, v in ends]
+        operands = as_conditions(functions, "functions")
+        vertices = max(map(max, pairs)) + 1
+        edges = list(zip(pairs, operands, strict=True))
+        if not max(component_labels(vertices, [pair for pair, function in edges if function is sympy.true])):
+            return sympy.true
+        if max(component_labels(vertices, [pair for pair, function in edges if function is not sympy.false])):
+            return sympy.false
+        return cls._create(_tuple(_tuple(map(sympy.Integer, pair)) for pair in pairs), _tuple(operands))
+
+    @property
+    def _parameters(self) -> tuple[tuple[tuple[int, int], ...]]:
+        return (tuple((int(u), int(v)) for u, v in self.args[0]),)
+
+
+class _Definition(sympy.Atom):
+    """Hides a condition from sympy's walks, and compares it by a digest, so that sharing never costs."""
+
+    __slots__ = ("condition", "digest")
+
+    def __new__(cls, condition: Condition) -> _Definition:
+        definition = sympy.Atom.__new__(cls)
+        definition.condition = condition
+        rows, _ = flatten([condition], into_named=False)
+        definition.digest = hashlib.blake2b(repr(list(map(_identity, rows))).encode(), digest_size=20).digest()
+        return definition
+
+    def __getnewargs__(self) -> tuple[Condition]:
+        return (self.condition,)
+
+    def _hashable_content(self) -> tuple[bytes]:
+        return (self.digest,)
+
+    def _sympystr(self, printer: Any) -> str:
+        return printer._print(self.condition)
+
+    def _sympyrepr(self, printer: Any) -> str:
+        return printer._print(self.condition)
+
+
+def _identity(row: Any) -> Any:
+    if isinstance(row, tuple):
+        return row[0].__name__, *row[1:]
+    if isinstance(row, Named):
+        return row._parameters, row.args[1].digest
+    return row._hashable_content() if row.is_Symbol else bool(row)
+
+
+class Named(Node):
+    """A subsystem or gate. It prints as its name, and stays one shared thing however often it is used.
+
+    >>> pumps = Named("pumps", "p1 | p2")
+    >>> ~pumps, pumps.name, pumps.condition
+    (~pumps, 'pumps', p1 | p2)
+    """
+
+    __slots__ = ()
+
+    def __new__(cls, name: str, condition: ConditionLike) -> Condition:
+        if not isinstance(name, str | Str) or not str(name):
+            raise InputTypeError(f"name must be text that is not empty, got {shown(name)}")
+        definition = condition if isinstance(condition, _Definition) else _Definition(as_condition(condition))
+        if _is_constant(definition.condition):
+            return definition.condition
+        return cls._create(Str(name) if isinstance(name, str) else name, definition)
+
+    @property
+    def name(self) -> str:
+        return self.args[0].name
+
+    @property
+    def condition(self) -> Condition:
+        """What the name stands for."""
+        return self.args[1].condition
+
+    @property
+    def _operands(self) -> tuple[Condition]:
+        return (self.condition,)
+
+    @property
+    def _parameters(self) -> tuple[str]:
+        return (self.name,)
+
+    @classmethod
+    def _assemble(cls, parameters: tuple[Any, ...], operands: Sequence[Condition]) -> Condition:
+        return cls(parameters[0], operands[0])
+
+    def sort_key(self, order: Any = None) -> tuple[Any, ...]:
+        return self.class_key(), (1, (self.name, self.args[1].digest)), sympy.S.One.sort_key(), sympy.S.One
+
+    def _sympystr(self, printer: Any) -> str:
+        return self.name
+
+
+def operands_of(condition: Condition) -> tuple[Condition, ...]:
+    if isinstance(condition, Node):
+        return condition._operands
+    if isinstance(condition, _CONNECTIVES):
+        return condition.args
+    if isinstance(condition, sympy.Symbol | BooleanAtom):
+        return ()
+    raise InputTypeError(
+        f"a condition is made of symbols and Boolean connectives, but it holds {shown(condition)}; "
+        "for a count or a sum, use AtLeast or Threshold"
+    )
+
+
+def key_of(condition: Condition) -> Any:
+    """Identifies a part during a walk, without sympy's recursive comparison."""
+    return condition if type(condition) is Named else id(condition)
+
+
+def postorder(roots: Iterable[Condition], *, into_named: bool = True) -> Iterator[Condition]:
+    """Every distinct part of the conditions, each after its operands."""
+    seen = set()
+    parents: list[Condition] = []
+    pending = [iter(roots)]
+    while pending:
+        for part in pending[-1]:
+            key = part if type(part) is Named else id(part)  # key_of, inlined in the hottest loop
+            if key in seen:
+                continue
+            seen.add(key)
+            if type(part) is sympy.Symbol or (type(part) is Named and not into_named):
+                yield part
+            else:
+                parents.append(part)
+                pending.append(iter(operands_of(part)))
+                break
+        else:
+            pending.pop()
+            if parents:
+                yield parents.pop()
+
+
+def component_names(conditions: Iterable[Condition]) -> list[str]:
+    """The names of the variables, in natural order."""
+    return sorted({part.name for part in postorder(conditions) if part.is_Symbol}, key=natural_key)
+
+
+@refusing_deep_nesting
+def with_operands(condition: Condition, operands: Sequence[Condition]) -> Condition:
+    """A condition of the same kind on other operands."""
+    if isinstance(condition, Node):
+        return condition._assemble(condition._parameters, operands)
+    if isinstance(condition, sympy.Not):
+        return negated(operands[0])
+    return condition.func(*map(without_assumptions, operands))
+
+
+def substitute(roots: Sequence[Condition], replacement: Callable[[Condition], Condition | None]) -> list[Condition]:
+    """The conditions with each part replaced for which ``replacement`` gives something."""
+    done: dict[Any, Condition] = {}
+    for part in postorder(roots):
+        new = replacement(part)
+        if new is None:
+            before = operands_of(part)
+            after = [done.get(key_of(operand), operand) for operand in before]
+            if any(a is not b for a, b in zip(after, before, strict=True)):
+                new = with_operands(part, after)
+        if new is not None:
+            done[key_of(part)] = new
+    return [done.get(key_of(root), root) for root in roots]
+
+
+def with_states(conditions: Sequence[Condition], states: Mapping[str, bool]) -> list[Condition]:
+    """The conditions with each named component replaced by a constant."""
+    constants = {name: sympy.true if works else sympy.false for name, works in states.items()}
+    return substitute(conditions, lambda part: constants.get(part.name) if part.is_Symbol else None)
+
+
+def flatten(roots: Sequence[Condition], *, into_named: bool = True) -> tuple[list[Any], list[int]]:
+    """Rows that pickle without recursion, and the rows of the roots. A row is a leaf or (class, parameters, rows)."""
+    rows: list[Any] = []
+    position: dict[Any, int] = {}
+    for part in postorder(roots, into_named=into_named):
+        position[key_of(part)] = len(rows)
+        operands = operands_of(part) if into_named or type(part) is not Named else ()
+        parameters = part._parameters if isinstance(part, Node) else None
+        rows.append((type(part), parameters, [position[key_of(o)] for o in operands]) if operands else part)
+    return rows, [position[key_of(root)] for root in roots]
+
+
+def restore(rows: Sequence[Any], roots: Sequence[int]) -> list[Condition]:
+    """The inverse of :func:`flatten`."""
+    parts: list[Condition] = []
+    for row in rows:
+        if isinstance(row, tuple):
+            kind, parameters, operands = row[0], row[1], [parts[position] for position in row[2]]
+            if kind in (sympy.And, sympy.Or):
+                row = in_given_order(kind, operands)
+            else:
+                row = kind(*operands) if parameters is None else kind._assemble(parameters, operands)
+        parts.append(row)
+    return [parts[root] for root in roots]
+
+
+def _restore_one(rows: Sequence[Any], roots: Sequence[int]) -> Condition:
+    return restore(rows, roots)[0]

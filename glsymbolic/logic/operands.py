@@ -1,0 +1,131 @@
+"""What counts as a condition, and safe ways to combine conditions."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Collection, Iterable, Mapping
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import sympy
+from sympy.logic.boolalg import Boolean
+
+from glsymbolic.errors import InputError, InputTypeError, refusing_deep_nesting, shown, whole_number
+from glsymbolic.logic.names import check_count
+
+Condition: TypeAlias = Boolean
+ConditionLike: TypeAlias = Boolean | str | bool
+
+
+def processors(n: int, prefix: str = "x") -> tuple[sympy.Symbol, ...]:
+    """The variables x1 … xn. Each is true while its processor works.
+
+    >>> processors(3)
+    (x1, x2, x3)
+    """
+    n = whole_number(n, "n")
+    check_count(n, "processors(n)")
+    if not isinstance(prefix, str):
+        raise InputTypeError(f"prefix must be text, got {shown(prefix)}")
+    return tuple(sympy.Symbol(f"{prefix}{index}") for index in range(1, n + 1))
+
+
+def as_condition(value: Any, argument: str = "condition", known: Collection[str] = ()) -> Condition:
+    """``value`` as a sympy Boolean. In text, the ``known`` names are neither split nor respelled."""
+    if isinstance(value, Boolean):
+        return value
+    if isinstance(value, bool):
+        return sympy.true if value else sympy.false
+    if isinstance(value, str):
+        from glsymbolic.logic.parser import Vocabulary, read_condition  # the parser is built on this module
+
+        return read_condition(value, Vocabulary(known))
+    if isinstance(value, sympy.Integer) and value in (0, 1):  # what subs(x, 0) leaves
+        return sympy.true if value else sympy.false
+    kind = type(value).__name__
+    if hasattr(type(value), "fails") or hasattr(value, "fails"):
+        choices = ".works or .fails" if hasattr(type(value), "works") else ".fails"
+        raise InputTypeError(f"{argument} must be a condition, got a {kind}; say which you mean: its {choices}")
+    if hasattr(type(value), "dangerous"):
+        raise InputTypeError(
+            f"{argument} must be a condition, got a {kind}; say which you mean: .operational, .degraded or .dangerous"
+        )
+    raise InputTypeError(f"{argument} must be a sympy Boolean or its text, got the {kind} {shown(value)}")
+
+
+def as_conditions(values: Any, argument: str, *, ordered: bool = True) -> tuple[Condition, ...]:
+    """A sequence of conditions, or text that lists them, such as ``"x1..x5, y"``."""
+    if isinstance(values, str):
+        from glsymbolic.logic.parser import Vocabulary, read_conditions
+
+        return tuple(read_conditions(values, Vocabulary()))
+    if not isinstance(values, Iterable) or isinstance(values, Mapping | bytes):
+        raise InputTypeError(f"{argument} must be a sequence of conditions, got {shown(values)}")
+    if isinstance(values, set | frozenset):
+        if ordered:
+            raise InputTypeError(f"{argument} must be a sequence, since their order matters; got a set")
+        values = sorted(values, key=str)
+    return tuple(
+        value if isinstance(value, Boolean) else as_condition(value, f"each of {argument}") for value in values
+    )
+
+
+def works_from(works: Any, fails: Any, known: Collection[str] = ()) -> Condition:
+    """The condition for working, from a caller who gave exactly one of ``works=`` and ``fails=``."""
+    if (works is None) == (fails is None):
+        raise InputError(f"give exactly one of works= and fails=, got {'neither' if works is None else 'both'}")
+    return as_condition(works, "works", known) if fails is None else negated(as_condition(fails, "fails", known))
+
+
+def exact_number(value: Any, argument: str) -> sympy.Rational:
+    """A finite real number as a fraction. A float is read as the decimal that it prints as."""
+    if isinstance(value, sympy.Rational):
+        return value
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal | sympy.Float):
+        raise InputTypeError(f"{argument} must be a number, got {shown(value)}")
+    try:
+        fraction = Fraction(value) if isinstance(value, numbers.Rational | Decimal) else Fraction(str(value))
+    except (ValueError, OverflowError):
+        raise InputError(f"{argument} must be finite, got {shown(value)}") from None
+    return sympy.Rational(int(fraction.numerator), int(fraction.denominator))
+
+
+def without_assumptions(condition: Condition) -> Condition:
+    # sympy's And and Or take a symbol that is declared positive for the constant true.
+    if condition.is_Symbol and condition.is_zero is not None:
+        return sympy.Symbol(condition.name)
+    return condition
+
+
+@refusing_deep_nesting
+def all_of(conditions: Iterable[Condition]) -> Condition:
+    return sympy.And(*map(without_assumptions, conditions))
+
+
+@refusing_deep_nesting
+def any_of(conditions: Iterable[Condition]) -> Condition:
+    return sympy.Or(*map(without_assumptions, conditions))
+
+
+def negated(condition: Condition) -> Condition:
+    """``~condition``, without the cost of sympy's constructor, which shows on 10,000 components."""
+    if condition is sympy.true or condition is sympy.false or condition.is_Relational:
+        return ~condition
+    return condition.args[0] if isinstance(condition, sympy.Not) else sympy.Basic.__new__(sympy.Not, condition)
+
+
+def in_given_order(connective: type[sympy.And | sympy.Or], conditions: Iterable[Condition]) -> Condition:
+    """An And or Or that skips sympy's sorting, which is most of the cost of reading a fault tree.
+
+    It may differ under ``==`` from the sorted one, so use it only as the definition of a Named.
+    """
+    operands = dict.fromkeys(conditions)
+    operands.pop(connective.identity, None)
+    if connective.zero in operands:
+        return connective.zero
+    if len(operands) < 2:
+        return next(iter(operands), connective.identity)
+    node = sympy.Basic.__new__(connective, *operands)
+    node._argset = frozenset(operands)
+    return node

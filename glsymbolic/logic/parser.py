@@ -1,0 +1,237 @@
+"""From the notation of papers, LaTeX and Python to a condition. No text is ever evaluated."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable, Iterator, Mapping
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import lark
+import sympy
+
+from glsymbolic.errors import GLError, InputTypeError, refusing_deep_nesting, shown
+from glsymbolic.logic import patterns
+from glsymbolic.logic.lexer import Token, Vocabulary, located, tokens
+from glsymbolic.logic.nodes import AtLeast, Connected, Consecutive, Threshold
+from glsymbolic.logic.operands import Condition, all_of, any_of, negated
+
+__all__ = ["Vocabulary", "parse", "read_condition", "read_conditions"]
+
+# The lexer writes out the AND between operands that stand side by side.
+_GRAMMAR = """
+start: either (COMMA either)*
+?either: odd (OR odd)*
+?odd: every (XOR every)*
+?every: factor (AND factor)*
+?factor: NOT factor -> negation
+       | NAME -> name
+       | MEMBERS -> members
+       | NUMBER -> number
+       | OPEN either CLOSE -> group
+       | CALL OPEN either (COMMA either)* CLOSE -> call
+%declare COMMA OR XOR AND NOT NAME MEMBERS NUMBER OPEN CLOSE CALL
+"""
+
+# For each call: how many numbers it starts with, and how it is written.
+_CALLS = {
+    "atleast": (1, "atleast(2, a, b, c)"),
+    "consecutive": (1, "consecutive(2, x1..x11)"),
+    "circular": (1, "circular(2, x1..x11)"),
+    "within": (2, "within(2, 4, x1..x11)"),
+    "block": (3, "block(2, 2, 4, x1..x12)"),
+    "threshold": (1, "threshold(5, 4*x1, 3*x2)"),
+    "edge": (2, "edge(1, 2, x1)"),
+    "connected": (0, "connected(edge(1, 2, a), edge(2, 3, b))"),
+}
+
+
+def parse(text: str, names: Iterable[str | sympy.Symbol] | str | None = None) -> Condition:
+    r"""Read a condition written as in a paper, in LaTeX or in Python.
+
+    With ``names`` given, any other name is an error, and a declared name is never split or respelled.
+
+    >>> parse(r"(x_1 \vee x_2)(x_1 x_2 \vee \bar{x}_3)")
+    (x1 | x2) & (~x3 | (x1 & x2))
+    >>> parse("atleast(2, x1..x3)")
+    AtLeast(2, [x1, x2, x3])
+    """
+    if not isinstance(text, str):
+        raise InputTypeError(f"text must be a string, got {shown(text)}")
+    if names is None:
+        return read_condition(text, Vocabulary())
+    if not isinstance(names, Iterable):
+        raise InputTypeError(f"names must be a list of names or symbols, got {shown(names)}")
+    declared = read_conditions(names, Vocabulary()) if isinstance(names, str) else list(names)
+    for name in declared:
+        if not isinstance(name, str | sympy.Symbol):
+            raise InputTypeError(f"each of names must be a name or a symbol, got {shown(name)}")
+    symbols: Mapping[str, Condition] = {name.name: name for name in declared if isinstance(name, sympy.Symbol)}
+    return read_condition(text, Vocabulary(map(str, declared), closed=True, meanings=symbols))
+
+
+def read_condition(text: str, vocabulary: Vocabulary) -> Condition:
+    first, *rest = _items(text, vocabulary)
+    if rest:
+        raise located(text, rest[0].position, "a comma belongs between the arguments of a call such as atleast(…)")
+    return _Reader(text).condition(first)
+
+
+def read_conditions(text: str, vocabulary: Vocabulary) -> list[Condition]:
+    """A list such as ``x1..x5, a | b``."""
+    return _Reader(text).conditions(_items(text, vocabulary))
+
+
+class _Item(NamedTuple):
+    """A piece of a formula: a "condition", or a "number", "members", "weighted" or "edge" that a call will take."""
+
+    kind: str
+    value: Any
+    position: int
+
+
+class _GivenTokens(lark.lexer.Lexer):
+    def __init__(self, configuration: Any) -> None:
+        pass
+
+    def lex(self, given: Iterable[Token]) -> Iterator[lark.Token]:  # type: ignore[override]
+        for token in given:
+            yield lark.Token(token.kind, token, token.position)
+
+
+@functools.cache
+def _grammar() -> lark.Lark:
+    return lark.Lark(_GRAMMAR, parser="lalr", lexer=_GivenTokens)
+
+
+@refusing_deep_nesting
+def _items(text: str, vocabulary: Vocabulary) -> list[_Item]:
+    found = tokens(text, vocabulary, _CALLS)
+    if not found:
+        raise located(text, 0, "expected a condition, found nothing")
+    try:
+        tree = _grammar().parse(found)  # type: ignore[arg-type]
+    except lark.UnexpectedToken as error:
+        if error.token.type == "$END":
+            raise located(text, len(text.rstrip()), "expected a name or a bracket, but the text ends") from None
+        token = error.token.value
+        wanted = "a name or a bracket" if "NAME" in error.expected else "an operator"
+        problem = f"expected {wanted}, found {shown(token.text)}"
+        if token.kind == "COMMA" and wanted == "an operator":
+            problem = f"a comma belongs in a call, and the calls are {', '.join(_CALLS)}"
+        raise located(text, token.position, problem) from None
+    return _Reader(text).read(tree)
+
+
+class _Reader:
+    """Gives each rule of the grammar its meaning, in a method of the rule's name."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+
+    def read(self, tree: lark.Tree[lark.Token]) -> Any:
+        done: dict[int, Any] = {}
+        for branch in tree.iter_subtrees():  # leaves first, without recursion
+            parts = [done.pop(id(c)) if isinstance(c, lark.Tree) else c.value for c in branch.children]
+            done[id(branch)] = getattr(self, branch.data)(parts)
+        return done[id(tree)]
+
+    def condition(self, item: _Item) -> Condition:
+        if item.kind == "condition":
+            return item.value
+        if item.kind == "number" and item.value in (0, 1):
+            return sympy.true if item.value else sympy.false
+        problem = {
+            "number": "the only numbers that are conditions are 0 and 1",
+            "members": "a range belongs in a call, as in atleast(2, x1..x5)",
+            "weighted": f"a weight belongs in threshold, with commas between the terms: {_CALLS['threshold'][1]}",
+            "edge": f"an edge belongs in connected: {_CALLS['connected'][1]}",
+        }[item.kind]
+        raise located(self.text, item.position, problem)
+
+    def conditions(self, items: Iterable[_Item]) -> list[Condition]:
+        return [c for item in items for c in (item.value if item.kind == "members" else [self.condition(item)])]
+
+    def start(self, parts: list[Any]) -> list[_Item]:
+        return parts[::2]
+
+    def either(self, parts: list[Any]) -> _Item:
+        return _Item("condition", any_of([self.condition(item) for item in parts[::2]]), parts[0].position)
+
+    def odd(self, parts: list[Any]) -> _Item:
+        operands = [any_of([self.condition(item)]) for item in parts[::2]]
+        return _Item("condition", sympy.Xor(*operands), parts[0].position)
+
+    def every(self, parts: list[Any]) -> _Item:
+        first, times, *rest = parts
+        if first.kind == "number" and times.text in ("*", "·", "⋅", "\\cdot", ""):
+            weighed = rest[0] if len(rest) == 1 else self.every(rest)
+            if first.value not in (0, 1) or times.text:
+                return _Item("weighted", (first.value, self.conditions([weighed])), first.position)
+        for sign, item in zip(parts[1::2], parts[2::2], strict=True):
+            if item.kind == "number" and not sign.text:
+                raise located(self.text, item.position, "a number follows with no operator; write an index as x1")
+        return _Item("condition", all_of([self.condition(item) for item in parts[::2]]), first.position)
+
+    def negation(self, parts: list[Any]) -> _Item:
+        sign, item = parts
+        if item.kind == "members":
+            return _Item("members", [negated(member) for member in item.value], sign.position)
+        return _Item("condition", negated(self.condition(item)), sign.position)
+
+    def name(self, parts: list[Token]) -> _Item:
+        return _Item("condition", parts[0].value, parts[0].position)
+
+    def members(self, parts: list[Token]) -> _Item:
+        return _Item("members", parts[0].value, parts[0].position)
+
+    def number(self, parts: list[Token]) -> _Item:
+        return _Item("number", parts[0].value, parts[0].position)
+
+    def group(self, parts: list[Any]) -> _Item:
+        return parts[1]
+
+    def call(self, parts: list[Any]) -> _Item:
+        call, arguments = parts[0], parts[2:-1:2]
+        count, usage = _CALLS[call.value]
+        numbers, rest = arguments[:count], arguments[count:]
+        if not rest or any(item.kind != "number" for item in numbers):
+            raise located(self.text, call.position, f"{call.value} is written as in {usage}")
+        values = [item.value for item in numbers]
+        if call.value == "edge" and len(rest) == 1:
+            return _Item("edge", (*values, self.condition(rest[0])), call.position)
+        operands: list[Any]
+        if call.value == "threshold":
+            weighted = [item.value if item.kind == "weighted" else (1, self.conditions([item])) for item in rest]
+            operands = [(condition, weight) for weight, members in weighted for condition in members]
+        elif call.value in ("edge", "connected"):
+            if call.value == "edge" or any(item.kind != "edge" for item in rest):
+                raise located(self.text, call.position, f"{call.value} is written as in {usage}")
+            operands = [item.value for item in rest]
+        else:
+            operands = self.conditions(rest)
+        # It would be false in every state, which in text is a slip such as + for a comma.
+        reach = sum(weight for _, weight in operands) if call.value == "threshold" else len(operands)
+        if values and values[0] > reach:
+            problem = f"{call.value} asks for {shown(values[0])}, but what follows gives {shown(reach)} at most"
+            raise located(self.text, call.position, problem)
+        try:
+            return _Item("condition", _called(call.value, values, operands), call.position)
+        except GLError as error:
+            raise located(self.text, call.position, f"in {call.value}, {error}", type(error)) from None
+
+
+def _called(call: str, numbers: list[Any], operands: Any) -> Condition:
+    match call:
+        case "atleast":
+            return AtLeast(numbers[0], operands)
+        case "consecutive" | "circular":
+            return Consecutive(numbers[0], operands, call == "circular")
+        case "threshold":
+            return Threshold(numbers[0], operands)
+        case "within":
+            return patterns.within(numbers[0], numbers[1], operands)
+        case "block":
+            return patterns.block(numbers[0], numbers[1], patterns.rows_of(operands, numbers[2]))
+    vertices: dict[Fraction, int] = {label: i for i, label in enumerate(sorted({v for e in operands for v in e[:2]}))}
+    return Connected([(vertices[u], vertices[v]) for u, v, _ in operands], [edge[2] for edge in operands])

@@ -1,0 +1,181 @@
+"""Conditions in the papers' notation, as text that ``parse`` reads back, or as LaTeX."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import sympy
+
+from glsymbolic.errors import TooLargeError, printable
+from glsymbolic.logic.names import indexed_parts, natural_key, stem_and_number
+from glsymbolic.logic.nodes import AtLeast, Connected, Consecutive, Named, Threshold, key_of, operands_of, postorder
+from glsymbolic.logic.operands import Condition, ConditionLike, as_condition
+
+MAX_CHARACTERS = 10_000_000
+
+_OR, _XOR, _AND, _ATOM = range(4)
+_LATEX_SPECIALS = {
+    **{c: rf"\{c}" for c in "#$%&_{}"},
+    **{"\\": r"\backslash{}", "^": r"\hat{\ }", "~": r"\sim{}", " ": r"\ ", "<": r"{<}", ">": r"{>}", "-": r"\text{-}"},
+}
+
+
+def notation(condition: ConditionLike, *, latex: bool = False) -> str:
+    r"""A condition as the papers write it: ∨ for OR, and AND by standing side by side.
+
+    >>> notation("(x1 | x2) & (x1 & x2 | ~x3)")
+    '(x1 ∨ x2)(x1x2 ∨ ¬x3)'
+    >>> print(notation("x1 & x2 | ~x10", latex=True))
+    x_{1} x_{2} \vee \overline{x_{10}}
+    """
+    return written(as_condition(condition), latex=latex)
+
+
+def written(condition: Condition, *, latex: bool = False, labels: Mapping[Condition, str] | None = None) -> str:
+    """The notation of a condition. ``labels`` renames its Named parts."""
+    style = _Latex() if latex else _Text()
+    done: dict[Any, _Piece] = {}
+    for part in postorder([condition], into_named=False):
+        if part.is_Symbol or isinstance(part, Named):
+            name = labels[part] if labels and not part.is_Symbol else part.name
+            piece = _Piece(style.name(name), _ATOM, (natural_key(name),) * 2, name)
+        else:
+            piece = style.compound(part, [done[key_of(operand)] for operand in operands_of(part)])
+        if len(piece.text) > MAX_CHARACTERS:
+            raise TooLargeError(
+                f"the condition takes over {MAX_CHARACTERS:,} characters to write; wrap its shared parts in Named"
+            )
+        done[key_of(part)] = piece
+    return done[key_of(condition)].text
+
+
+def latex_name(name: str) -> str:
+    """A name in mathematics mode. Whatever it holds, it stays text."""
+    if indexed_parts(name) == [name] and name.isascii():
+        return f"{name[0]}_{{{name[1:]}}}"
+    if len(name) == 1 and name.isalpha():
+        return name
+    return rf"\mathrm{{{''.join(_LATEX_SPECIALS.get(c, c) for c in printable(name))}}}"
+
+
+class _Piece(NamedTuple):
+    text: str
+    binding: int
+    span: tuple[Any, Any]  # its first and last names, by which the papers order the operands
+    name: str = ""  # for a name or a negated name, which a range may absorb
+    negated: bool = False
+
+
+class _Text:
+    OR, XOR, TRUE, FALSE, TIMES = " ∨ ", " ⊕ ", "true", "false", "*"
+
+    def name(self, name: str) -> str:
+        from glsymbolic.logic.lexer import is_plain_name, quoted
+
+        return name if is_plain_name(name) else quoted(name)
+
+    def bracket(self, text: str) -> str:
+        return f"({text})"
+
+    def call(self, name: str, arguments: Sequence[Any]) -> str:
+        return name + self.bracket(", ".join(map(str, arguments)))
+
+    def negation(self, piece: _Piece) -> str:
+        return "¬" + self.bound(piece, _ATOM)
+
+    def product(self, factors: Sequence[str]) -> str:
+        tight = [factor[0] == "(" or indexed_parts(factor) == [factor] for factor in factors]
+        joined = [factors[0]]
+        for i in range(1, len(factors)):
+            joined += ["" if tight[i - 1] and tight[i] and factors[i][0] not in "vV" else " ∧ ", factors[i]]
+        return "".join(joined)
+
+    def run(self, first: _Piece, last: _Piece) -> str:
+        return f"{first.text}..{last.name}"
+
+    def bound(self, piece: _Piece, binding: int) -> str:
+        return piece.text if piece.binding >= binding else self.bracket(piece.text)
+
+    def compound(self, part: Condition, pieces: list[_Piece]) -> _Piece:
+        if not pieces:
+            return _Piece(self.TRUE if part else self.FALSE, _ATOM, (natural_key(""),) * 2)
+        span = min(piece.span[0] for piece in pieces), max(piece.span[1] for piece in pieces)
+
+        def negate(piece: _Piece) -> _Piece:
+            return _Piece(self.negation(piece), _ATOM, piece.span, "" if piece.negated else piece.name, True)
+
+        def every(*factors: _Piece) -> _Piece:
+            return _Piece(self.product([self.bound(factor, _AND) for factor in factors]), _AND, span)
+
+        def either(*terms: _Piece) -> _Piece:
+            return _Piece(
+                self.OR.join(self.bound(term, _AND if term.binding == _XOR else _OR) for term in terms), _OR, span
+            )
+
+        match part:
+            case sympy.Not():
+                return negate(pieces[0])
+            case sympy.And():
+                return every(*sorted(pieces, key=lambda piece: piece.span))
+            case sympy.Or():
+                return either(*sorted(pieces, key=lambda piece: piece.span))
+            case sympy.Xor():
+                terms = sorted(pieces, key=lambda piece: piece.span)
+                return _Piece(self.XOR.join(self.bound(term, _AND) for term in terms), _XOR, span)
+            case sympy.Implies():
+                return either(negate(pieces[0]), pieces[1])
+            case sympy.Equivalent():
+                return either(every(*pieces), every(*map(negate, pieces)))
+            case sympy.ITE():
+                return either(every(pieces[0], pieces[1]), every(negate(pieces[0]), pieces[2]))
+        return _Piece(self.own_node(part, pieces), _ATOM, span)
+
+    def own_node(self, part: AtLeast | Consecutive | Threshold | Connected, pieces: list[_Piece]) -> str:
+        parameters: Any = part._parameters
+        if isinstance(part, Threshold):
+            terms = [f"{w}{self.TIMES}{self.bound(p, _ATOM)}" for w, p in zip(parameters[1], pieces, strict=True)]
+            return self.call("threshold", [parameters[0], *terms])
+        if isinstance(part, Connected):
+            edges = zip(parameters[0], pieces, strict=True)
+            return self.call("connected", [self.call("edge", [u + 1, v + 1, piece.text]) for (u, v), piece in edges])
+        name = "atleast" if isinstance(part, AtLeast) else "circular" if parameters[1] else "consecutive"
+        return self.call(name, [parameters[0], *self.with_ranges(pieces)])
+
+    def with_ranges(self, pieces: list[_Piece]) -> list[str]:
+        runs: list[list[_Piece]] = []
+        for piece in pieces:
+            if runs and self.follows(runs[-1][-1], piece):
+                runs[-1].append(piece)
+            else:
+                runs.append([piece])
+        return [text for r in runs for text in ([self.run(r[0], r[-1])] if len(r) > 3 else [p.text for p in r])]
+
+    def follows(self, earlier: _Piece, later: _Piece) -> bool:
+        numbered = stem_and_number(earlier.name)
+        if numbered is None or earlier.negated != later.negated or '"' in earlier.text or re.match("0.", numbered[1]):
+            return False
+        return later.name == f"{numbered[0]}{int(numbered[1]) + 1}"
+
+
+class _Latex(_Text):
+    OR, XOR, TRUE, FALSE, TIMES = r" \vee ", r" \oplus ", "1", "0", r" \cdot "
+
+    def name(self, name: str) -> str:
+        return latex_name(name)
+
+    def call(self, name: str, arguments: Sequence[Any]) -> str:
+        return super().call(rf"\operatorname{{{name}}}", arguments)
+
+    def negation(self, piece: _Piece) -> str:
+        return rf"\overline{{{piece.text}}}"
+
+    def product(self, factors: Sequence[str]) -> str:
+        # Words would run together, and neighbouring bars would read as one.
+        if any(r"\mathrm" in factor for factor in factors):
+            return r" \wedge ".join(factors)
+        return (r" \, " if sum(factor.startswith(r"\overline") for factor in factors) > 1 else " ").join(factors)
+
+    def run(self, first: _Piece, last: _Piece) -> str:
+        return rf"{first.text}, \ldots, {last.text}"
