@@ -1,0 +1,143 @@
+"""The diagram of one gate over its own inputs, written down directly by dynamic programming."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from glsymbolic.diagram.arrays import Diagram, Indices, too_many_nodes
+from glsymbolic.diagram.frontier import Frontier
+from glsymbolic.logic.circuit import Gate, Op
+
+# From a level and its distinct states: the states that follow on a false input and then those on a true one, and
+# for each an outcome, which is 0 or 1 once it is decided and UNDECIDED until then.
+Transition = Callable[[int, Any], tuple[Any, Indices]]
+UNDECIDED = -1
+
+
+def gate_diagram(gate: Gate, node_limit: int) -> Diagram:
+    """A diagram whose tests are the gate's inputs."""
+    inputs, n = gate.inputs, len(gate.inputs)
+    match gate.op:
+        case Op.AND:
+            _check(n, node_limit)
+            return Diagram.of(inputs, range(n - 1, -1, -1), 0, range(1, n + 1))
+        case Op.XOR:
+            return _unrolled(inputs, low=[2, 3], high=[3, 2], final=[0, 1], node_limit=node_limit)
+        case Op.AT_LEAST:
+            return at_least(gate.detail, inputs, node_limit)
+        case Op.THRESHOLD:
+            return _threshold(inputs, gate.detail[0], gate.detail[1], node_limit)
+        case Op.CONSECUTIVE:
+            return _consecutive(inputs, gate.detail[0], gate.detail[1], node_limit)
+        case Op.CONNECTED:
+            return _explored(inputs, Frontier(gate.detail).advance, node_limit)
+
+
+def _check(nodes: int, node_limit: int) -> None:
+    if nodes > node_limit:
+        raise too_many_nodes(node_limit)
+
+
+def at_least(k: int, inputs: Sequence[int], node_limit: int) -> Diagram:
+    """A node is a level with the number of true inputs still wanted."""
+    n = len(inputs)
+    _check(k * (n - k + 1), node_limit)
+    levels = np.arange(n - 1, -1, -1, dtype=np.int32)
+    fewest, most = np.maximum(1, k - levels), np.minimum(k, n - levels)
+    widths = most - fewest + 1
+    offsets = (np.cumsum(widths) - widths + 2 - fewest).astype(np.int32)  # a node is offset + wanted
+    level = np.repeat(levels, widths)
+    wanted = np.arange(2, len(level) + 2, dtype=np.int32) - np.repeat(offsets, widths)
+    below = np.repeat(np.roll(offsets, 1), widths) + wanted
+    return Diagram.of(inputs, level, np.where(wanted < n - level, below, 0), np.where(wanted > 1, below - 1, 1))
+
+
+def _unrolled(inputs: Sequence[int], low: Any, high: Any, final: Any, node_limit: int) -> Diagram:
+    """An automaton that is the same at every level. Its states are 2, 3, … and it starts in 2; 0 and 1 decide."""
+    n, width = len(inputs), len(final)
+    _check(n * width, node_limit)
+    below = (np.arange(n) - 1)[:, None] * width
+    children = []
+    for successor in np.asarray(low), np.asarray(high):
+        child = np.where(successor < 2, successor, successor + below)
+        child[0] = np.concatenate([[0, 1], final])[successor]
+        children.append(child.ravel())
+    level = np.repeat(np.arange(n - 1, -1, -1), width)
+    return Diagram.of(inputs, level, children[0], children[1], 2 + (n - 1) * width)
+
+
+def _explored(inputs: Sequence[int], transition: Transition, node_limit: int, start: Any = None) -> Diagram:
+    """Follow an automaton level by level, through the states that it can reach. Each state is an integer."""
+    states = np.zeros(1, dtype=np.int64) if start is None else start
+    layers: list[Indices] = []
+    nodes = 0
+    while len(states):
+        nodes += len(states)
+        _check(nodes, node_limit)
+        following, outcome = transition(len(layers), states)
+        undecided = outcome == UNDECIDED
+        states, position = _distinct(following[undecided])
+        child = outcome.astype(np.int32)
+        child[undecided] = position + 2
+        layers.append(child.reshape(2, -1))
+    layers.reverse()
+    widths = [layer.shape[1] for layer in layers]
+    for layer, below in zip(layers[1:], np.cumsum([0, *widths]).tolist(), strict=False):
+        np.add(layer, below, out=layer, where=layer >= 2)
+    low, high = np.concatenate(layers, axis=1)
+    return Diagram.of(inputs, np.repeat(np.arange(len(layers) - 1, -1, -1), widths), low, high)
+
+
+def _distinct(states: Any) -> tuple[Any, Indices]:
+    """``numpy.unique`` with its inverse, without sorting when the states lie close together."""
+    if states.dtype != object and len(states):
+        least = states.min()
+        span = states.max() - least + 1
+        if span <= 4 * len(states):
+            present = np.zeros(span, dtype=bool)
+            shifted = states - least
+            present[shifted] = True
+            return np.flatnonzero(present) + least, np.cumsum(present)[shifted] - 1
+    return np.unique(states, return_inverse=True)
+
+
+def _threshold(inputs: Sequence[int], level: int, weights: Sequence[int], node_limit: int) -> Diagram:
+    """A state is the weight still wanted."""
+    left = [sum(weights)]
+    for weight in weights:
+        left.append(left[-1] - weight)
+
+    def transition(position: int, wanted: Any) -> tuple[Any, Indices]:
+        following = np.concatenate([wanted, wanted - weights[position]])
+        return following, np.where(following <= 0, 1, np.where(following > left[position + 1], 0, UNDECIDED))
+
+    fits = left[0] < 1 << 62
+    # Integers past 64 bits are Python objects, ten times as large and far slower.
+    limit = node_limit if fits else min(node_limit, 1_000_000)
+    return _explored(inputs, transition, limit, np.array([level], dtype=np.int64 if fits else object))
+
+
+def _consecutive(inputs: Sequence[int], k: int, circular: bool, node_limit: int) -> Diagram:
+    """A state is the current run and, on a ring, the run that the sequence began with."""
+    n = len(inputs)
+    if not circular and 8 * k <= n:
+        return _unrolled(inputs, [2] * k, [*range(3, k + 2), 1], [0] * k, node_limit)
+    if circular and 8 * k <= n and n * k * k <= node_limit // 2:
+        # The state is 2 + k * row + run. Row 0 is still in the opening run; row r has closed one of length r - 1.
+        row, run = np.divmod(np.arange(k * (k + 1)), k)
+        low = 2 + k * np.where(row == 0, run + 1, row)
+        high = np.where(run + 1 == k, 1, 3 + k * row + run)
+        return _unrolled(inputs, low, high, (row > 0) & (row - 1 + run >= k), node_limit)
+
+    def transition(position: int, states: Any) -> tuple[Any, Indices]:
+        row, run = np.divmod(states, k + 1)
+        closed = np.where(row == 0, run + 1 if circular else 1, row)
+        row, run = np.concatenate([closed, row]), np.concatenate([0 * run, run + 1])
+        opening, left = np.maximum(row - 1, 0), n - position - 1
+        done = (run >= k) | ((left == 0) & (run + opening >= k))
+        return row * (k + 1) + run, np.where(done, 1, np.where((run + left + opening < k) | (left == 0), 0, UNDECIDED))
+
+    return _explored(inputs, transition, node_limit)

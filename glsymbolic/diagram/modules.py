@@ -1,0 +1,118 @@
+"""Independent modules: gates whose variables nothing else reads, so that each can be solved alone."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from glsymbolic.logic.circuit import Circuit, Gate, Op
+
+
+@dataclass(frozen=True)
+class Module:
+    """Gates by node, inputs first. Whatever they read that is not among them is a leaf: a variable or a module."""
+
+    gates: dict[int, Gate]
+    roots: tuple[int, ...]
+
+    @classmethod
+    def whole(cls, circuit: Circuit) -> Module:
+        return cls(dict(enumerate(circuit.gates, circuit.first_gate)), circuit.roots)
+
+
+def split(circuit: Circuit) -> list[Module]:
+    """The modules of a circuit, each after those that it reads. The root of each is the plain literal of its gate.
+
+    After Dutuit and Rauzy, "A linear-time algorithm to find modules of fault trees".
+    """
+    gates = Module.whole(circuit).gates
+    top = circuit.root >> 1
+    if top not in gates:
+        return []
+    tops = _module_tops(gates, top) if len(gates) > 1 else [top]
+    is_top = set(tops)
+    modules = []
+    for node in tops:
+        inside = _postorder(gates, node, is_top)
+        modules.append(Module({member: gates[member] for member in inside}, (2 * node,)))
+    return modules
+
+
+def _module_tops(gates: dict[int, Gate], top: int) -> list[int]:
+    """The gates that head modules, inputs first. An AND's independent inputs are gathered into new gates."""
+    first, last, left = _visit_times(gates, top)
+    span = {node: (first[node], last[node]) for node in first}
+    fresh = max(gates) + 1
+    tops = []
+    for node, done in left.items():
+        gate = gates[node]
+        spans = [span[literal >> 1] for literal in gate.inputs if literal > 1]
+        earliest, latest = min(spans)[0], max([end for _, end in spans])
+        span[node] = (min(earliest, first[node]), max(latest, last[node]))
+        if gate.op is Op.AND and len(spans) > 2:
+            inputs = []
+            for group in _independent_groups(gate.inputs, spans, first[node], done):
+                if len(group) == 1:
+                    inputs.append(group[0])
+                else:
+                    gates[fresh] = Gate(Op.AND, tuple(group))
+                    tops.append(fresh)
+                    inputs.append(2 * fresh)
+                    fresh += 1
+            gates[node] = Gate(Op.AND, tuple(inputs))
+        if first[node] < earliest and latest < done:
+            tops.append(node)
+    return tops
+
+
+def _independent_groups(
+    inputs: tuple[int, ...], spans: list[tuple[int, int]], entered: int, done: int
+) -> list[list[int]]:
+    """An AND's inputs, in groups that are modules or hold a single input."""
+    runs: list[tuple[int, int, list[int]]] = []
+    for (start, end), literal in sorted(zip(spans, inputs, strict=True)):
+        if runs and start <= runs[-1][1]:
+            runs[-1][2].append(literal)
+            runs[-1] = (runs[-1][0], max(end, runs[-1][1]), runs[-1][2])
+        else:
+            runs.append((start, end, [literal]))
+    own = [members for start, end, members in runs if entered < start and end < done]
+    if len(own) == len(runs):
+        return own if len(own) > 1 else [[literal] for literal in inputs]
+    private = {literal for members in own for literal in members}
+    shared = [[literal] for literal in inputs if literal not in private]
+    return [*shared, [literal for literal in inputs if literal in private]] if private else shared
+
+
+def _visit_times(gates: dict[int, Gate], top: int) -> tuple[dict[int, int], dict[int, int], dict[int, int]]:
+    """When a depth-first walk first and last meets each node, and when it leaves each gate, in that order."""
+    first, last, left = {top: 1}, {}, {}
+    clock = 1
+    pending = [(top, iter(gates[top].inputs))]
+    while pending:
+        for literal in pending[-1][1]:
+            node = literal >> 1
+            last[node] = clock = clock + 1
+            if node not in first:
+                first[node] = clock
+                if node in gates:
+                    pending.append((node, iter(gates[node].inputs)))
+                    break
+        else:
+            node = pending.pop()[0]
+            left[node] = last[node] = clock = clock + 1
+    return first, last, left
+
+
+def _postorder(gates: dict[int, Gate], top: int, leaves: set[int]) -> list[int]:
+    order, seen = [], {top}
+    pending = [(top, iter(gates[top].inputs))]
+    while pending:
+        for literal in pending[-1][1]:
+            node = literal >> 1
+            if node in gates and node not in seen and node not in leaves:
+                seen.add(node)
+                pending.append((node, iter(gates[node].inputs)))
+                break
+        else:
+            order.append(pending.pop()[0])
+    return order

@@ -1,0 +1,83 @@
+"""Candidate variable orders for a module. None wins everywhere, so the builder races them."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from glsymbolic.diagram.modules import Module
+from glsymbolic.logic.circuit import Op
+
+_POSITIONAL = (Op.CONSECUTIVE, Op.CONNECTED)
+
+
+def candidate_orders(module: Module) -> Iterator[list[int]]:
+    """Distinct orders of the module's leaves, the usual winner first."""
+    seen: list[list[int]] = []
+    for order in _orders(module):
+        if order not in seen:
+            seen.append(order)
+            yield order
+
+
+def _orders(module: Module) -> Iterator[list[int]]:
+    gates = module.gates
+    uses = Counter([literal >> 1 for gate in gates.values() for literal in gate.inputs])
+    most_shared = _depth_first(module, lambda node: (node not in gates, -uses[node]))
+    yield most_shared
+    # People number the processors of a line or a ring along it.
+    yield sorted(most_shared)
+    yield _relaxed(module, most_shared)
+    weight: dict[int, int] = {}
+    for node, gate in gates.items():
+        weight[node] = sum([weight.get(literal >> 1, 1) for literal in gate.inputs])
+    heaviest = _depth_first(module, lambda node: -weight.get(node, 1))
+    yield heaviest
+    yield _relaxed(module, heaviest)
+    yield _depth_first(module, lambda node: 0)
+
+
+def _depth_first(module: Module, key: Callable[[int], Any]) -> list[int]:
+    order: list[int] = []
+    seen = {0}
+    pending = [root >> 1 for root in reversed(module.roots)]
+    while pending:
+        node = pending.pop()
+        if node in seen:
+            continue
+        seen.add(node)
+        gate = module.gates.get(node)
+        if gate is None:
+            order.append(node)
+            continue
+        inputs = [literal >> 1 for literal in gate.inputs]
+        if gate.op not in _POSITIONAL:
+            # A run or a graph dictates the order of its variables, so let it meet them first.
+            inputs.sort(key=lambda x: (x not in module.gates or module.gates[x].op not in _POSITIONAL, key(x)))
+        pending += reversed(inputs)
+    return order
+
+
+def _relaxed(module: Module, order: list[int], rounds: int = 40) -> list[int]:
+    """Each node moves to the middle of the gates that it touches, again and again.
+
+    After Aloul, Markov and Sakallah, "FORCE: a fast and easy-to-implement variable-ordering heuristic".
+    """
+    index = {node: position for position, node in enumerate([*order, *module.gates])}
+    places = [float(position) for position in range(len(order))]
+    members, sizes = [], []
+    for node, gate in module.gates.items():
+        inputs = [index[literal >> 1] for literal in gate.inputs if literal > 1]
+        places.append(sum([places[i] for i in inputs]) / len(inputs))
+        members += [index[node], *inputs]
+        sizes.append(len(inputs) + 1)
+    member, group, place = np.array(members), np.repeat(np.arange(len(sizes)), sizes), np.array(places)
+    groups_joined = np.maximum(np.bincount(member, minlength=len(index)), 1)
+    for _ in range(rounds):
+        centre = np.bincount(group, place[member]) / sizes
+        pull = np.bincount(member, centre[group], len(index)) / groups_joined
+        place[np.argsort(pull, kind="stable")] = np.arange(len(place))
+    return [order[position] for position in np.argsort(place[: len(order)]).tolist()]

@@ -1,0 +1,174 @@
+"""A circuit's diagrams: one for each independent module, or one for the whole. None is built twice."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from glsymbolic.diagram.arrays import DEFAULT_NODE_LIMIT, Diagram
+from glsymbolic.diagram.construction import Construction
+from glsymbolic.diagram.direct import gate_diagram
+from glsymbolic.diagram.manager import export
+from glsymbolic.diagram.modules import Module, split
+from glsymbolic.diagram.race import build
+from glsymbolic.diagram.rewriting import rewritten
+from glsymbolic.errors import TooLargeError
+from glsymbolic.logic.circuit import Circuit, Gate, Op
+
+_REMEMBERED, _REMEMBERED_NODES = 32, 20_000_000
+# Counting takes no memory for its nodes and a few nanoseconds for each, so the default limit is far higher for it.
+_COUNTING_LIMIT = 3_000_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One module: the circuit's ``node`` as a function of independent literals.
+
+    ``count`` is set for an at-least gate, whose diagram is only made when something asks for it.
+    """
+
+    node: int
+    tests: tuple[int, ...]
+    built: Diagram | None
+    count: int = 0
+
+    @cached_property
+    def diagram(self) -> Diagram:
+        return self.built or gate_diagram(Gate(Op.AT_LEAST, self.tests, self.count), DEFAULT_NODE_LIMIT)
+
+    @property
+    def size(self) -> int:
+        return self.built.size if self.built else self.count * (len(self.tests) - self.count + 1)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Steps, each after those that it tests, and the literal to report. Nodes 1 … ``variables`` are the variables."""
+
+    variables: int
+    steps: tuple[Step, ...]
+    root: int
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    result: Any  # or the refusal's message
+    needed: int  # the node limit at which it is known to succeed, or to fail
+    size: int
+
+
+_outcomes: dict[Any, _Outcome] = {}
+_outcomes_lock = threading.Lock()
+
+
+def plan(circuit: Circuit, node_limit: int = DEFAULT_NODE_LIMIT, *, or_remembered: int = 0) -> Plan:
+    """The modules' diagrams, which a circuit shares with its negation.
+
+    A plan that is already built is returned if it needed no more than ``or_remembered`` nodes.
+    """
+    positive = Circuit(circuit.names, circuit.gates, (circuit.root & ~1,))
+    found: Plan = _remembered(_plan, positive, node_limit, or_remembered)
+    return Plan(found.variables, found.steps, found.root ^ (circuit.root & 1))
+
+
+def whole_diagram(circuit: Circuit, node_limit: int = DEFAULT_NODE_LIMIT) -> Diagram:
+    """One reduced diagram, whose tests are the plain literals of variables."""
+    return _remembered(_whole, circuit, node_limit)
+
+
+def cut_off_diagram(circuit: Circuit, failures: int, node_limit: int) -> Diagram:
+    """A diagram that agrees with the circuit while at most so many of its tests are false, and is false beyond."""
+
+    def few_failed(manager: Any, variables: int) -> Any:
+        allowed = [manager.false()] + [manager.true()] * (failures + 1)
+        for position in reversed(range(variables)):
+            works = manager.var(position)
+            allowed[1:] = [works.ite(same, fewer) for fewer, same in pairwise(allowed)]
+        return allowed[-1]
+
+    def cut_off(construction: Construction) -> Diagram:
+        return exported(construction, construction.finish()[0] & construction.care)
+
+    return build(Module.whole(rewritten(circuit)), node_limit, cut_off, few_failed)[0]
+
+
+def exported(construction: Construction, function: Any) -> Diagram:
+    return export(function, [2 * node for node in construction.order])
+
+
+def _remembered(make: Callable[[Circuit, int], _Outcome], circuit: Circuit, node_limit: int, or_up_to: int = 0) -> Any:
+    key = (make, len(circuit.names), circuit.gates, circuit.roots)
+    with _outcomes_lock:
+        success, refusal = _outcomes.get((key, None)), _outcomes.get((key, node_limit))
+    outcome = success if success and success.needed <= max(node_limit, or_up_to) else refusal
+    if outcome is None:
+        try:
+            outcome = make(circuit, node_limit)
+        except TooLargeError as error:
+            outcome = _Outcome(str(error), node_limit, 0)
+    refused = isinstance(outcome.result, str)
+    _remember((key, node_limit if refused else None), outcome)
+    if refused:
+        raise TooLargeError(outcome.result)
+    return outcome.result
+
+
+def _remember(key: Any, outcome: _Outcome) -> None:
+    with _outcomes_lock:
+        _outcomes.pop(key, None)
+        _outcomes[key] = outcome
+        while len(_outcomes) > 1 and (
+            len(_outcomes) > _REMEMBERED or sum(kept.size for kept in _outcomes.values()) > _REMEMBERED_NODES
+        ):
+            del _outcomes[next(iter(_outcomes))]
+
+
+def forget() -> None:
+    """Drop every remembered diagram, so that a benchmark can time building it again."""
+    with _outcomes_lock:
+        _outcomes.clear()
+
+
+def _plan(circuit: Circuit, node_limit: int) -> _Outcome:
+    circuit = rewritten(circuit)
+    steps, needed = [], 0
+    for module in split(circuit):
+        step, nodes = _step(module, node_limit)
+        steps.append(step)
+        needed = max(needed, nodes)
+    size = sum(min(step.size, DEFAULT_NODE_LIMIT) for step in steps)
+    return _Outcome(Plan(len(circuit.names), tuple(steps), circuit.root), min(needed, node_limit), size)
+
+
+def _step(module: Module, node_limit: int) -> tuple[Step, int]:
+    node = module.roots[0] >> 1
+    gate = module.gates[node]
+    if len(module.gates) == 1 and len({literal >> 1 for literal in gate.inputs} - {0}) == len(gate.inputs):
+        if gate.op is Op.AT_LEAST:
+            step = Step(node, gate.inputs, None, gate.detail)
+            if step.size <= (node_limit if node_limit < DEFAULT_NODE_LIMIT else _COUNTING_LIMIT):
+                return step, step.size
+        diagram = gate_diagram(gate, node_limit)
+        return Step(node, diagram.tests, diagram), diagram.size
+    diagram, nodes = build(module, node_limit, _root_diagram)
+    return Step(node, diagram.tests, diagram), nodes
+
+
+def _whole(circuit: Circuit, node_limit: int) -> _Outcome:
+    diagram, nodes = build(Module.whole(rewritten(circuit)), node_limit, _root_diagram)
+    return _Outcome(diagram, nodes, diagram.size)
+
+
+def _root_diagram(construction: Construction) -> Diagram:
+    function, negated, _ = construction.signed(construction.module.roots[0])
+    diagram = exported(construction, function)
+    if not negated:
+        return diagram
+    low, high = (np.concatenate([child[:2], child[2:] ^ (child[2:] < 2)]) for child in (diagram.low, diagram.high))
+    return Diagram(diagram.tests, diagram.level, low, high, diagram.root ^ (diagram.root < 2))

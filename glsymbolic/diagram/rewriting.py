@@ -1,0 +1,154 @@
+"""Rewrites of a circuit that shrink its diagram and bring out its independent modules."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+
+from glsymbolic.logic.circuit import Builder, Circuit, Op
+
+_ROUNDS = 4
+
+
+def rewritten(circuit: Circuit) -> Circuit:
+    """An equivalent circuit on the same names."""
+    if len(circuit.gates) < 2:
+        return circuit
+    circuit = _flattened(circuit)
+    for _ in range(_ROUNDS):
+        factored = _factored(circuit)
+        if factored is circuit:
+            break
+        circuit = _flattened(factored)
+    return _grouped(circuit)
+
+
+def _uses(circuit: Circuit) -> list[int]:
+    uses = [0] * (circuit.first_gate + len(circuit.gates))
+    for inputs in (circuit.roots, *(gate.inputs for gate in circuit.gates)):
+        for literal in inputs:
+            uses[literal >> 1] += 1
+    return uses
+
+
+class _Rewrite:
+    """A copy in progress: ``new`` translates the old circuit's literals."""
+
+    def __init__(self, circuit: Circuit) -> None:
+        self.circuit = circuit
+        self.builder = Builder(circuit.names)
+        self.moved = list(range(2 * circuit.first_gate))
+
+    def new(self, literals: Iterable[int]) -> list[int]:
+        moved = self.moved
+        return [moved[literal] for literal in literals]
+
+    def define(self, literal: int) -> None:
+        self.moved += (literal, literal ^ 1)
+
+    def finish(self) -> Circuit:
+        return self.builder.finish(*self.new(self.circuit.roots))
+
+
+def _flattened(circuit: Circuit) -> Circuit:
+    """An AND takes in each AND that only it reads: a(bc) becomes abc."""
+    first, gates, uses = circuit.first_gate, circuit.gates, _uses(circuit)
+    absorbed = {
+        literal
+        for gate in gates
+        if gate.op is Op.AND
+        for literal in gate.inputs
+        if not literal & 1 and literal >= 2 * first and uses[literal >> 1] == 1
+        if gates[(literal >> 1) - first].op is Op.AND
+    }
+    if not absorbed:
+        return circuit
+    copy = _Rewrite(circuit)
+    for node, gate in enumerate(gates, first):
+        if 2 * node in absorbed:
+            copy.define(0)
+            continue
+        inputs, pending = [], list(reversed(gate.inputs))
+        while pending:
+            literal = pending.pop()
+            if literal in absorbed:
+                pending += reversed(gates[(literal >> 1) - first].inputs)
+            else:
+                inputs.append(literal)
+        copy.define(copy.builder.like(gate, copy.new(inputs)))
+    return copy.finish()
+
+
+def _factored(circuit: Circuit) -> Circuit:
+    """Common inputs come out of the terms that only one OR reads: ab ∨ ac becomes a(b ∨ c), and dually."""
+    first, gates, uses = circuit.first_gate, circuit.gates, _uses(circuit)
+    copy = _Rewrite(circuit)
+    changed = False
+    for gate in gates:
+        inputs = copy.new(gate.inputs)
+        if gate.op is Op.AND:
+            terms = {
+                position: copy.new(gates[(literal >> 1) - first].inputs)
+                for position, literal in enumerate(gate.inputs)
+                if literal & 1 and literal >= 2 * first and uses[literal >> 1] == 1
+                if gates[(literal >> 1) - first].op is Op.AND
+            }
+            if terms:
+                changed |= _absorb(copy.builder, inputs, terms)
+                changed |= _factor(copy.builder, inputs, terms)
+        copy.define(copy.builder.like(gate, inputs))
+    return copy.finish() if changed else circuit
+
+
+def _absorb(builder: Builder, inputs: list[int], terms: dict[int, list[int]]) -> bool:
+    """a ∨ ab is a, and a ∨ ¬a b is a ∨ b. ``inputs`` holds the negation of each term of the OR."""
+    plain = {literal for position, literal in enumerate(inputs) if position not in terms}
+    changed = False
+    for position, term in list(terms.items()):
+        if any(literal in plain or literal ^ 1 in plain for literal in term):
+            kept = (0 if literal ^ 1 in plain else literal for literal in term if literal not in plain)
+            inputs[position] = builder.all_of(kept) ^ 1
+            del terms[position]
+            changed = True
+    return changed
+
+
+def _factor(builder: Builder, inputs: list[int], terms: dict[int, list[int]]) -> bool:
+    holders: dict[int, list[int]] = {}
+    for position, term in terms.items():
+        for literal in set(term):
+            holders.setdefault(literal, []).append(position)
+    changed = False
+    for positions in sorted((p for p in holders.values() if len(p) > 1), key=len, reverse=True):
+        group = [position for position in positions if position in terms]
+        if len(group) < 2:
+            continue
+        members = [terms.pop(position) for position in group]
+        common = set(members[0]).intersection(*members[1:])
+        rest = builder.any_of([builder.all_of(x for x in term if x not in common) for term in members])
+        for position in group:
+            inputs[position] = 1
+        inputs[group[0]] = builder.all_of([*(x for x in members[0] if x in common), rest]) ^ 1
+        changed = True
+    return changed
+
+
+def _grouped(circuit: Circuit) -> Circuit:
+    """Inputs that only ever stand together in ANDs get an AND of their own, which is often a module."""
+    readers: dict[int, list[int]] = {}
+    for index, gate in enumerate(circuit.gates):
+        if gate.op is Op.AND:
+            for literal in gate.inputs:
+                readers.setdefault(literal, []).append(index)
+    uses = _uses(circuit)
+    company = {x: tuple(found) for x, found in readers.items() if 1 < len(found) == uses[x >> 1]}
+    sizes = Counter(company.values())
+    if max(sizes.values(), default=0) < 2:
+        return circuit
+    copy = _Rewrite(circuit)
+    for gate in circuit.gates:
+        groups: dict[object, list[int]] = {}
+        for position, literal in enumerate(gate.inputs):
+            groups.setdefault(company.get(literal, position), []).append(literal)
+        copy.define(copy.builder.like(gate, [copy.builder.all_of(copy.new(group)) for group in groups.values()]))
+    return copy.finish()

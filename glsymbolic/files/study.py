@@ -1,0 +1,89 @@
+"""What a file describes: a system, its components' data, and perhaps a model and a specification."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+from glsymbolic.components import Components, Value, checked, known_states
+from glsymbolic.errors import InputError
+from glsymbolic.logic.nodes import component_names
+from glsymbolic.logic.operands import Condition
+
+if TYPE_CHECKING:
+    from glsymbolic.models.model import GLModel
+    from glsymbolic.models.verify import Verdict
+    from glsymbolic.sampling.result import Estimate
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Study:
+    """What ``load`` returns.
+
+    ``fails`` is the system's failure condition (the model's, where there is a ``model``), and ``data`` holds the
+    keywords for ``probability``. ``specified_fails`` is the failure condition of the file's specification.
+    ``labels`` maps names to the descriptions that a fault tree gives them.
+    """
+
+    fails: Condition
+    data: dict[str, Any]
+    components: tuple[str, ...]
+    model: GLModel | None = None
+    specified_fails: Condition | None = None
+    title: str = ""
+    labels: dict[str, str] = field(default_factory=dict)
+    # For laws that are not a constant rate: the data at a time, or at an array of times, and the time of `data`.
+    _data_at: Callable[[Value], dict[str, Any]] | None = None
+    _time: Value = None
+
+    @property
+    def time(self) -> Value:
+        """The time for which ``data`` holds, or None."""
+        return self.data.get("t", self._time)
+
+    def at(self, time: Value) -> Study:
+        """The same study at another time. An array of times makes ``data`` a curve."""
+        checked(time, "time")
+        if self._data_at is not None:
+            return replace(self, data=self._data_at(time), _time=time)
+        if "rate" not in self.data:
+            raise InputError("a time needs failure rates, and nothing in this study depends on time")
+        return replace(self, data={**self.data, "t": time})
+
+    def assess(self, *, failed: Components = (), working: Components = (), **options: Any) -> Estimate:
+        """The probability of failure, exact where the diagram fits. ``options`` go to ``assess``."""
+        from glsymbolic.analysis.estimate import assess
+
+        return assess(self.fails, **self._given(failed, working), **options)
+
+    def verify(self) -> Verdict:
+        """The model against the specification."""
+        from glsymbolic.models.verify import verify
+
+        model, fails = self._model_and_specification()
+        return verify(model, fails=fails)
+
+    def _model_and_specification(self) -> tuple[GLModel, Condition]:
+        if self.model is None:
+            raise InputError("there is no GL-model: [model] must have cycle, edges, mle, consecutive or cascade")
+        if self.specified_fails is None:
+            raise InputError("there is nothing to compare the model with: add [specification] with works or fails")
+        return self.model, self.specified_fails
+
+    def _given(self, failed: Components, working: Components) -> dict[str, Any]:
+        """``data`` with known states. A component that is declared but does not matter may be among them."""
+        if not self.data:
+            raise InputError("the components have no data: [components] must have p, q, rate or table")
+        if "rate" in self.data and "t" not in self.data:
+            raise InputError("rates need a time: set time in [components], pass --time, or call .at(time)")
+        states = known_states(failed, working, self.components)
+        used = set(component_names([self.fails])) if states else set()
+        return {
+            **self.data,
+            "failed": [name for name, works in states.items() if name in used and not works],
+            "working": [name for name, works in states.items() if name in used and works],
+        }
+
+    def __repr__(self) -> str:
+        return f"<Study {self.title!r}: {len(self.components)} components>"
