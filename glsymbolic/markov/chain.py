@@ -1,0 +1,360 @@
+"""Continuous-time Markov chains with symbolic, exact or float rates."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy
+
+from glsymbolic.errors import InputError, InputTypeError, TooLargeError, listed, shown, suggestion, whole_number
+from glsymbolic.markov import balance, closed_form, composition, uniformization
+from glsymbolic.markov.elimination import Rows
+from glsymbolic.markov.structure import closed_classes, reachable, restricted
+from glsymbolic.markov.values import (
+    Scalar,
+    Value,
+    as_float,
+    exact,
+    float_array,
+    has_symbols,
+    is_array,
+    nonnegative,
+    real,
+    vanishes,
+)
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+_SHOWN_TRANSITIONS = 30
+_MAX_DENSE_GENERATOR = 500  # states
+
+
+class MarkovChain:
+    """A continuous-time Markov chain, from a mapping ``{(source, target): rate}``.
+
+    A state is anything hashable but ``None``. A rate is a number or a sympy expression, constant in time. Integers,
+    fractions and symbols give sympy results, and floats give floats. Beside a symbol, a float is read as the decimal
+    it prints as. A formula holds wherever every symbolic rate is positive. Chains are immutable.
+
+    >>> lam, mu = sympy.symbols("lambda mu", positive=True)
+    >>> chain = MarkovChain({("up", "down"): lam, ("down", "up"): mu})
+    >>> chain.stationary()
+    {'up': mu/(lambda + mu), 'down': lambda/(lambda + mu)}
+    """
+
+    def __init__(self, rates: Mapping[Any, Any]) -> None:
+        if not isinstance(rates, Mapping):
+            raise InputTypeError(f"rates must be a mapping from (source, target) to a rate, got {shown(rates)}")
+        if not rates:
+            raise InputError("rates must hold at least one transition, got none")
+        index: dict[Hashable, int] = {}
+        for pair in rates:
+            if not isinstance(pair, tuple) or len(pair) != 2:
+                raise InputTypeError(f"each key of rates must be a pair (source, target), got {shown(pair)}")
+            source, target = (index.setdefault(_state(state, "a state"), len(index)) for state in pair)
+            if source == target:
+                raise InputError(f"a transition must lead to another state, got {shown(pair)}; leave the diagonal out")
+        rows: Rows = [{} for _ in index]
+        for (source, target), rate in rates.items():
+            rows[index[source]][index[target]] = rate
+        self._fill(list(index), *_checked(list(index), rows))
+
+    def _fill(self, states: Sequence[Hashable], rows: Rows, floats: bool) -> MarkovChain:
+        self._states = tuple(states)
+        self._index = {state: i for i, state in enumerate(states)}
+        self._rows = rows
+        self._floats = floats
+        self._copies: tuple[MarkovChain, int] | None = None
+        return self
+
+    @classmethod
+    def _of(cls, states: Sequence[Hashable], rows: Rows, floats: bool) -> MarkovChain:
+        return cls.__new__(cls)._fill(states, rows, floats)
+
+    @property
+    def states(self) -> tuple[Any, ...]:
+        """The states, in the order of their first mention."""
+        return self._states
+
+    @property
+    def rates(self) -> Mapping[tuple[Any, Any], Scalar]:
+        """The rate of each transition, by ``(source, target)``. Zero rates are left out."""
+        states = self._states
+        return MappingProxyType(
+            {(states[i], states[j]): rate for i, row in enumerate(self._rows) for j, rate in row.items()}
+        )
+
+    @property
+    def generator(self) -> sympy.MatrixBase:
+        """The generator as a sympy matrix: a row for each source, in the order of ``states``, adding up to zero.
+
+        >>> MarkovChain({("up", "down"): 1, ("down", "up"): 9}).generator.tolist()
+        [[-1, 1], [9, -9]]
+        """
+        size = len(self._rows)
+        entries = {(i, j): rate for i, row in enumerate(self._rows) for j, rate in row.items()}
+        entries.update(((i, i), -sympy.Add(*row.values())) for i, row in enumerate(self._rows))
+        matrix = sympy.SparseMatrix(size, size, entries)
+        return sympy.Matrix(matrix) if size <= _MAX_DENSE_GENERATOR else matrix
+
+    @property
+    def graph(self) -> nx.DiGraph:
+        """A new networkx ``DiGraph`` whose edges carry ``rate``."""
+        import networkx as nx
+
+        graph: nx.DiGraph = nx.DiGraph()
+        graph.add_nodes_from((state, {}) for state in self._states)
+        graph.add_edges_from((source, target, {"rate": rate}) for (source, target), rate in self.rates.items())
+        return graph
+
+    def stationary(self, start: Hashable = None) -> dict[Any, Scalar]:
+        r"""The long-run probability of each state.
+
+        .. math:: \pi Q = 0, \qquad \sum_i \pi_i = 1
+
+        With several closed classes the answer depends on where the chain begins, and ``start`` is required.
+
+        >>> chain = MarkovChain({("up", "safe"): 99, ("up", "unsafe"): 1})
+        >>> chain.stationary(start="up")
+        {'up': 0, 'safe': 99/100, 'unsafe': 1/100}
+
+        The method is that of Grassmann, Taksar and Heyman: it never subtracts, so tiny probabilities keep their digits.
+        """
+        first = None if start is None else self._find(start, "start")
+        classes = closed_classes(self._rows)
+        if first is None and len(classes) > 1:
+            names = ("{" + listed((shown(self._states[i]) for i in members), 5) + "}" for members in classes)
+            raise InputError(
+                f"the chain has {len(classes):,} closed classes, {listed(names)}, so the long run depends on where it "
+                "begins; give start"
+            )
+        if self._copies:
+            return self._from_copies(first, lambda single, state: single.stationary(state))
+        return dict(zip(self._states, balance.long_run(self._rows, classes, first, self._floats), strict=True))
+
+    def transient(self, t: Any, start: Hashable) -> dict[Any, Value]:
+        r"""The probability of each state at time ``t``, from the state ``start``.
+
+        .. math:: p(t) = p(0)\,e^{Qt}
+
+        With a symbol, or with exact numbers only, the result is a closed form, or an ``InputError`` if there is none.
+        With numeric rates, a float ``t`` gives floats and an array gives arrays.
+
+        >>> lam, t = sympy.symbols("lambda t", positive=True)
+        >>> standby = MarkovChain({(2, 1): lam, (1, 0): lam})
+        >>> standby.transient(t, start=2)[1]
+        lambda*t*exp(-lambda*t)
+        >>> f"{standby.subs({lam: 1e-20}).transient(1.0, start=2)[0]:.9e}"
+        '5.000000000e-41'
+        """
+        first = self._find(start, "start")
+        symbols = self._symbols()
+        if is_array(t):
+            time = float_array(t, "t")
+            if symbols:
+                raise InputError(f"an array t needs numeric rates; use subs to give {listed(sorted(symbols, key=str))}")
+            if (time < 0).any():
+                raise InputError(f"t must not be negative, got {shown(time.min())}")
+            if time.size * len(self._states) > uniformization.MAX_VALUES:
+                raise TooLargeError(
+                    f"{time.size:,} times for {len(self._states):,} states are past the limit of "
+                    f"{uniformization.MAX_VALUES:,} values; ask for fewer times"
+                )
+        else:
+            time = nonnegative(t, "t")
+            if has_symbols(time) and symbols & time.free_symbols:  # type: ignore[attr-defined]
+                raise InputError(f"rates must not depend on time, but they share a symbol with t = {shown(t)}")
+        if self._copies:
+            return self._from_copies(first, lambda single, state: single.transient(time, state))
+
+        states = reachable(self._rows, first)
+        rows = restricted(self._rows, states)
+        values: Iterable[Value]
+        if isinstance(time, np.ndarray):
+            table = uniformization.curves(_in_floats(rows), time.ravel())
+            values, zero = (column.reshape(time.shape) for column in table.T.copy()), lambda: np.zeros(time.shape)
+        elif not symbols and not has_symbols(time) and (self._floats or isinstance(time, float)):
+            values, zero = uniformization.curves(_in_floats(rows), np.array([as_float(time, "t")]))[0].tolist(), float
+        elif vanishes(time):
+            states, values, zero = [first], [sympy.S.One], lambda: sympy.S.Zero
+        else:
+            rows = [{j: exact(rate) for j, rate in row.items()} for row in rows]
+            values, zero = closed_form.formulas(rows, exact(time)), lambda: sympy.S.Zero
+        found = dict(zip(states, values, strict=True))
+        return {state: found[i] if i in found else zero() for i, state in enumerate(self._states)}
+
+    def mean_time_to(self, targets: Any, start: Hashable) -> Scalar:
+        """The mean time from ``start`` until the chain first enters ``targets``: a set of states, or one state.
+
+        It is 0 if ``start`` is a target, and infinite if the chain may never get there.
+
+        >>> lam, mu = sympy.symbols("lambda mu", positive=True)
+        >>> pair = MarkovChain({(2, 1): 2 * lam, (1, 2): mu, (1, 0): lam})
+        >>> pair.mean_time_to({0}, start=2)
+        (3*lambda + mu)/(2*lambda**2)
+        """
+        if isinstance(targets, str) or not isinstance(targets, Iterable) or self._is_state(targets):
+            targets = [targets]
+        chosen = {self._find(state, "each of targets") for state in targets}
+        if not chosen:
+            raise InputError("targets must hold at least one state, got none")
+        return balance.mean_time(self._rows, chosen, self._find(start, "start"), self._floats)
+
+    def replicate(self, copies: int) -> MarkovChain:
+        """The chain of independent copies of this one. A state is a tuple, with one item for each copy.
+
+        >>> MarkovChain({("up", "down"): 1, ("down", "up"): 9}).replicate(2).stationary()["down", "up"]
+        9/100
+        """
+        copies = whole_number(copies, "copies", least=1)
+        rows = composition.replicated(self._rows, copies)
+        chain = self._of(list(itertools.product(self._states, repeat=copies)), rows, self._floats)
+        chain._copies = self, copies
+        return chain
+
+    def lump(self, key: Callable[[Any], Hashable] | Mapping[Any, Hashable]) -> MarkovChain:
+        """The chain whose states are the values of ``key``, a function or a mapping of the states.
+
+        The partition must be lumpable (Kemeny and Snell): states with the same key have the same total rate into
+        each other block. Otherwise the error names two that differ.
+
+        >>> unit = MarkovChain({("up", "down"): 1, ("down", "up"): 9})
+        >>> dict(unit.replicate(2).lump(lambda state: state.count("down")).rates)
+        {(0, 1): 2, (1, 0): 9, (1, 2): 1, (2, 1): 18}
+        """
+        if isinstance(key, Mapping):
+            for state in key:
+                self._find(state, "each state in key")
+            if missing := [shown(state) for state in self._states if state not in key]:
+                raise InputError(f"key must give a block for every state, but leaves out {listed(missing)}")
+            key = key.__getitem__
+        if not callable(key):
+            raise InputTypeError(f"key must be a function or a mapping from state to block, got {shown(key)}")
+        labels = [_state(key(state), "each value of key") for state in self._states]
+        return self._of(*composition.lumped(self._rows, self._states, labels, self._floats), self._floats)
+
+    def subs(self, values: Mapping[Any, Any]) -> MarkovChain:
+        """The same chain with numbers or expressions for symbols, which are given as symbols or by name.
+
+        >>> lam = sympy.Symbol("lambda")
+        >>> MarkovChain({("up", "down"): 2 * lam}).subs({"lambda": 0.25}).mean_time_to("down", start="up")
+        2.0
+        """
+        if not isinstance(values, Mapping):
+            raise InputTypeError(f"values must be a mapping from symbol to value, got {shown(values)}")
+        symbols = self._symbols()
+        names = sorted(str(symbol) for symbol in symbols)
+        replacements, floats = {}, self._floats
+        for name, given in values.items():
+            matches = [symbol for symbol in symbols if symbol == name or str(symbol) == name]  # text stays text
+            matches = matches or [symbol for symbol in symbols if str(symbol) == str(name)]
+            if not matches:
+                raise InputError(
+                    f"values must name symbols of the rates, got {shown(name)}{suggestion(str(name), names)}"
+                )
+            value = real(given, f"the value of {shown(name)}")
+            floats = floats or isinstance(value, float)
+            replacements.update(dict.fromkeys(matches, exact(value)))
+        if self._floats:
+            return self
+        # Exactly, so that 1 - c keeps its digits when c is near 1.
+        new = {rate: rate.xreplace(replacements) for rate in {rate for row in self._rows for rate in row.values()}}
+        rows = [{j: new[rate] for j, rate in row.items()} for row in self._rows]
+        chain = self._of(self._states, *_checked(self._states, rows, floats))
+        if self._copies:
+            chain._copies = self._copies[0].subs(values), self._copies[1]
+        return chain
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, MarkovChain):
+            return NotImplemented
+        return self._index.keys() == other._index.keys() and self.rates == other.rates
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._states))
+
+    def __repr__(self) -> str:
+        counts = {"state": len(self._states), "transition": sum(map(len, self._rows))}
+        return "<MarkovChain: " + ", ".join(f"{n:,} {noun}{'s' * (n != 1)}" for noun, n in counts.items()) + ">"
+
+    def __str__(self) -> str:
+        rates = self.rates
+        lines = [repr(self)[1:-1]]
+        for (source, target), rate in itertools.islice(rates.items(), _SHOWN_TRANSITIONS):
+            lines.append(f"  {shown(source)} -> {shown(target)}: {shown(rate, 200)}")
+        if len(rates) > _SHOWN_TRANSITIONS:
+            lines.append(f"  and {len(rates) - _SHOWN_TRANSITIONS:,} more")
+        return "\n".join(lines)
+
+    def _symbols(self) -> set[sympy.Symbol]:
+        distinct = set() if self._floats else {rate for row in self._rows for rate in row.values()}
+        return {symbol for rate in distinct for symbol in rate.free_symbols}
+
+    def _is_state(self, state: Any) -> bool:
+        try:
+            return state in self._index
+        except TypeError:
+            return False
+
+    def _find(self, state: Any, argument: str) -> int:
+        if self._is_state(state):
+            return self._index[state]
+        hint = suggestion(state, (s for s in self._states if isinstance(s, str))) if isinstance(state, str) else ""
+        hint = hint or f"; the states are {listed(map(shown, self._states))}"
+        error = InputError if isinstance(state, Hashable) else InputTypeError
+        raise error(f"{argument} must be a state of the chain, got {shown(state)}{hint}")
+
+    def _from_copies(
+        self, first: int | None, solve: Callable[[MarkovChain, Any], dict[Any, Value]]
+    ) -> dict[Any, Value]:
+        """Independent copies multiply, so only one of them is ever solved."""
+        assert self._copies
+        single, copies = self._copies
+        starts: Any = (None,) * copies if first is None else self._states[first]
+        solved = {start: solve(single, start) for start in dict.fromkeys(starts)}
+        factors = itertools.product(*(solved[start].values() for start in starts))
+        with np.errstate(under="ignore"):
+            return dict(zip(self._states, map(math.prod, factors), strict=True))
+
+
+def _state(state: Any, argument: str) -> Hashable:
+    try:
+        hash(state)
+    except TypeError:
+        raise InputTypeError(f"{argument} must be hashable, such as a tuple, got {shown(state)}") from None
+    if state is None or state != state:
+        raise InputError(f"{argument} must not be None or NaN, got {shown(state)}")
+    return state
+
+
+def _checked(states: Sequence[Hashable], rows: Rows, floats: bool = False) -> tuple[Rows, bool]:
+    """Rows of one kind, all floats or all sympy, without the zeros; and whether they are floats."""
+    seen: dict[tuple[type, Any], Scalar] = {}  # most chains repeat a few rates
+    checked: Rows = [{} for _ in rows]
+    for i, row in enumerate(rows):
+        for j, rate in row.items():
+            if type(rate) is float and 0 < rate < math.inf:
+                checked[i][j], floats = rate, True
+                continue
+            key = type(rate), rate if isinstance(rate, int | sympy.Expr) else id(rate)
+            if key not in seen:
+                value = nonnegative(rate, f"the rate from {shown(states[i])} to {shown(states[j])}")
+                floats = floats or isinstance(value, float)
+                seen[key] = sympy.S.Zero if vanishes(value) else value
+            if seen[key] is not sympy.S.Zero:
+                checked[i][j] = seen[key]
+    if floats and not any(map(has_symbols, seen.values())):
+        return _in_floats(checked), True
+    exactly = {rate: exact(rate) for row in checked for rate in row.values()}
+    return [{j: exactly[rate] for j, rate in row.items()} for row in checked], False
+
+
+def _in_floats(rows: Rows) -> Rows:
+    floats = {rate: as_float(rate, "each rate") for rate in {rate for row in rows for rate in row.values()}}
+    return [{j: floats[rate] for j, rate in row.items()} for row in rows]

@@ -1,0 +1,165 @@
+"""Transient probabilities as formulas: the Laplace transform by state elimination, inverted by residues."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, TypeAlias
+
+import sympy
+
+from glsymbolic.errors import InputError
+from glsymbolic.markov.elimination import Rows, total
+from glsymbolic.markov.exact_solver import ExactSolver, Ratio
+from glsymbolic.markov.values import exact, vanishes
+
+MAX_DEGREE = 4  # of an irreducible factor; from 5 on, roots have no general formula
+
+Element: TypeAlias = list[Ratio]  # a polynomial in a root, lowest power first
+
+
+def formulas(rows: Rows, t: sympy.Expr) -> list[sympy.Expr]:
+    """The probability of every state at ``t``, from state 0, which must lead to all of them."""
+    s = sympy.Dummy("s")
+    solver = ExactSolver([s, *(rate for row in rows for rate in row.values())])
+    variable = solver.atoms.index(s)
+    # A clock stops the chain at rate s and restarts it at rate 1: a state's weight over the clock's is its transform.
+    stopped = [{len(rows): solver.read(s), **{j: solver.read(rate) for j, rate in row.items()}} for row in rows]
+    *tops, bottom = (weight.top for weight in solver.weights([*stopped, {0: solver.one}]))
+    factors = [(factor, int(power)) for factor, power in bottom.factor()[1] if factor.degrees()[variable]]
+    degree = max(factor.degrees()[variable] for factor, _ in factors)
+    if degree > MAX_DEGREE:
+        raise InputError(
+            f"this chain has no closed form in t: its eigenvalues are roots of an irreducible polynomial of degree "
+            f"{degree}, for which there is no general formula; give numbers for the rates, and t as a float or an array"
+        )
+    terms: list[list[sympy.Expr]] = [[] for _ in rows]
+    for factor, multiplicity in factors:
+        roots = _Roots(solver, variable, factor)
+        below = roots.taylor(bottom, multiplicity, 2 * multiplicity)
+        inverse = roots.inverse(below[0])
+        for state, top in enumerate(tops):
+            # The series of top/bottom about a root, from the pole of highest order down to the simple one.
+            series: list[Element] = []
+            for order, rest in enumerate(roots.taylor(top, 0, multiplicity)):
+                for i, earlier in enumerate(series):
+                    if any(earlier):
+                        rest = [a - b for a, b in zip(rest, roots.times(earlier, below[order - i]), strict=True)]
+                series.append(roots.times(rest, inverse))
+            for power, weight in enumerate(reversed(series)):
+                if any(weight):
+                    terms[state].append(t**power / math.factorial(power) * roots.exponentials(weight, t))
+    return [sympy.Add(*parts) for parts in terms]
+
+
+class RootSum(sympy.RootSum):
+    """sympy's sum over the roots of a polynomial, made safe for numbers.
+
+    sympy's own fails when floats are substituted, and does not notice when its terms cancel.
+    """
+
+    def __new__(cls, expr: sympy.Expr, *args: Any, **options: Any) -> sympy.Expr:
+        return super().__new__(cls, exact(expr.as_expr()), *args, **options)
+
+    def _eval_evalf(self, prec: int) -> sympy.Expr:
+        if self.free_symbols:
+            return self
+        terms = [exact(self.fun)(root) for root in self.poly.all_roots(radicals=False)]
+        return sympy.re(sympy.Add(*terms).evalf(math.ceil(prec * math.log10(2)), maxn=1000))
+
+
+class _Roots:
+    """Arithmetic with a root of one irreducible factor. What holds for one root holds for all of them."""
+
+    def __init__(self, solver: ExactSolver, variable: int, factor: Any) -> None:
+        self.solver, self.variable, self.zero = solver, variable, solver.integer(0)
+        *lower, leading = self._coefficients(factor)
+        self.monic = [coefficient / leading for coefficient in lower]
+        self.degree = len(lower)
+
+    def taylor(self, polynomial: Any, first: int, last: int) -> list[Element]:
+        """The Taylor coefficients about the root, of orders ``first`` up to but not including ``last``."""
+        result = []
+        for order in range(last):
+            if order >= first:
+                result.append(self._reduced(self._coefficients(polynomial)))
+            polynomial = polynomial.derivative(self.variable) / (order + 1)
+        return result
+
+    def times(self, a: Element, b: Element) -> Element:
+        product = [self.zero] * (2 * self.degree - 1)
+        for i, x in enumerate(a):
+            for j, y in enumerate(b):
+                product[i + j] += x * y
+        return self._reduced(product)
+
+    def inverse(self, element: Element) -> Element:
+        """Solve ``element * x = 1`` for the coefficients of x."""
+        size = self.degree
+        columns = [self._reduced([self.zero] * i + element) for i in range(size)]
+        system = [[column[i] for column in columns] + [self.zero if i else self.solver.one] for i in range(size)]
+        for k in range(size):
+            swap = next(i for i in range(k, size) if system[i][k])
+            system[k], system[swap] = system[swap], system[k]
+            pivot = [x / system[k][k] for x in system[k]]
+            system = [[x - row[k] * y for x, y in zip(row, pivot, strict=True)] for row in system]
+            system[k] = pivot
+        inverse = [row[-1] for row in system]
+        # Such as sqrt(x) and x: eigenvalues that differ as polynomials may then be equal after all.
+        if not all(atom.is_Symbol for atom in self.solver.atoms) and any(
+            vanishes(self.solver.write(self.solver.whole(x.bottom))) for x in inverse
+        ):
+            raise InputError("two eigenvalues are equal but written differently; simplify the rates or name them")
+        return inverse
+
+    def exponentials(self, weight: Element, t: sympy.Expr) -> sympy.Expr:
+        """The sum of ``weight(z) * exp(z*t)`` over the roots z."""
+        write = self.solver.write
+        if self.degree == 1:
+            return write(weight[0]) * sympy.exp(sympy.Mul(-1, t, write(self.monic[0])))
+        if self.degree == 2:
+            return self._pair(weight, t)
+        z = sympy.Dummy("z")
+        factor = z**self.degree + total(write(x) * z**i for i, x in enumerate(self.monic))
+        polynomial = total(write(x) * z**i for i, x in enumerate(weight))
+        if not all(x.top.is_constant() and x.bottom.is_constant() for x in self.monic):
+            # Cardano's and Ferrari's formulas would fill pages.
+            return RootSum(factor, sympy.Lambda(z, polynomial * sympy.exp(z * t)), z)
+        roots = sympy.Poly(factor.subs(z, sympy.Symbol("s"))).all_roots(radicals=False)
+        terms = [polynomial.xreplace({z: root}) * sympy.exp(root * t) for root in roots if root.is_real]
+        x, y = sympy.Dummy(real=True), sympy.Dummy(real=True)
+        powers = [sympy.expand((x + sympy.I * y) ** i).as_real_imag() for i in range(self.degree)]
+        even, odd = (total(write(c) * power[i] for c, power in zip(weight, powers, strict=True)) for i in (0, 1))
+        wave = 2 * sympy.exp(x * t) * (even * sympy.cos(y * t) - odd * sympy.sin(y * t))
+        for root in [root for root in roots if not root.is_real][::2]:  # conjugates are neighbours
+            terms.append(wave.xreplace({x: sympy.re(root), y: sympy.im(root)}))
+        return sympy.Add(*terms)
+
+    def _pair(self, weight: Element, t: sympy.Expr) -> sympy.Expr:
+        write = self.solver.write
+        two, (constant, linear) = self.solver.integer(2), self.monic
+        discriminant = linear * linear - two * two * constant
+        even, odd = write(weight[0] - weight[1] * linear / two), write(weight[1] * discriminant / two)
+        square, decay = write(discriminant), write(linear)
+        if square.is_negative:
+            root = sympy.sqrt(-square)
+            wave = even * sympy.cos(root * t / 2) + odd / root * sympy.sin(root * t / 2)
+            return 2 * sympy.exp(-t * decay / 2) * wave
+        root = sympy.sqrt(square)
+        return total((even + odd / gap) * sympy.exp(-t * (decay - gap) / 2) for gap in (root, -root))
+
+    def _coefficients(self, polynomial: Any) -> list[Ratio]:
+        assert self.solver.ring
+        i = self.variable
+        groups: list[dict[tuple[int, ...], Any]] = [{} for _ in range(int(polynomial.degrees()[i]) + 1)]
+        for powers, number in polynomial.terms():
+            groups[powers[i]][(*powers[:i], 0, *powers[i + 1 :])] = number
+        return [self.solver.whole(self.solver.ring.from_dict(group)) for group in groups]
+
+    def _reduced(self, coefficients: list[Ratio]) -> Element:
+        rest = coefficients + [self.zero] * (self.degree - len(coefficients))
+        while len(rest) > self.degree:
+            leading = rest.pop()
+            if leading:
+                for i, x in enumerate(self.monic, len(rest) - self.degree):
+                    rest[i] -= leading * x
+        return rest

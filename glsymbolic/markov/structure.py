@@ -1,0 +1,45 @@
+"""Which states lead to which."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Sequence
+
+from glsymbolic.markov.elimination import Rows
+
+
+def reachable(rows: Rows, start: int, stop: Container[int] = ()) -> list[int]:
+    """The states that ``start`` leads to without entering ``stop``, itself first."""
+    found, seen = [start], {start}
+    for i in found:
+        for j in rows[i]:
+            if j not in seen and j not in stop:
+                seen.add(j)
+                found.append(j)
+    return found
+
+
+def all_lead_to(rows: Rows, target: int) -> bool:
+    backward: Rows = [{} for _ in rows]
+    for i, row in enumerate(rows):
+        for j in row:
+            backward[j][i] = True
+    return len(reachable(backward, target)) == len(rows)
+
+
+def restricted(rows: Rows, states: Sequence[int]) -> Rows:
+    """The transitions among ``states``, renumbered in their order."""
+    position = {state: i for i, state in enumerate(states)}
+    return [{position[j]: rate for j, rate in rows[i].items() if j in position} for i in states]
+
+
+def closed_classes(rows: Rows) -> list[list[int]]:
+    """The sets of states that lead to each other and to nothing else."""
+    if len(reachable(rows, 0)) == len(rows) and all_lead_to(rows, 0):
+        return [list(range(len(rows)))]  # the usual case, without the import
+
+    import networkx as nx
+
+    graph: nx.DiGraph = nx.DiGraph()
+    graph.add_nodes_from(range(len(rows)))
+    graph.add_edges_from((i, j) for i, row in enumerate(rows) for j in row)
+    return sorted(sorted(states) for states in nx.attracting_components(graph))
