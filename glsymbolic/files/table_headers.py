@@ -1,0 +1,103 @@
+"""What the headers of a rate table say: which quantity a column holds, and in which unit."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
+_DASHES = str.maketrans("−–‑·⋅", "---××")
+
+_QUANTITIES = {
+    "rate": r"(?:(?:failure|hazard) ?)?rates?|lambda|λ|ausfallrate|taux de défaillance"
+    r"|интенсивность(?: отказ(?:ов|а))?|інтенсивність(?: відмови?)?",
+    "q": r"q|unreliability|unavailability|failure ?probability|probability of failure|pfd|ausfallwahrscheinlichkeit"
+    r"|вероятность отказа|[ійи]мовірність відмови",
+    "p": r"[pр]|reliability|availability|вероятность безотказной работы|вбр|[ійи]мовірність безвідмовної роботи",
+    "": r"probability|prob|вероятность|[ійи]мовірність|mt[tb]f",
+}
+_SYMBOLS = {"rate": "λ|lambda|rate", "q": "q", "p": "[pр]", "": "$^"}
+_UNITS_ALONE = r"(?:fits?|fpmh)\b|failures ?(?:per\b|/)"
+_HEADERS = {
+    law: re.compile(rf"(?:(?:{words})(?![^\W\d])|(?={_UNITS_ALONE if law == 'rate' else '$^'}))(.*)")
+    for law, words in _QUANTITIES.items()
+}
+# Earlier patterns win, so that "name" is chosen beside "id".
+_NAMES = [
+    re.compile(words)
+    for words in (
+        r"(?:(?:component|processor|event|element|part|item) ?)?names?|имя|ім.?я|назва|название|наименование",
+        r"(?:component|processor|(?:basic )?event|element|module|variable|symbol|komponente|bauteil|composant)s?"
+        r"|компонент|[эе]лемент|процесс?ор|модуль|nom",
+        r"(?:component )?id|tag|part|item|device|обозначение|позначення",
+    )
+]
+UNIT_COLUMN = re.compile(r"(?:rate )?units?(?: of measure)?|uom|einheit|unité|ед\.? ?изм\.?|(?:единиц|одиниц).*|од\..*")
+FACTOR_COLUMN = re.compile(r"qty\.?|quantity|count|multiplier|scale|factor|anzahl|кол-?во|количество|кількість")
+NOTE_COLUMN = re.compile(r"(?:note|comment|remark|description|source|label)s?|примечание|примітка")
+
+# "год" is left out: it is an hour in Ukrainian and a year in Russian.
+_HOUR = r"(?:h|hrs?|hours?|std|ч|час(?:ов|а)?|годину?)"
+_PER = r"(?:1?/|per|pro|на|в|за)"
+_MULTIPLES = {"": 0, "1000": 3, "thousand": 3, "1000000": 6, "million": 6, "млн": 6, "billion": 9, "1000000000": 9}
+# Scales that a title or a note may state for the whole table.
+MENTIONS_RATE_UNIT = re.compile(
+    r"\b(?:fits?|fpmh|million|billion|thousand|млн)\b|%|10 ?(?:\^|\*\*)|\b10-\d\b|\be[-+]?\d\b|\b1e[-+]?\d+\b"
+    r"|(?:/|\bper|\bна|\bв) ?(?:10\d*|1[ ,]000|y|yrs?|years?|annum|days?|months?|weeks?|min|minutes?|s|seconds?"
+    r"|demands?|cycles?|год|рік)\b|\bannual|\byearly"
+)
+MENTIONS_PROBABILITY_UNIT = re.compile(r"%|‰|\bper ?cent|\bppm\b|процент|відсот|10 ?(?:\^|\*\*)|\b10-\d\b|\b1e-\d")
+
+
+class Quantity(NamedTuple):
+    """``law`` is empty where the header does not say which. ``unit`` is the rest of the header."""
+
+    law: str
+    unit: str
+
+
+def plain(text: str) -> str:
+    """Text in lower case, with one spelling for spaces, dashes and powers."""
+    text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+", lambda run: "^" + run[0].translate(_SUPERSCRIPTS), text[:1000])
+    text = unicodedata.normalize("NFKC", text).translate(_DASHES).casefold()
+    return " ".join(text.replace("_", " ").split())
+
+
+def quantity_of(header: str) -> Quantity | None:
+    text = plain(header).lstrip("# ")
+    for law, pattern in _HEADERS.items():
+        if match := pattern.fullmatch(text):
+            # "Failure rate λ (1/h)" and "Q(t)" repeat the symbol or give its argument.
+            return Quantity(law, re.sub(rf"^[ ,(]*(?:{_SYMBOLS[law]})\b\)?|\(t\)", "", match[1]).strip())
+    return None
+
+
+def name_rank(header: str) -> int | None:
+    """How surely a header marks the names, 0 being surest."""
+    text = plain(header).strip("#:* ")
+    return next((rank for rank, pattern in enumerate(_NAMES) if pattern.fullmatch(text)), None)
+
+
+def exponent_of(unit: str, law: str) -> int | None:
+    """The power of ten that turns a value in ``unit`` into a probability or a rate per hour, if there is one."""
+    if re.search(r"\d[.,]\d{1,2}\b", unit):  # a fraction, which must not lose its point below
+        return None
+    text = re.sub(r"^\W*in\b|[\s()\[\]{},:.]", "", plain(unit).replace("**", "^"))
+    if match := re.match(r"[×xх*]?(?:10\^?|1?e)-0?([1-9])(?=1/|\D|$)", text):
+        rest = text[match.end() :]
+        return -int(match[1]) if not rest or (law == "rate" and _per_hours(rest) == 0) else None
+    if law != "rate":
+        return {"": 0, "-": 0, "0-1": 0, "%": -2, "percent": -2, "pct": -2, "‰": -3, "ppm": -6}.get(text)
+    return {"": 0, "fit": -9, "fits": -9, "fitrate": -9, "fpmh": -6}.get(text, _per_hours(text))
+
+
+def _per_hours(text: str) -> int | None:
+    if re.fullmatch(rf"{_HOUR}\^?-1", text):
+        return 0
+    match = re.fullmatch(rf"(%|failures?|f|отказов)?{_PER}(.*?){_HOUR}", text)
+    if match is None:
+        return None
+    power = re.fullmatch(r"(?:10\^|1?e\+?0?)([1-9])", match[2])
+    exponent = int(power[1]) if power else _MULTIPLES.get(match[2])
+    return None if exponent is None else -exponent - 2 * (match[1] == "%")
