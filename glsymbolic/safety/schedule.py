@@ -1,0 +1,158 @@
+"""Tests at fixed times: the sawtooth of the danger, in the long run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import flint
+import sympy
+
+from glsymbolic.errors import TooLargeError, shown
+from glsymbolic.markov.values import Value, exact, nonnegative, vanishes
+from glsymbolic.safety.voting_formulas import ball, checked, each, fraction, in_floats, nearest_float, powers, tail
+
+MAX_EXACT_CHANNELS = 9  # the formula of the average has about N**2 / 2 long terms
+_MAX_BITS = 2**16
+
+
+class Channels(NamedTuple):
+    """A voting system in exact values, of sympy or of one other arithmetic."""
+
+    count: int  # type: ignore[assignment]
+    agree: int
+    failure: Any
+    hidden: Any
+    repair: Any
+    coverage: Any
+
+    def converted(self, convert: Callable[[Any], Any]) -> Channels:
+        return Channels(self.count, self.agree, *map(convert, self[2:]))
+
+
+@dataclass(frozen=True, repr=False)
+class FixedSchedule:
+    """The long-run probability of danger when all channels are tested together, every ``test_period``.
+
+    ``peak`` is its value just before a test, and ``average`` its mean over a period.
+    """
+
+    test_period: Value
+    peak: Value
+    average: Value
+    _channels: Channels = field(compare=False)
+    _given: tuple[Any, ...] = field(compare=False)
+
+    def curve(self, t: Any) -> Value:
+        """The probability of danger at ``t`` after a test. Each later multiple of the period gives the peak."""
+        t = checked(t, "t", nonnegative)
+        channels = self._channels
+        if in_floats(*self._given, self.test_period, t):
+            numbers = channels.converted(fraction)
+            return each(lambda period, time: _number(numbers, period, time), self.test_period, t)
+        if vanishes(channels.hidden):
+            return sympy.S.Zero
+        period, t = exact(self.test_period), exact(t)
+        return _formulas(channels, period).danger(t - period * sympy.Max(sympy.ceiling(t / period) - 1, 0))
+
+    def __repr__(self) -> str:
+        values = (f"{name}={_brief(getattr(self, name))}" for name in ("test_period", "peak", "average"))
+        return f"FixedSchedule({', '.join(values)})"
+
+
+def fixed_schedule(channels: Channels, period: Value, given: tuple[Any, ...]) -> FixedSchedule:
+    if in_floats(*given, period):
+        numbers = channels.converted(fraction)
+        peak = each(lambda length: _number(numbers, length, length), period)
+        average = each(lambda length: _number(numbers, length, None), period)
+    elif vanishes(channels.hidden):
+        peak = average = sympy.S.Zero
+    elif channels.count > MAX_EXACT_CHANNELS:
+        raise TooLargeError(
+            f"a closed form of the fixed schedule is limited to {MAX_EXACT_CHANNELS} channels, got {channels.count}; "
+            "give numbers, with test_period as a float"
+        )
+    else:
+        tooth = _formulas(channels, exact(period))
+        peak, average = tooth.danger(exact(period)), tooth.average()
+    return FixedSchedule(period, peak, average, channels, given)
+
+
+class _Tooth:
+    """One period in the long run, in sympy or in balls.
+
+    Between tests, a channel is free of a hidden failure with probability ``first*f(t) + second*g(t)``. Here f and g
+    are exp(slow*t) and exp(fast*t); when the two rates coincide, g is t*f(t).
+    """
+
+    def __init__(self, channels: Channels, period: Any, repeated: bool, exp: Any, sqrt: Any) -> None:
+        self.channels, self.period, self.repeated, self.exp = channels, period, repeated, exp
+        _, _, failure, hidden, repair, coverage = channels
+        gap = 0 if repeated else sqrt((failure + repair) ** 2 - 4 * hidden * repair)
+        self.slow, self.fast = (gap - failure - repair) / 2, (-gap - failure - repair) / 2
+        f, g = self._basis(period)
+        # Two conditions fix the weights. A test leaves 1 - coverage of the hidden failures ...
+        level_f, level_g = 1 - (1 - coverage) * f, (0 if repeated else 1) - (1 - coverage) * g
+        # ... and changes no working channel, so the slope is the same at both ends of the period.
+        slope_f, slope_g = self.slow * (1 - f), (1 - f - self.slow * g) if repeated else self.fast * (1 - g)
+        scale = coverage / (level_f * slope_g - level_g * slope_f)
+        self.first, self.second = scale * slope_g, -scale * slope_f
+
+    def danger(self, t: Any) -> Any:
+        f, g = self._basis(t)
+        return tail(1 - self.first * f - self.second * g, self.channels.count, self.channels.agree)
+
+    def average(self) -> Any:
+        count, agree = self.channels[:2]
+        enough = count - agree + 1  # channels without a hidden failure that rule danger out
+        firsts, seconds = powers(self.first, count), powers(self.second, count)
+        safe = 0
+        for n in range(enough, count + 1):  # inclusion and exclusion
+            ways = (-1) ** (n - enough) * math.comb(n - 1, enough - 1) * math.comb(count, n)
+            for j in range(n + 1):
+                safe += ways * math.comb(n, j) * firsts[n - j] * seconds[j] * self._integral(n - j, j)
+        return 1 - safe / self.period
+
+    def _basis(self, t: Any) -> tuple[Any, Any]:
+        f = self.exp(self.slow * t)
+        return f, t * f if self.repeated else self.exp(self.fast * t)
+
+    def _integral(self, i: int, j: int) -> Any:
+        """Of f**i * g**j over a period."""
+        rate, power = -(i * self.slow + j * self.fast), j if self.repeated else 0
+        x = rate * self.period
+        rest = self.exp(-x) * sum(x**m / math.factorial(m) for m in range(power + 1))
+        return math.factorial(power) * (1 - rest) / rate ** (power + 1)
+
+
+def _formulas(channels: Channels, period: sympy.Expr) -> _Tooth:
+    repeated = vanishes(channels.failure - channels.repair) and vanishes(channels.failure - channels.hidden)
+    return _Tooth(channels, period, repeated, sympy.exp, sympy.sqrt)
+
+
+def _number(channels: Channels, period: Fraction, t: Fraction | None) -> float:
+    """The danger at ``t``, or its average. The formulas cancel badly, so precision rises until the digits are sure."""
+    if channels.hidden == 0 or (t is None and _number(channels, period, period) == 0):
+        return 0.0
+    repeated = channels.failure == channels.repair == channels.hidden
+    bits = 256
+    while bits <= _MAX_BITS:
+        with flint.ctx.workprec(bits):
+            tooth = _Tooth(channels.converted(ball), ball(period), repeated, flint.arb.exp, flint.arb.sqrt)
+            value = tooth.average() if t is None else tooth.danger(ball(t - period * max(math.ceil(t / period) - 1, 0)))
+            if value.rel_accuracy_bits() > 60 or abs(value) < flint.arb(2) ** -1075:
+                return nearest_float(value)
+        bits *= 2
+    raise TooLargeError(
+        f"the fixed schedule needs more than {_MAX_BITS:,} bits of precision; use danger_probability for such rates"
+    )
+
+
+def _brief(value: Value) -> str:
+    if isinstance(value, float):
+        return f"{value:.7g}"
+    # Printing a long formula only to cut it short would take seconds.
+    return "<formula>" if isinstance(value, sympy.Expr) and value.has(sympy.exp) else shown(value, 40)

@@ -1,0 +1,297 @@
+"""Majority voting among channels that have an absolute, a relative and a periodic test."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, fields
+from fractions import Fraction
+from typing import Any
+
+import flint
+import numpy as np
+import sympy
+
+from glsymbolic.errors import InputError, InputTypeError, TooLargeError, shown, whole_number
+from glsymbolic.markov.chain import MarkovChain
+from glsymbolic.markov.values import Scalar, Value, exact, has_symbols, nonnegative, positive, unit_interval, vanishes
+from glsymbolic.safety.schedule import Channels, FixedSchedule, fixed_schedule
+from glsymbolic.safety.voting_formulas import (
+    BITS,
+    ball,
+    checked,
+    each,
+    fraction,
+    in_floats,
+    nearest_float,
+    root_formula,
+    root_odds,
+    rounded_down,
+    tail,
+)
+
+MAX_CHANNELS = 100
+MAX_WORD_BITS = 1024
+MAX_EXACT_DIGITS = 50_000
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class VotingSystem:
+    r"""Identical, independent channels, of which a majority of ``agree`` must give the same result.
+
+    A channel fails at ``failure_rate``. Its own test sees the failure at once with probability ``absolute_coverage``,
+    and the comparison of results with probability ``relative_coverage``; or give ``word_bits``, the length of a
+    result, to have the latter computed. A failure that escapes both is hidden until a periodic test finds it, with
+    probability ``periodic_coverage`` each time. A detected failure is repaired at ``repair_rate``. The system is
+    dangerous while ``agree`` or more channels have a hidden failure.
+
+    >>> tmr = VotingSystem(channels=3, agree=2, failure_rate=1e-5, repair_rate=1,
+    ...                    absolute_coverage=0.5, periodic_coverage=0.95, word_bits=8)
+    >>> round(tmr.max_test_period(limit=1e-12), 6)
+    9.422119
+
+    Every rate, coverage and period may be a symbol. The model is that of Nikolov and Hristova, "Makes the Periodic
+    Test the Systems Safety".
+    """
+
+    channels: int
+    agree: int
+    failure_rate: Scalar
+    repair_rate: Scalar
+    absolute_coverage: Scalar
+    periodic_coverage: Scalar
+    word_bits: Any
+    _relative: Scalar = field(init=False)  # as given, or exact: as a float, 1 - 2**-64 would be 1
+
+    def __init__(
+        self,
+        *,
+        channels: int,
+        agree: int,
+        failure_rate: Scalar,
+        repair_rate: Scalar,
+        absolute_coverage: Scalar,
+        periodic_coverage: Scalar,
+        word_bits: Any = None,
+        relative_coverage: Scalar = None,
+    ) -> None:
+        channels, agree = whole_number(channels, "channels", least=1), whole_number(agree, "agree", least=1)
+        if not channels < 2 * agree <= 2 * channels:
+            raise InputError(
+                f"agree must be a majority of the {shown(channels)} channels, "
+                f"from {shown(channels // 2 + 1)} to {shown(channels)}, got {shown(agree)}"
+            )
+        if channels > MAX_CHANNELS:
+            raise TooLargeError(
+                f"channels is limited to {MAX_CHANNELS}, got {shown(channels)}; solve one channel as a MarkovChain, "
+                "and give its probability of a hidden failure to probability with AtLeast"
+            )
+        if word_bits is not None and relative_coverage is not None:
+            raise InputTypeError("give one of word_bits and relative_coverage, got both")
+        if word_bits is None and relative_coverage is None and channels > 1:
+            raise InputTypeError("give one of word_bits and relative_coverage, got neither")
+        if word_bits is not None:
+            word_bits = _word_bits(word_bits)
+        if relative_coverage is not None:
+            relative = unit_interval(relative_coverage, "relative_coverage")
+        elif channels == 1:
+            relative = sympy.S.Zero  # there is nothing to compare with
+        else:
+            words = sympy.Integer(2) ** word_bits
+            relative = 1 - (words - 1) * tail(1 / words, channels, agree)
+        vars(self).update(
+            channels=channels,
+            agree=agree,
+            failure_rate=nonnegative(failure_rate, "failure_rate"),
+            repair_rate=positive(repair_rate, "repair_rate"),
+            absolute_coverage=unit_interval(absolute_coverage, "absolute_coverage"),
+            periodic_coverage=unit_interval(periodic_coverage, "periodic_coverage"),
+            word_bits=word_bits,
+            _relative=relative,
+        )
+
+    @property
+    def relative_coverage(self) -> Scalar:
+        r"""The probability r that the comparison detects a failure: as given, or from words of b bits.
+
+        .. math:: 1 - r = (2^b - 1) \sum_{h \ge k} \binom{N}{h} 2^{-bh} (1 - 2^{-b})^{N - h}
+        """
+        return self._reported(self._relative)
+
+    @property
+    def hidden_failure_rate(self) -> Scalar:
+        r"""The rate of a channel's failures that only a periodic test can find.
+
+        .. math:: \lambda_d = (1 - a)(1 - r)\lambda
+        """
+        return self._reported(self._exact.hidden)
+
+    @property
+    def dangerous_states(self) -> frozenset[tuple[int, int]]:
+        """The states ``(occurred, detected)`` of ``chain`` with ``agree`` or more hidden failures."""
+        return frozenset((i, j) for i in range(self.agree, self.channels + 1) for j in range(i - self.agree + 1))
+
+    def channel_chain(self, test_period: Scalar) -> MarkovChain:
+        """The chain of one channel, with the states ``"working"``, ``"hidden"`` and ``"detected"``."""
+        hidden, seen, found, repair = self._rates(test_period)
+        return MarkovChain(
+            {
+                ("working", "hidden"): hidden,
+                ("working", "detected"): seen,
+                ("hidden", "detected"): found,
+                ("detected", "working"): repair,
+            }
+        )
+
+    def chain(self, test_period: Scalar) -> MarkovChain:
+        """The impersonified chain. A state ``(occurred, detected)`` counts failed channels without naming them."""
+        hidden, seen, found, repair = self._rates(test_period)
+        states = [(i, j) for i in range(self.channels + 1) for j in range(i + 1)]
+        rates = {}
+        for i, j in states:
+            working = self.channels - i
+            moves = (
+                ((i + 1, j), working, hidden),
+                ((i + 1, j + 1), working, seen),
+                ((i, j + 1), i - j, found),
+                ((i - 1, j - 1), j, repair),
+            )
+            rates.update({((i, j), target): count * rate for target, count, rate in moves if count})
+        return MarkovChain(rates)
+
+    def danger_probability(self, test_period: Any) -> Value:
+        r"""The long-run probability of a dangerous state, with tests at random times a mean ``test_period`` apart.
+
+        .. math::
+            Q_d = \sum_{h \ge k} \binom{N}{h} P_2^h (1 - P_2)^{N - h}, \qquad
+            P_2 = \frac{\lambda_d \mu T}{\lambda_d \mu T + p(\lambda + \mu)}
+
+        >>> single = VotingSystem(channels=1, agree=1, failure_rate=1, repair_rate=9,
+        ...                       absolute_coverage=0, periodic_coverage=1)
+        >>> single.danger_probability(test_period=sympy.Symbol("T"))
+        9*T/(9*T + 10)
+        """
+        period = checked(test_period, "test_period", positive)
+        model = self._exact
+        if in_floats(*self._given, period):
+            if vanishes(model.hidden):
+                return each(lambda _: 0.0, period)
+            with flint.ctx.workprec(BITS):
+                balls = model.converted(fraction).converted(ball)
+                return each(lambda length: nearest_float(_danger(balls, ball(length))), period)
+        digits = sum(math.log10(x.q + abs(x.p)) for x in model.hidden.atoms(sympy.Rational)) * self.channels
+        if digits > MAX_EXACT_DIGITS:
+            raise TooLargeError(
+                f"the exact danger has numbers of more than {MAX_EXACT_DIGITS:,} digits; give test_period as a float"
+            )
+        return sympy.S.Zero if vanishes(model.hidden) else _danger(model, exact(period))
+
+    def max_hidden_time(self, limit: Any) -> Value:
+        r"""The longest mean time a failure may stay hidden while the probability of danger is at most ``limit``.
+
+        .. math:: T_d = \frac{P_2 (\lambda + \mu)}{\lambda_d \mu (1 - P_2)}
+
+        :math:`P_2` is the one root in [0, 1] of :math:`Q_d` = ``limit``. The result is infinite if every time meets
+        the limit. If none does, an ``InputError`` says why.
+        """
+        return self._longest(limit, periodic=False)
+
+    def max_test_period(self, limit: Any) -> Value:
+        r"""The longest test period at which the probability of danger is at most ``limit``.
+
+        .. math:: T = p\,T_d
+
+        The result is infinite if every period meets the limit. If none does, an ``InputError`` says why.
+
+        >>> pair = VotingSystem(channels=2, agree=2, failure_rate=1, repair_rate=9,
+        ...                     absolute_coverage=0, periodic_coverage=1, relative_coverage=0)
+        >>> pair.max_test_period(limit=sympy.Symbol("Q"))
+        10*sqrt(Q)/(9*(1 - sqrt(Q)))
+        >>> pair.max_test_period(limit=1)
+        oo
+        """
+        return self._longest(limit, periodic=True)
+
+    def fixed_schedule(self, test_period: Any) -> FixedSchedule:
+        """The long-run danger when all channels are tested together at fixed times.
+
+        It is a sawtooth. The result has its ``peak``, its ``average`` and its ``curve(t)``.
+
+        >>> tmr = VotingSystem(channels=3, agree=2, failure_rate=1e-5, repair_rate=1,
+        ...                    absolute_coverage=0.5, periodic_coverage=0.95, word_bits=8)
+        >>> f"{tmr.fixed_schedule(test_period=9.422119).average:.5e}"
+        '3.50834e-13'
+        """
+        return fixed_schedule(self._exact, checked(test_period, "test_period", positive), self._given)
+
+    def __repr__(self) -> str:
+        return f"<VotingSystem: {self.agree}-out-of-{self.channels}>"
+
+    def __str__(self) -> str:
+        names = [item.name for item in fields(self)[2:-1] if getattr(self, item.name) is not None]
+        lines = [f"  {name}: {shown(getattr(self, name), 200)}" for name in (*names, "relative_coverage")]
+        return "\n".join([repr(self)[1:-1], *lines])
+
+    @property
+    def _given(self) -> tuple[Scalar, ...]:
+        return self.failure_rate, self.repair_rate, self.absolute_coverage, self.periodic_coverage, self._relative
+
+    @property
+    def _exact(self) -> Channels:
+        failure, repair, absolute, periodic, relative = map(exact, self._given)
+        hidden = sympy.Mul(1 - absolute, 1 - relative, failure)
+        return Channels(self.channels, self.agree, failure, hidden, repair, periodic)
+
+    def _reported(self, value: Scalar) -> Scalar:
+        return float(fraction(value)) if in_floats(*self._given) else exact(value)
+
+    def _rates(self, test_period: Scalar) -> tuple[Scalar, Scalar, Scalar, Scalar]:
+        period, model = positive(test_period, "test_period"), self._exact
+        # One float makes the chain turn all of its rates into floats, each rounded only once.
+        repair = float(model.repair) if in_floats(*self._given, period) else model.repair
+        return model.hidden, model.failure - model.hidden, model.coverage / exact(period), repair
+
+    def _why_none(self, limit: Scalar, periodic: bool) -> str:
+        """Why nothing meets the limit; empty if something does."""
+        if vanishes(self._exact.hidden) or vanishes(1 - limit):
+            return ""
+        if periodic and vanishes(self.periodic_coverage):
+            return "periodic_coverage is 0, so a hidden failure is never found"
+        return "hidden failures occur, so the probability of danger is above 0" if vanishes(limit) else ""
+
+    def _longest(self, limit: Any, periodic: bool) -> Value:
+        limit, model = checked(limit, "limit", unit_interval), self._exact
+        floats = in_floats(*self._given, limit)
+        lowest = float(limit.min(initial=1)) if isinstance(limit, np.ndarray) else limit
+        if reason := self._why_none(lowest, periodic):
+            raise InputError(f"no {'test period' if periodic else 'time'} meets limit = {shown(lowest)}: {reason}")
+        if vanishes(model.hidden):
+            return each(lambda _: math.inf, limit) if floats else sympy.oo
+        scale = (model.coverage if periodic else 1) * (model.failure + model.repair) / (model.hidden * model.repair)
+        if floats:
+            factor = fraction(scale)
+
+            def longest(value: Fraction) -> float:
+                return math.inf if value == 1 else rounded_down(factor * root_odds(value, self.channels, self.agree))
+
+            return each(longest, limit)
+        if vanishes(1 - limit):
+            return sympy.oo
+        root = root_formula(exact(limit), self.channels, self.agree)
+        return scale * root / (1 - root)
+
+
+def _danger(model: Channels, period: Any) -> Any:
+    hiding = model.hidden * model.repair * period
+    return tail(hiding / (hiding + model.coverage * (model.failure + model.repair)), model.count, model.agree)
+
+
+def _word_bits(value: Any) -> Any:
+    if isinstance(value, sympy.Expr) and has_symbols(value):
+        return exact(positive(value, "word_bits"))
+    bits = whole_number(value, "word_bits", least=1)
+    if bits > MAX_WORD_BITS:
+        raise TooLargeError(
+            f"word_bits is limited to {MAX_WORD_BITS}, got {shown(bits)}; "
+            f"give {MAX_WORD_BITS}, which overstates the danger, or give relative_coverage"
+        )
+    return bits

@@ -1,0 +1,113 @@
+import math
+import random
+from fractions import Fraction
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy.integrate import quad
+from scipy.linalg import expm
+from scipy.stats import binom
+
+import glsymbolic as gl
+
+
+def system(n, k, lam, mu, a, p, **comparison):
+    return gl.VotingSystem(
+        channels=n,
+        agree=k,
+        failure_rate=lam,
+        repair_rate=mu,
+        absolute_coverage=a,
+        periodic_coverage=p,
+        **(comparison or {"relative_coverage": 0}),
+    )
+
+
+def close(expected, rel=1e-9):
+    return pytest.approx(expected, rel=rel, abs=0)
+
+
+def simulated(n, k, lam, mu, a, p, period):
+    """The danger within a period, after running the schedule for many periods."""
+    rates = np.array([[-lam, (1 - a) * lam, a * lam], [0, 0, 0], [mu, 0, -mu]], dtype=float)
+    test = np.array([[1, 0, 0], [0, 1 - p, p], [0, 0, 1]], dtype=float)
+    state = np.linalg.matrix_power(expm(rates * period) @ test, 4096)[0]
+    return lambda t: binom.sf(k - 1, n, (state @ expm(rates * t))[1])
+
+
+@pytest.mark.parametrize("n", [2, 3])
+def test_the_papers_figure_is_the_peak(n):
+    voter = system(n, 2, 1e-5, 1, 0.5, 0.95, word_bits=8)
+    schedule = voter.fixed_schedule(voter.max_test_period(1e-12))
+    assert schedule.peak == close(1.000001e-12, rel=1e-6)
+    assert schedule.average == close(3.50834e-13, rel=2e-6)
+
+
+def cases():
+    yield 3, 2, 1.0, 1.0, 0.0, 0.5, 0.7  # a repeated eigenvalue
+    yield 3, 2, 1.0, 1.0, 1e-13, 0.5, 0.7
+    yield 2, 2, 1.0, 2.0, 0.0, 1.0, 0.7
+    for seed in range(8):
+        rng = random.Random(seed)
+        n = rng.choice([1, 2, 4, 5, 15])
+        yield n, rng.randint(n // 2 + 1, n), *(rng.uniform(0.1, 0.9) for _ in range(4)), rng.uniform(0.2, 4)
+
+
+@pytest.mark.parametrize("case", list(cases()))
+def test_the_sawtooth_is_where_the_schedule_settles(case):
+    period, danger = case[-1], simulated(*case)
+    schedule = system(*case[:-1]).fixed_schedule(period)
+    assert schedule.peak == close(danger(period))
+    assert schedule.average == close(quad(danger, 0, period, epsabs=0)[0] / period)
+    times = np.array([0, 0.3, 1, 2.3]) * period
+    assert list(schedule.curve(times)) == close([danger(x * period) for x in (0, 0.3, 1, 0.3)])
+
+
+def test_a_tiny_sawtooth_keeps_its_digits():
+    schedule = system(3, 3, 1e-15, 1e6, 0, 1).fixed_schedule(1)
+    assert (schedule.peak, schedule.average) == close((1e-45, 1e-45 / 4), rel=1e-12)
+
+
+@pytest.mark.parametrize("repeated", [False, True])
+def test_the_closed_forms_agree_with_the_schedule(repeated):
+    lam, mu, a, p, period, t = symbols = sp.symbols("lambda mu a p T t", positive=True)
+    numbers = (0.5, 0.5, 0, 0.75, 2, 4.5) if repeated else (0.5, 1.5, 0.25, 0.75, 2, 4.5)
+    point = dict(zip(symbols, map(sp.Rational, numbers), strict=True))
+    schedule = system(3, 2, lam, *((lam, 0) if repeated else (mu, a)), p).fixed_schedule(period)
+    danger = simulated(3, 2, *numbers[:-1])
+    assert not schedule.average.has(sp.Float)
+    assert float(schedule.peak.xreplace(point)) == close(danger(2))
+    assert float(schedule.average.xreplace(point)) == close(quad(danger, 0, 2)[0] / 2)
+    assert float(schedule.curve(t).xreplace(point)) == close(danger(0.5))
+    assert len(repr(schedule)) < 80
+
+
+def test_exact_numbers_give_an_exact_sawtooth():
+    schedule = system(1, 1, 1, 2, 0, Fraction(1, 2)).fixed_schedule(1)
+    assert isinstance(schedule.peak, sp.Expr)
+    assert type(schedule.curve(1.0)) is float
+    assert float(schedule.peak) == close(simulated(1, 1, 1, 2, 0, 0.5, 1)(1))
+
+
+def test_the_ends_of_the_coverages():
+    for one in (1, 1.0):
+        never, always = system(3, 2, 1, 3, one, 0).fixed_schedule(2), system(3, 2, one, 3, 0, 0).fixed_schedule(2)
+        assert [float(x) for x in (never.peak, never.average, never.curve(1))] == [0, 0, 0]
+        assert [float(x) for x in (always.peak, always.average, always.curve(1))] == [1, 1, 1]
+
+
+def test_an_array_of_periods_gives_arrays():
+    schedule = system(3, 2, 0.1, 1, 0.5, 0.9).fixed_schedule([1, 2])
+    assert list(schedule.peak) == close([simulated(3, 2, 0.1, 1, 0.5, 0.9, period)(period) for period in (1, 2)])
+    assert schedule.curve([[0.5], [1], [2]]).shape == (3, 2)
+    with pytest.raises(gl.InputError, match="broadcast"):
+        schedule.curve([1, 2, 3])
+
+
+def test_bad_times_and_long_formulas_are_refused():
+    for t in (-1, math.inf, [1, -1]):
+        with pytest.raises(gl.InputError, match="t must"):
+            system(3, 2, 0.1, 1, 0.5, 0.9).fixed_schedule(1).curve(t)
+    with pytest.raises(gl.TooLargeError, match="give numbers"):
+        system(11, 6, 0.1, 1, 0.5, 0.9).fixed_schedule(sp.Symbol("T"))
