@@ -32,6 +32,8 @@ def decode_legacy(data: bytes, source: str, remedy: str) -> str:
             raise InputError(f"{source}, line {line}: UTF-8 is mixed with another encoding; {remedy}") from None
     words = [word for word in _WORD.findall(sample) if not word.isascii()]
     page = _page_of(words) if differing else "cp1252"
+    if page == "cp1251" and _reads_better_otherwise(b"".join(set(re.findall(rb"[\x80-\xff]+", sample)))):
+        page = None
     if page is not None:
         try:
             return data.decode(page)
@@ -51,7 +53,7 @@ def _page_of(words: list[bytes]) -> str | None:
     for page in "cp1251", "cp1252":
         # A stray word, such as one typed in two alphabets, does not outweigh many.
         if votes[page] > 4 * (votes.total() - votes[page] - votes["either"]):
-            return None if page == "cp1251" and _reads_better_otherwise(b"".join(set(words))) else page
+            return page
     return None
 
 
@@ -75,12 +77,12 @@ def _has_usual_case(word: str) -> bool:
 
 
 def _reads_better_otherwise(letters: bytes) -> bool:
-    """Whether an older Cyrillic page gives clearly more of the common letters."""
+    """Whether an older Cyrillic page gives clearly more of the common letters. A few tell nothing."""
 
     def common(page: str) -> int:
         return sum(letter in _COMMON for letter in letters.decode(page, "replace").lower())
 
-    return max(common("koi8_u"), common("cp866")) > 1.3 * common("cp1251") + 3
+    return len(letters) >= 12 and max(common("koi8_u"), common("cp866")) > 1.3 * common("cp1251") + 3
 
 
 def _other_page(sample: bytes) -> str:

@@ -7,6 +7,7 @@ import functools
 import math
 import re
 import sys
+from collections import Counter
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import Any
@@ -88,6 +89,7 @@ class _Program:
         self.timed = {_TIME}
         # The step and the unit of each definition.
         self.results: dict[Definition, tuple[int, str]] = {}
+        self.references: Counter[Definition] = Counter()
 
     def parameters_in(self, definition: Definition) -> list[Definition]:
         assert definition.body is not None
@@ -118,7 +120,9 @@ class _Program:
         if tag == "system-mission-time":
             return _TIME, _agreed(owner, element, "hours")
         if tag == "parameter":
-            step, unit = self.results[self.parameters.resolve(element, owner)]
+            parameter = self.parameters.resolve(element, owner)
+            self.references[parameter] += 1
+            step, unit = self.results[parameter]
             return step, _agreed(owner, element, unit)
         if tag not in OPERATIONS:
             raise owner.error(f"<{tag}> cannot stand in a numerical expression", element)
@@ -187,8 +191,7 @@ class _Program:
         if any(law.operation != "exponential" or law.operands[0] in self.timed for law in laws):
             return None
         times = {law.operands[1] for law in laws}
-        stated, unit = self.results.get(self.parameters.public.get(MISSION_TIME), (None, ""))  # type: ignore[arg-type]
-        if times != {_TIME} and (times != {stated} or stated not in self.exact or unit == "years"):
+        if times != {_TIME} and times != {self._stated_time(len(events))}:
             return None
         values = Laws(tuple(self.steps), {}, frozenset(self.timed)).values(None)
         rates = {event.name: float(values[law.operands[0]]) for event, law in zip(events, laws, strict=True)}
@@ -200,6 +203,14 @@ class _Program:
         if time == _TIME:
             return {"rate": rates}
         return {"rate": rates, "t": float(values[time])} if values[time] >= 0 else None
+
+    def _stated_time(self, laws: int) -> int | None:
+        """The step of a parameter that is named as the mission time, and that only so many laws read."""
+        parameter = self.parameters.public.get(MISSION_TIME)
+        if parameter is None or self.references[parameter] != laws:
+            return None
+        step, unit = self.results[parameter]
+        return step if step in self.exact and unit != "years" else None
 
 
 def _arguments(owner: Definition, element: Element) -> list[Element]:

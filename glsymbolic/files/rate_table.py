@@ -7,7 +7,7 @@ import decimal
 import math
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Sequence
 from decimal import Decimal
 from itertools import islice
 from typing import Any
@@ -22,6 +22,7 @@ from glsymbolic.files.text import PathLike, decode, file_label, read_bytes
 HEADER_WITHIN = 100
 
 _EXACT = decimal.Context(prec=250, traps=[])
+_HALVES = re.compile(r"\d+,(?:\d{3}\.\d+|\d+([eE][-+]?\d+|%)?)")
 _UNITS = {"rate": "per hour, FIT or per 10^6 h", "p": "% or none", "q": "% or none"}
 
 
@@ -59,20 +60,24 @@ def read_table(
     return _Table(grid, column).read()
 
 
-def _header_position(rows: Iterable[Row]) -> int | None:
-    """The header is the first row to name both kinds of column or, failing that, a quantity beside other text."""
-    fallback = None
-    for position, row in enumerate(islice(rows, HEADER_WITHIN)):
-        texts = [cell.text for cell in row.cells]
-        quantities = list(filter(None, map(quantity_of, texts)))
-        if quantities and any(name_rank(text) is not None for text in texts):
-            return position
-        understood = any(exponent_of(unit, law) is not None for law, unit in quantities)
-        if understood and len(texts) > 1 and not any(map(looks_numeric, texts)):
-            fallback = position  # a later one is nearer the data, and the earlier is its title
-        elif fallback is not None and any(map(looks_numeric, texts)):
-            break
-    return fallback
+def _header_position(rows: Sequence[Row]) -> int | None:
+    """The header names both kinds of column or, failing that, a quantity beside other text."""
+    texts = [[cell.text for cell in row.cells] for row in rows[:HEADER_WITHIN]]
+
+    def names_both(row: list[str]) -> bool:
+        return any(map(quantity_of, row)) and any(name_rank(text) is not None for text in row)
+
+    def names_quantity(row: list[str]) -> bool:
+        understood = any(exponent_of(unit, law) is not None for law, unit in filter(None, map(quantity_of, row)))
+        return understood and len(row) > 1 and not any(map(looks_numeric, row))
+
+    for is_header in names_both, names_quantity:
+        for position, row in enumerate(texts):
+            # Of two such rows with no number between them, the first is a title.
+            below = texts[position + 1] if position + 1 < len(texts) else []
+            if is_header(row) and not (is_header(below) and not any(map(looks_numeric, below))):
+                return position
+    return None
 
 
 def _no_header(source: str, first: str) -> InputError:
@@ -85,7 +90,7 @@ def _no_header(source: str, first: str) -> InputError:
 
 
 def _from_text(text: str, source: str) -> Grid:
-    found = []
+    found: list[tuple[bool, bool, int, str]] = []
     for delimiter in delimiters(text):
         with contextlib.suppress(InputError):
             lines = islice(text_rows(text, source, delimiter, strict=False), 100 * HEADER_WITHIN)
@@ -137,7 +142,9 @@ class _Table:
         # A chosen column is taken as it is.
         self.factors = [i for i in others if column is None and headers.FACTOR_COLUMN.fullmatch(plain(self.titles[i]))]
         if self.exponent is None and not self.units:
-            self._refuse_unit_above(grid.rows[:position])
+            idle = [i for i in others if not any(row.cell(i).text for row in self.rows)]
+            beside = Row(self.header.line, [self.header.cells[i] for i in idle])
+            self._refuse_stray_unit([*grid.rows[:position], beside])
 
     def _value_column(self, column: str | None) -> int:
         quantities = {i: quantity for i, title in enumerate(self.titles) if (quantity := quantity_of(title))}
@@ -202,9 +209,10 @@ class _Table:
         texts = {row.cell(column).text for row in self.rows} - {""}
         if headers.UNIT_COLUMN.fullmatch(plain(self.titles[column])):
             return bool(texts)
-        return any(len(t) < 25 and not looks_numeric(t) and exponent_of(t, self.law) for t in texts)
+        return any(headers.is_scaled_unit(text, self.law) for text in texts if not looks_numeric(text))
 
-    def _refuse_unit_above(self, rows: list[Row]) -> None:
+    def _refuse_stray_unit(self, rows: list[Row]) -> None:
+        """A title such as "Rates in FIT" changes every value, and is too free in form to act on."""
         mentions = headers.MENTIONS_RATE_UNIT if self.law == "rate" else headers.MENTIONS_PROBABILITY_UNIT
         for row in rows:
             text = " ".join(cell.text for cell in row.cells if cell.text)
@@ -249,10 +257,10 @@ class _Table:
         for row in self.rows if self.grid.delimiter else ():
             whole, rest = row.cell(self.values).text, row.cell(self.values + 1).text
             extra = next((cell.text for cell in row.cells[width:] if cell.text), "")
-            halves = self.grid.delimiter == "," and re.fullmatch(r"\d+,\d+(\.\d+)?([eE][-+]?\d+|%)?", f"{whole},{rest}")
+            halves = _HALVES.fullmatch(f"{whole},{rest}") if self.grid.delimiter == "," else None
             if halves and self.names != self.values + 1:
-                telltale = whole == "0" or rest.startswith("0") or bool(halves[2])
-                if extra or is_text or ragged or (telltale and rest != "0"):
+                telltale = rest != "0" and (whole == "0" or rest.startswith("0") or halves[1])
+                if extra or is_text or ragged or (telltale and not quantity_of(following)):
                     raise self.grid.error(
                         row,
                         None,

@@ -76,7 +76,7 @@ class Study:
         if not self.data:
             raise InputError("the components have no data: [components] must have p, q, rate or table")
         if "rate" in self.data and "t" not in self.data:
-            raise InputError("rates need a time: set time in [components], pass --time, or call .at(time)")
+            raise InputError("rates need a time: pass time= or --time, call .at(time), or set time in a model file")
         states = known_states(failed, working, self.components)
         used = set(component_names([self.fails])) if states else set()
         return {

@@ -10,17 +10,17 @@ _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+
 _DASHES = str.maketrans("−–‑·⋅", "---××")
 
 _QUANTITIES = {
-    "rate": r"(?:(?:failure|hazard) ?)?rates?|lambda|λ|ausfallrate|taux de défaillance"
+    "rate": r"(?:(?:failure|hazard)[ -]?)?rates?|lambda|λ|ausfallrate|taux de défaillance"
     r"|интенсивность(?: отказ(?:ов|а))?|інтенсивність(?: відмови?)?",
     "q": r"q|unreliability|unavailability|failure ?probability|probability of failure|pfd|ausfallwahrscheinlichkeit"
     r"|вероятность отказа|[ійи]мовірність відмови",
     "p": r"[pр]|reliability|availability|вероятность безотказной работы|вбр|[ійи]мовірність безвідмовної роботи",
     "": r"probability|prob|вероятность|[ійи]мовірність|mt[tb]f",
 }
-_SYMBOLS = {"rate": "λ|lambda|rate", "q": "q", "p": "[pр]", "": "$^"}
+_SYMBOLS = {"rate": "λ|lambda|rate", "q": "q", "p": "[pр]", "": "(?!)"}
 _UNITS_ALONE = r"(?:fits?|fpmh)\b|failures ?(?:per\b|/)"
 _HEADERS = {
-    law: re.compile(rf"(?:(?:{words})(?![^\W\d])|(?={_UNITS_ALONE if law == 'rate' else '$^'}))(.*)")
+    law: re.compile(rf"(?:(?:{words})(?![^\W\d])|(?={_UNITS_ALONE if law == 'rate' else '(?!)'}))(.*)")
     for law, words in _QUANTITIES.items()
 }
 # Earlier patterns win, so that "name" is chosen beside "id".
@@ -41,11 +41,14 @@ NOTE_COLUMN = re.compile(r"(?:note|comment|remark|description|source|label)s?|п
 _HOUR = r"(?:h|hrs?|hours?|std|ч|час(?:ов|а)?|годину?)"
 _PER = r"(?:1?/|per|pro|на|в|за)"
 _MULTIPLES = {"": 0, "1000": 3, "thousand": 3, "1000000": 6, "million": 6, "млн": 6, "billion": 9, "1000000000": 9}
-# Scales that a title or a note may state for the whole table.
+_OTHER_PERIOD = re.compile(
+    r"(?:1?/|\bper |\bна |\bв )(?:y|yrs?|years?|annum|days?|months?|weeks?|min|minutes?|s|seconds?|demands?|cycles?"
+    r"|год|рік)\b"
+)
+# Scales that a title may state for the whole table.
 MENTIONS_RATE_UNIT = re.compile(
-    r"\b(?:fits?|fpmh|million|billion|thousand|млн)\b|%|10 ?(?:\^|\*\*)|\b10-\d\b|\be[-+]?\d\b|\b1e[-+]?\d+\b"
-    r"|(?:/|\bper|\bна|\bв) ?(?:10\d*|1[ ,]000|y|yrs?|years?|annum|days?|months?|weeks?|min|minutes?|s|seconds?"
-    r"|demands?|cycles?|год|рік)\b|\bannual|\byearly"
+    r"\b(?:fits?|fpmh|million|billion|thousand|млн|annual|yearly|1?e[-+]?0?\d)\b|%|10 ?(?:\^|\*\*)|(?<![\d-])10-\d\b"
+    rf"|(?:/|\bper|\bна) ?1[\d ,.]+{_HOUR}\b|{_OTHER_PERIOD.pattern}"
 )
 MENTIONS_PROBABILITY_UNIT = re.compile(r"%|‰|\bper ?cent|\bppm\b|процент|відсот|10 ?(?:\^|\*\*)|\b10-\d\b|\b1e-\d")
 
@@ -66,6 +69,8 @@ def plain(text: str) -> str:
 
 def quantity_of(header: str) -> Quantity | None:
     text = plain(header).lstrip("# ")
+    if text.startswith("інтенсивність"):
+        text = re.sub(r"\bгод\b", "h", text)
     for law, pattern in _HEADERS.items():
         if match := pattern.fullmatch(text):
             # "Failure rate λ (1/h)" and "Q(t)" repeat the symbol or give its argument.
@@ -90,6 +95,11 @@ def exponent_of(unit: str, law: str) -> int | None:
     if law != "rate":
         return {"": 0, "-": 0, "0-1": 0, "%": -2, "percent": -2, "pct": -2, "‰": -3, "ppm": -6}.get(text)
     return {"": 0, "fit": -9, "fits": -9, "fitrate": -9, "fpmh": -6}.get(text, _per_hours(text))
+
+
+def is_scaled_unit(text: str, law: str) -> bool:
+    """Whether a cell holds only a unit, and one that changes the value beside it."""
+    return len(text) < 25 and bool(exponent_of(text, law) or (law == "rate" and _OTHER_PERIOD.fullmatch(plain(text))))
 
 
 def _per_hours(text: str) -> int | None:
