@@ -78,10 +78,15 @@ class FixedWeight:
 
     def __init__(self, log_odds: Floats) -> None:
         self.log_odds = log_odds
+        self._order = np.argsort(-log_odds, kind="stable")  # likeliest first, so that no prefix underflows
         self._grown: tuple[list[tuple[Floats, Indices | None]], Floats] = [], np.zeros(len(log_odds) + 1)
 
+    def __reduce__(self) -> tuple[type, tuple[Floats]]:
+        """A worker makes the table sooner than it could be sent."""
+        return FixedWeight, (self.log_odds,)
+
     def steps(self, rng: Random, failures: Indices) -> Iterator[Indices]:
-        """The positions of failures, last first, for states whose numbers of ``failures`` do not rise."""
+        """The positions of failures, one at a time, for states whose numbers of ``failures`` do not rise."""
         most = int(failures[0]) if len(failures) else 0
         rows = self._rows(most)
         before = np.full(len(failures), len(self.log_odds))
@@ -94,7 +99,7 @@ class FixedWeight:
                 np.power(keys, 1 / j, out=keys)
             keys *= row.take(limit)
             # Rounding must neither pass the failure already placed, nor leave too little room for the others.
-            yield np.clip(_last_not_above(row, guide, keys), j - 1, limit - 1, out=limit)
+            yield self._order.take(np.clip(_last_not_above(row, guide, keys), j - 1, limit - 1, out=limit))
 
     def _rows(self, most: int) -> list[tuple[Floats, Indices | None]]:
         rows, logs = self._grown
@@ -106,7 +111,7 @@ class FixedWeight:
                     'for a probability, try method="auto"'
                 )
             for j in range(len(rows) + 1, most + 1):
-                logs = np.concatenate([[-np.inf], np.logaddexp.accumulate(self.log_odds + logs[:-1])])
+                logs = np.concatenate([[-np.inf], np.logaddexp.accumulate(self.log_odds[self._order] + logs[:-1])])
                 logs -= logs[-1]
                 row = np.exp(logs / j)
                 cells = 1 << (4 * n).bit_length()

@@ -1,0 +1,54 @@
+"""A progress bar for runs that last, in a terminal or a notebook, and nowhere else."""
+
+from __future__ import annotations
+
+import math
+import sys
+import time
+import warnings
+from typing import Any
+
+DELAY = 1.5  # seconds
+
+
+class Progress:
+    def __init__(self, total: int | None) -> None:
+        self._total, self._done, self._note = total, 0, ""
+        self._started = time.monotonic()
+        self._bar: Any = None
+
+    def __enter__(self) -> Progress:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def advance(self, states: int) -> None:
+        self._done += states
+        if self._bar is not None:
+            self._bar.update(states)
+        elif time.monotonic() - self._started >= DELAY and _is_watched():
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # without ipywidgets it falls back to text, which is fine
+                from tqdm.auto import tqdm
+
+            self._bar = tqdm(
+                desc="sampling",
+                total=self._total,
+                initial=self._done,
+                unit=" states",
+                unit_scale=True,
+                postfix=self._note,
+                leave=False,
+            )
+
+    def report(self, value: float, rel_error: float) -> None:
+        self._note = f"{value:.3g} ± {100 * rel_error:.3g}%" if math.isfinite(rel_error) else "no hits yet"
+        if self._bar is not None:
+            self._bar.set_postfix_str(self._note)
+
+
+def _is_watched() -> bool:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())
