@@ -62,6 +62,7 @@ if _TYPE_CHECKING:
     from glsymbolic.models.verify import Verdict as Verdict
     from glsymbolic.models.verify import verify as verify
     from glsymbolic.safety.reconfigurable import ReconfigurableSystem as ReconfigurableSystem
+    from glsymbolic.safety.schedule import FixedSchedule as FixedSchedule
     from glsymbolic.safety.voting import VotingSystem as VotingSystem
     from glsymbolic.sampling.result import Estimate as Estimate
 
@@ -97,6 +98,7 @@ _MODULES = {
     "models.repair": ["repair"],
     "models.verify": ["Verdict", "verify"],
     "safety.reconfigurable": ["ReconfigurableSystem"],
+    "safety.schedule": ["FixedSchedule"],
     "safety.voting": ["VotingSystem"],
     "sampling.result": ["Estimate"],
 }

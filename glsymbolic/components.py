@@ -123,7 +123,7 @@ def resolve(names: Sequence[str], data: Mapping[str, Any]) -> ComponentData:
     states = known_states(data.get("failed"), data.get("working"), [*names, *(table or ())])
     known = {position: states[name] for position, name in enumerate(names) if name in states} if states else {}
     if table is not None:
-        _refuse_missing([name for name in names if name not in table and name not in states], table, names, law)
+        require_values(table | states if states else table, names, law)
         values = [table.get(name) for name in names]
     elif given is None:
         values = [sympy.Symbol(f"p_{name}") for name in names]
@@ -236,11 +236,12 @@ def _table(given: Mapping[Any, Any], law: str) -> dict[str, Value]:
     return table
 
 
-def _refuse_missing(missing: list[str], table: Mapping[str, Value], names: Sequence[str], law: str) -> None:
+def require_values(table: Mapping[str, Value], names: Sequence[str], source: str) -> None:
+    missing = [name for name in names if name not in table]
     if missing:
         spare = set(table).difference(names)
         hint = suggestion(missing[0], sorted(spare)).replace("did you mean", "is it misspelt as")
-        raise InputError(f"{law} has no value for {listed(missing)}{hint}")
+        raise InputError(f"{source} has no value for {listed(missing)}{hint}")
 
 
 def _in_one_kind(data: ComponentData, deciding: list[Value]) -> ComponentData:

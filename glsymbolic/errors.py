@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import decimal
 import difflib
 import functools
 import math
@@ -57,6 +58,15 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     return text if len(everything) <= most else f"{text} and {len(everything) - most:,} more"
 
 
+def counted(number: int) -> str:
+    """A count with thousands separators, or rounded once it is too long to read."""
+    return f"{number:,}" if number < 10**40 else f"about {decimal.Decimal(number):.5e}"
+
+
+def several(number: int, noun: str, plural: str = "") -> str:
+    return f"{counted(number)} {noun if number == 1 else plural or noun + 's'}"
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """``; did you mean "x1"?`` for the nearest known name, or nothing when none is near."""
     folded = {candidate.translate(_LATIN_LOOKALIKES).casefold(): candidate for candidate in known}
@@ -78,7 +88,7 @@ def whole_number(value: Any, argument: str, least: int = 0) -> int:
     except TypeError:
         if not math.isfinite(value) or value != math.floor(value):
             raise InputError(f"{argument} must be a whole number, got {shown(value)}") from None
-        number = math.floor(value)
+        number = int(math.floor(value))  # noqa: RUF046 - sympy's floor is not an int
     if number < least:
         raise InputError(f"{argument} must be at least {least}, got {shown(number)}")
     return number

@@ -44,7 +44,7 @@ class Ring:
         else:
             context = flint.fmpq_mpoly_ctx.get(("g", count))
             self.one, generators = context.constant(1), context.gens()
-        self._generator = dict(zip([*self.plain, *self._units], generators, strict=False))
+        self._generator: dict[Any, Any] = dict(zip([*self.plain, *self._units], generators, strict=False))
         converted = {expression: self._element(expression) for expression in distinct}
         self.elements = [converted[expression] for expression in expressions]
 
@@ -66,6 +66,16 @@ class Ring:
                 factors.append(sympy.exp(sympy.factor_terms(self.exponent(powers))))
             terms.append(sympy.Mul(coefficient, *factors))
         return sympy.Add(*terms)
+
+    def ratio(self, above: Any, below: Any) -> sympy.Expr:
+        """A quotient in lowest terms: infinite over 0, and nan for 0 over 0."""
+        if below.is_zero():
+            return sympy.nan if above.is_zero() else -sympy.oo if self.expression(above).is_negative else sympy.oo
+        # The gcd of sparse polynomials takes time in proportion to their degrees, which exponentials make vast.
+        if self.dense or max(above.total_degree(), below.total_degree()) <= MAX_GENERATORS:
+            common = above.gcd(below)
+            above, below = above / common, below / common
+        return self.expression(above) / self.expression(below)
 
     def exponent(self, powers: Sequence[int]) -> sympy.Expr:
         """The exponent of a term's exponential."""

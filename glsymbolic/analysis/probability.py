@@ -9,7 +9,7 @@ from typing import Unpack
 import numpy as np
 
 from glsymbolic.analysis.problem import checked_limit, problem
-from glsymbolic.components import ComponentData, Data, Value
+from glsymbolic.components import ComponentData, Data, Floats, Value
 from glsymbolic.diagram import floats
 from glsymbolic.diagram.plan import Plan, plan
 from glsymbolic.errors import AccuracyWarning, TooLargeError
@@ -56,12 +56,16 @@ def float_probability(circuit: Circuit, data: ComponentData, node_limit: int) ->
     steps = plan_given(circuit, data, node_limit)
     p, q = data.floats()
     value = floats.probability(steps, p, q)
+    warn_if_underflowed(value, steps, p, q)
+    return value
+
+
+def warn_if_underflowed(value: float, steps: Plan, p: Floats, q: Floats) -> None:
     if value < 1e4 * sys.float_info.min and (value or floats.is_possible(steps, p, q)):
         message = (
             "the probability is below 1e-304, where floats lose digits and then read 0; give the data as fractions"
         )
         warnings.warn(message, AccuracyWarning, stacklevel=4)
-    return value
 
 
 def plan_given(circuit: Circuit, data: ComponentData, node_limit: int) -> Plan:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import flint
@@ -15,6 +15,7 @@ MAX_TERMS = 10_000
 # In 64-bit words of arithmetic, each about a nanosecond.
 _MAX_FRACTION_WORK = 20_000_000_000
 _MAX_POLYNOMIAL_WORK = 600_000_000
+_CALL_WORK = 1000
 
 
 def fraction(plan: Plan, works: Sequence[tuple[int, int]]) -> tuple[int, int]:
@@ -45,36 +46,49 @@ def too_long_to_spell() -> TooLargeError:
 
 
 class Expansion:
-    """Polynomial arithmetic over the steps of a plan, which stops when the result would be too large to read."""
+    """Arithmetic on polynomials like ``one``, which stops when the result would be too large to read."""
 
-    def __init__(self, most_terms: int = MAX_TERMS) -> None:
-        self.most_terms = most_terms
-        self.work = 0
+    def __init__(self, one: Any, most_terms: int = MAX_TERMS, effort: int = 1) -> None:
+        self.one, self.most_terms = one, most_terms
+        self.budget = effort * _MAX_POLYNOMIAL_WORK
+        self.dense = isinstance(one, flint.fmpq_poly)
+        self.words = 4 if self.dense else 20 + one.context().nvars() // 4
 
-    def of_plan(self, plan: Plan, works: Sequence[Any], one: Any) -> Any:
-        """The probability, from each variable's chance of being true as a polynomial like ``one``."""
+    def of_plan(self, plan: Plan, works: Sequence[Any]) -> Any:
+        """The probability, from each variable's chance of being true."""
+        one = self.one
         chances = dict(enumerate([0 * one, *works]))
         for step in plan.steps:
             tests = [one - chances[x >> 1] if x & 1 else chances[x >> 1] for x in step.tests]
-            chances[step.node] = self.of_step(step, tests, one)
+            chances[step.node] = self.of_step(step, tests)
         return one - chances[plan.root >> 1] if plan.root & 1 else chances[plan.root >> 1]
 
-    def of_step(self, step: Step, tests: Sequence[Any], one: Any) -> Any:
-        dense = isinstance(one, flint.fmpq_poly)
-        # A dense polynomial's cost is its coefficients', which grow by about a bit a level.
-        words = 4 + len(tests) // 64 + (0 if dense else 16 + one.context().nvars() // 4)
-        if step.size * 500 > _MAX_POLYNOMIAL_WORK:
+    def of_step(self, step: Step, tests: Sequence[Any]) -> Any:
+        n, k = len(tests), step.count
+        if k and self.dense and all(test == tests[0] for test in tests):
+            if n * max(tests[0].degree(), 1) > self.most_terms:
+                raise too_long_to_spell()
+            binomial = flint.fmpz.bin_uiui
+            tail = [(-1) ** (j - k) * binomial(j - 1, k - 1) * binomial(n, j) for j in range(k, n + 1)]
+            return flint.fmpq_poly([0] * k + tail)(tests[0])
+        combine = self.shannon(tests, step.size)
+        return step.diagram.reachable().fold(0 * self.one, self.one, combine)
+
+    def shannon(self, tests: Sequence[Any], nodes: int) -> Callable[[int, Any, Any], Any]:
+        """How to combine a node's children, in a diagram of so many nodes."""
+        if nodes * _CALL_WORK > self.budget:
             raise too_long_to_spell()
+        return lambda level, low, high: self.plus_product(low, high - low, tests[level])
 
-        def combine(level: int, low: Any, high: Any) -> Any:
-            difference = high - low
-            products = len(difference) + len(tests[level]) if dense else len(difference) * len(tests[level])
-            self.work += (products + len(low)) * words
-            if self.work > _MAX_POLYNOMIAL_WORK or products > 200 * self.most_terms:
-                raise too_long_to_spell()
-            value = low + difference * tests[level]
-            if len(value) > self.most_terms:
-                raise too_long_to_spell()
-            return value
-
-        return step.diagram.reachable().fold(0 * one, one, combine)
+    def plus_product(self, total: Any, a: Any, b: Any) -> Any:
+        products = len(a) + len(b) if self.dense else len(a) * len(b)
+        words = (
+            self.words + (total.numer().height_bits() + a.numer().height_bits()) // 128 if self.dense else self.words
+        )
+        self.budget -= _CALL_WORK + (products + len(total)) * words
+        if self.budget < 0 or products > 200 * self.most_terms:
+            raise too_long_to_spell()
+        result = total + a * b
+        if len(result) > self.most_terms:
+            raise too_long_to_spell()
+        return result

@@ -66,10 +66,14 @@ def is_possible(plan: Plan, p: Floats, q: Floats) -> bool:
     return can_be[plan.root >> 1][plan.root & 1]
 
 
+def is_wide(diagram: Diagram) -> bool:
+    return diagram.size > _WIDE * len(diagram.tests)
+
+
 def node_values(diagram: Diagram, tests: Sequence[Chances], negated: int) -> Sequence[float] | Floats:
     """For each node, the chance that it leads to true (to false, if ``negated``)."""
     terminals = [float(negated), 1.0 - negated]
-    if diagram.size < _WIDE * len(diagram.tests):
+    if not is_wide(diagram):
         values = terminals
         for level, low, high in diagram.nodes():
             true, false = tests[level]
@@ -105,6 +109,16 @@ def count_chances(k: int, tests: Sequence[Chances]) -> Chances:
         reached += true * exactly.item(k)
         _blend(same, fewer, true, false, out=same)
     return reached, float(exactly.sum())
+
+
+def count_table(k: int, tests: Sequence[Chances]) -> Floats:
+    """Row i has the chances of 0, 1, … k - 1 true among the first i tests, and then of k or more."""
+    table = np.zeros((len(tests) + 1, k + 2))  # column 0 stays empty, so that a row can be read shifted
+    table[0, 1] = 1.0
+    for same, fewer, out, (true, false) in zip(table[:, 1:-1], table[:, :-2], table[1:, 1:-1], tests, strict=False):
+        _blend(same, fewer, true, false, out=out)
+    np.cumsum(table[:-1, k] * [true for true, _ in tests], out=table[1:, -1])
+    return table[:, 1:]
 
 
 def curve(plan: Plan, points: int, component: Callable[[int, slice], Chances]) -> Floats:

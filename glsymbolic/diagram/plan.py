@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ from glsymbolic.diagram.construction import Construction
 from glsymbolic.diagram.direct import gate_diagram
 from glsymbolic.diagram.manager import export
 from glsymbolic.diagram.modules import Module, split
-from glsymbolic.diagram.race import build
+from glsymbolic.diagram.race import build, build_in_order
 from glsymbolic.diagram.rewriting import rewritten
 from glsymbolic.errors import TooLargeError
 from glsymbolic.logic.circuit import Circuit, Gate, Op
@@ -80,6 +81,18 @@ def plan(circuit: Circuit, node_limit: int = DEFAULT_NODE_LIMIT, *, or_remembere
 def whole_diagram(circuit: Circuit, node_limit: int = DEFAULT_NODE_LIMIT) -> Diagram:
     """One reduced diagram, whose tests are the plain literals of variables."""
     return _remembered(_whole, circuit, node_limit)
+
+
+def readable_diagram(circuit: Circuit, node_limit: int) -> Diagram:
+    """As :func:`whole_diagram`, but with x1 at the root and xn last, where that is not much larger."""
+    found = whole_diagram(circuit, node_limit)
+    natural = sorted(test >> 1 for test in found.tests)
+    if found.size <= 1000 and list(found.tests) != sorted(found.tests):
+        with contextlib.suppress(TooLargeError):
+            diagram = build_in_order(Module.whole(rewritten(circuit)), natural, 1 << 16, _root_diagram)
+            if diagram.size <= 1.5 * found.size + 2:
+                return diagram
+    return found
 
 
 def cut_off_diagram(circuit: Circuit, failures: int, node_limit: int) -> Diagram:

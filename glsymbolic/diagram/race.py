@@ -79,6 +79,12 @@ def build(
     return with_stack_for(len(runners[0].order), lambda: _race(runners, orders, use))
 
 
+def build_in_order(
+    module: Module, order: Sequence[int], node_limit: int, use: Callable[[Construction], _Result]
+) -> _Result:
+    return with_stack_for(len(order), lambda: _race([_Runner(module, order, node_limit, None)], (), use))[0]
+
+
 def _race(
     runners: list[_Runner], later: Iterable[Sequence[int]], use: Callable[[Construction], _Result]
 ) -> tuple[_Result, int]:

@@ -7,15 +7,13 @@ from collections.abc import Iterable
 
 from glsymbolic.logic.circuit import Builder, Circuit, Op
 
-_ROUNDS = 4
 
-
-def rewritten(circuit: Circuit) -> Circuit:
+def rewritten(circuit: Circuit, rounds: int = 4) -> Circuit:
     """An equivalent circuit on the same names."""
     if len(circuit.gates) < 2:
         return circuit
     circuit = _flattened(circuit)
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         factored = _factored(circuit)
         if factored is circuit:
             break

@@ -40,14 +40,14 @@ _ADVICE = {
 }
 
 _WORD = r"[^\W\d₀-₉](?:_\{\s*\w+\s*\}|\w)*"
-_QUOTED = r'"(?:[^"\\\n]|\\["\\]|\\u\{[0-9a-f]{1,5}\})+"'
+QUOTED = r'"(?:[^"\\\n]|\\["\\]|\\u\{(?:10[0-9a-f]{4}|[0-9a-f]{1,5})\})+"'
 _INDEX = r"(?:_?[0-9]+|_\{\s*[0-9]+\s*\}|[₀-₉]+)"
 _TOKEN = re.compile(
     rf"""(?P<space>[\s$\u200b\ufeff]+|[.,](?=\s*\$+\s*\Z))
     |(?:\\(?:bar|overline)\s*\{{\s*(?P<barred>[^\W\d_])\s*\}}(?=[_₀-₉])|(?P<macron>[^\W\d_])[\u0304\u0305])(?P<index>{_INDEX})?
     |(?P<first>{_WORD})\s*(?:\.\.\.?|…)\s*(?P<last>{_WORD})
     |(?P<word>{_WORD})
-    |(?P<quoted>{_QUOTED})
+    |(?P<quoted>{QUOTED})
     |(?P<number>[0-9]+/0*[1-9][0-9]*|(?:[0-9]+(?:\.[0-9]+)?|\.[0-9]+)(?:[eE][-+]?[0-9]{{1,3}})?(?![0-9]))
     |(?P<sign>\\[A-Za-z]+|\\.|\|\||&&|.)""",
     re.VERBOSE | re.DOTALL,
@@ -56,6 +56,8 @@ _LABEL = re.compile(
     rf"(?:[\s$]|\\[(\[])*(?P<label>(?:[fFφϕψ]|\\varphi|\\phi|\\psi)'*{_INDEX}?)['′]*\s*(?:\([Xx]\)\s*)?=(?!=)"
 )
 _V_FOR_OR = re.compile(rf"(?:[^\W\d_]{_INDEX})+(?:[vV](?:[^\W\d_]{_INDEX})*)+|[vV](?:[^\W\d_]{_INDEX})+")
+# What Python makes of \vee, \neg, \times, \top and \right outside a raw string would pass for a space and a name.
+_EATEN_BACKSLASH = re.compile(r"[\v\f]|\neg(?![^\W_])|\t(?:imes|op|ext)\b|\right\b")
 _NEXT_IS_BRACKET = re.compile(r"\s*(?:\\left\s*)?\(")
 
 
@@ -123,12 +125,14 @@ def quoted(name: str) -> str:
     return f'"{"".join(escaped)}"'
 
 
-def _unquoted(text: str) -> str:
+def unquoted(text: str) -> str:
     return re.sub(r"\\u\{(\w+)\}|\\(.)", lambda m: m[2] or chr(int(m[1], 16)), text[1:-1])
 
 
 def tokens(text: str, vocabulary: Vocabulary, calls: Collection[str]) -> list[Token]:
     """The tokens of a formula, with balanced brackets, and an AND between operands that stand side by side."""
+    if eaten := _EATEN_BACKSLASH.search(text):
+        raise located(text, eaten.start(), _unknown_sign(eaten[0][0]))
     label = _LABEL.match(text)
     start = label.end() if label and standard_spelling(label["label"]) not in vocabulary.names else 0
     found: list[Token] = []
@@ -138,7 +142,7 @@ def tokens(text: str, vocabulary: Vocabulary, calls: Collection[str]) -> list[To
         try:
             fresh = list(_read(match, vocabulary, calls))
             members += sum(len(token.value) for token in fresh if token.kind == "MEMBERS")
-            check_count(members, "the sum of the ranges")
+            check_count(members, "the sum of the ranges", times=10 if vocabulary.closed else 1)
         except GLError as error:
             raise located(text, match.start(), str(error), type(error)) from None
         for token in fresh:
@@ -170,7 +174,7 @@ def _read(match: re.Match[str], vocabulary: Vocabulary, calls: Collection[str]) 
             raise InputError("each end of a range must be one name")
         yield Token("MEMBERS", text, at, [vocabulary.meaning(name) for name in name_range(first[0], last[0])])
     elif match["quoted"]:
-        yield Token("NAME", text, at, vocabulary.meaning(_unquoted(text)))
+        yield Token("NAME", text, at, vocabulary.meaning(unquoted(text)))
     elif match["number"]:
         if len(text) > 1000:
             raise TooLargeError("a number may have 1,000 digits at most")
@@ -185,15 +189,18 @@ def _read(match: re.Match[str], vocabulary: Vocabulary, calls: Collection[str]) 
 
 def _read_word(match: re.Match[str], vocabulary: Vocabulary, calls: Collection[str]) -> Iterator[Token]:
     word, at, folded = match[0], match.start(), match[0].lower()
-    if word not in vocabulary.names:
+    declared = word in vocabulary.names
+    if folded in calls and (
+        match.string.startswith("(", match.end()) if declared else _NEXT_IS_BRACKET.match(match.string, match.end())
+    ):
+        yield Token("CALL", word, at, folded)
+        return
+    if not declared:
         if folded in _KINDS:
             yield Token(_KINDS[folded], word, at)
             return
         if folded in _CONSTANTS:
             yield Token("NAME", word, at, _CONSTANTS[folded])
-            return
-        if folded in calls and _NEXT_IS_BRACKET.match(match.string, match.end()):
-            yield Token("CALL", word, at, folded)
             return
         if len(word) > 2 and word.isalpha() and match.string.startswith("(", match.end()):
             hint = suggestion(word, calls) or f"; for an AND, write {printable(word[:40])} & (…)"

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
 
 from glsymbolic.errors import InputError, TooLargeError, shown
 
 MAX_COMPONENTS = 200_000
 
+_Item = TypeVar("_Item")
 _SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 _DIGITS = re.compile(r"([0-9]{1,18})")
 _NUMBERED = re.compile(r"(.*?)([0-9]{1,18})")
@@ -44,10 +47,27 @@ def stem_and_number(name: str) -> tuple[str, str] | None:
     return (match[1], match[2]) if match else None
 
 
-def check_count(count: int, what: str) -> None:
-    if count > MAX_COMPONENTS:
+def follows(earlier: str, later: str) -> bool:
+    """Whether ``later`` is the next name in a range."""
+    numbered = stem_and_number(earlier)
+    return numbered is not None and numbered[1][0] != "0" and later == f"{numbered[0]}{int(numbered[1]) + 1}"
+
+
+def runs_of(items: Iterable[_Item], continues: Callable[[Any, Any], bool] = follows) -> list[list[_Item]]:
+    """The items cut into stretches that a range could stand for."""
+    runs: list[list[_Item]] = []
+    for item in items:
+        if runs and continues(runs[-1][-1], item):
+            runs[-1].append(item)
+        else:
+            runs.append([item])
+    return runs
+
+
+def check_count(count: int, what: str, times: int = 1) -> None:
+    if count > times * MAX_COMPONENTS:
         raise TooLargeError(
-            f"{what} has {shown(count)} members, and the limit is {MAX_COMPONENTS:,}; "
+            f"{what} has {shown(count)} members, and the limit is {times * MAX_COMPONENTS:,}; "
             "work out subsystems apart and use each as one component"
         )
 

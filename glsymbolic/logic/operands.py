@@ -47,7 +47,7 @@ def as_condition(value: Any, argument: str = "condition", known: Collection[str]
     if hasattr(type(value), "fails") or hasattr(value, "fails"):
         choices = ".works or .fails" if hasattr(type(value), "works") else ".fails"
         raise InputTypeError(f"{argument} must be a condition, got a {kind}; say which you mean: its {choices}")
-    if hasattr(type(value), "dangerous"):
+    if hasattr(value, "dangerous"):
         raise InputTypeError(
             f"{argument} must be a condition, got a {kind}; say which you mean: .operational, .degraded or .dangerous"
         )

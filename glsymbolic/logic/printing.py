@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 import sympy
 
 from glsymbolic.errors import TooLargeError, printable
-from glsymbolic.logic.names import indexed_parts, natural_key, stem_and_number
+from glsymbolic.logic.names import follows, indexed_parts, natural_key, runs_of
 from glsymbolic.logic.nodes import AtLeast, Connected, Consecutive, Named, Threshold, key_of, operands_of, postorder
 from glsymbolic.logic.operands import Condition, ConditionLike, as_condition
 
 MAX_CHARACTERS = 10_000_000
 
 _OR, _XOR, _AND, _ATOM = range(4)
+_ORDINARY_SYMBOL = re.compile(r"[^\W_]+(?:_[^\W_]+)*")
 _LATEX_SPECIALS = {
     **{c: rf"\{c}" for c in "#$%&_{}"},
     **{"\\": r"\backslash{}", "^": r"\hat{\ }", "~": r"\sim{}", " ": r"\ ", "<": r"{<}", ">": r"{>}", "-": r"\text{-}"},
@@ -33,9 +34,11 @@ def notation(condition: ConditionLike, *, latex: bool = False) -> str:
     return written(as_condition(condition), latex=latex)
 
 
-def written(condition: Condition, *, latex: bool = False, labels: Mapping[Condition, str] | None = None) -> str:
-    """The notation of a condition. ``labels`` renames its Named parts."""
-    style = _Latex() if latex else _Text()
+def written(
+    condition: Condition, *, latex: bool = False, labels: Mapping[Condition, str] | None = None, spaced: bool = False
+) -> str:
+    """The notation of a condition. ``labels`` renames its Named parts, and ``spaced`` writes out every ∧."""
+    style = _Latex() if latex else _Spaced() if spaced else _Text()
     done: dict[Any, _Piece] = {}
     for part in postorder([condition], into_named=False):
         if part.is_Symbol or isinstance(part, Named):
@@ -60,6 +63,12 @@ def latex_name(name: str) -> str:
     return rf"\mathrm{{{''.join(_LATEX_SPECIALS.get(c, c) for c in printable(name))}}}"
 
 
+def formula_latex(expression: sympy.Basic) -> str:
+    """sympy's LaTeX, except that a symbol whose name is not an ordinary one stays text."""
+    odd = {s: latex_name(s.name) for s in expression.free_symbols if not _ORDINARY_SYMBOL.fullmatch(s.name)}
+    return sympy.latex(expression, symbol_names=odd)
+
+
 class _Piece(NamedTuple):
     text: str
     binding: int
@@ -69,7 +78,7 @@ class _Piece(NamedTuple):
 
 
 class _Text:
-    OR, XOR, TRUE, FALSE, TIMES = " ∨ ", " ⊕ ", "true", "false", "*"
+    OR, XOR, TIMES = " ∨ ", " ⊕ ", "*"
 
     def name(self, name: str) -> str:
         from glsymbolic.logic.lexer import is_plain_name, quoted
@@ -100,7 +109,7 @@ class _Text:
 
     def compound(self, part: Condition, pieces: list[_Piece]) -> _Piece:
         if not pieces:
-            return _Piece(self.TRUE if part else self.FALSE, _ATOM, (natural_key(""),) * 2)
+            return _Piece("1" if part else "0", _ATOM, (natural_key(""),) * 2)
         span = min(piece.span[0] for piece in pieces), max(piece.span[1] for piece in pieces)
 
         def negate(piece: _Piece) -> _Piece:
@@ -144,23 +153,17 @@ class _Text:
         return self.call(name, [parameters[0], *self.with_ranges(pieces)])
 
     def with_ranges(self, pieces: list[_Piece]) -> list[str]:
-        runs: list[list[_Piece]] = []
-        for piece in pieces:
-            if runs and self.follows(runs[-1][-1], piece):
-                runs[-1].append(piece)
-            else:
-                runs.append([piece])
+        runs = runs_of(pieces, lambda a, b: a.negated == b.negated and '"' not in a.text and follows(a.name, b.name))
         return [text for r in runs for text in ([self.run(r[0], r[-1])] if len(r) > 3 else [p.text for p in r])]
 
-    def follows(self, earlier: _Piece, later: _Piece) -> bool:
-        numbered = stem_and_number(earlier.name)
-        if numbered is None or earlier.negated != later.negated or '"' in earlier.text or re.match("0.", numbered[1]):
-            return False
-        return later.name == f"{numbered[0]}{int(numbered[1]) + 1}"
+
+class _Spaced(_Text):
+    def product(self, factors: Sequence[str]) -> str:
+        return " ∧ ".join(factors)
 
 
 class _Latex(_Text):
-    OR, XOR, TRUE, FALSE, TIMES = r" \vee ", r" \oplus ", "1", "0", r" \cdot "
+    OR, XOR, TIMES = r" \vee ", r" \oplus ", r" \cdot "
 
     def name(self, name: str) -> str:
         return latex_name(name)

@@ -1,0 +1,220 @@
+"""The command line. Each command imports what it needs, so that --help is instant."""
+
+from __future__ import annotations
+
+import dataclasses
+import io
+import json
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from glsymbolic import __version__
+from glsymbolic.errors import GLError, InputError, printable
+
+if TYPE_CHECKING:
+    from glsymbolic.files.reports import Report
+
+DIFFERS, BAD_INPUT = 1, 2
+
+app = typer.Typer(
+    help="Reliability and safety of fault-tolerant multiprocessor systems.\n\n"
+    "Exit status: 0 done, 1 the model differs from its specification, 2 bad input.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+ModelFile = Annotated[str, Argument(metavar="FILE", help="A model file with a [model] and a [specification].")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"glsymbolic {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def analyze(
+    files: Annotated[list[str], Argument(metavar="FILE", help="One model file, or Open-PSA XML files.")],
+    failed: Annotated[list[str] | None, Option(metavar="NAMES", help="Known to have failed: x1,x2.")] = None,
+    working: Annotated[list[str] | None, Option(metavar="NAMES", help="Known to work throughout.")] = None,
+    time: Annotated[float | None, Option(metavar="T", help="The mission time, in place of the file's.")] = None,
+    top: Annotated[str | None, Option(metavar="GATE", help="Which of a fault tree's gates to analyze.")] = None,
+    cut_sets: Annotated[int, Option(metavar="N", min=0, max=10**6, help="List the N smallest cut sets.")] = 0,
+    importance: Annotated[int, Option(metavar="N", min=0, help="List the N most important components.")] = 0,
+    plot: Annotated[str | None, Option(metavar="FILE", help="Save the curve over time: .png, .svg or .pdf.")] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Let --plot replace a file.")] = False,
+    node_limit: Annotated[int | None, Option(metavar="N", help="Sample when the diagram needs more nodes.")] = None,
+    rel_error: Annotated[float | None, Option(metavar="E", help="If sampled, the relative error to reach.")] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="If sampled, the random seed.")] = None,
+    as_json: Json = False,
+) -> None:
+    """The probability that a system has failed.
+
+    It is exact where the decision diagram fits, and sampled otherwise; the output says which.
+    """
+    from glsymbolic.files import reports
+    from glsymbolic.files.load import load
+
+    study = load(*files, top=top, time=time)
+    down, up = _names(failed, study.components), _names(working, study.components)
+    given = study._given(down, up)
+    if plot is not None:
+        from glsymbolic.files.curve_file import save_curve
+
+        save_curve(study, plot, failed=down, working=up, node_limit=node_limit, overwrite=overwrite)
+    options = {"node_limit": node_limit, "rel_error": rel_error, "seed": seed}
+    result = study.assess(failed=down, working=up, **{k: v for k, v in options.items() if v is not None})
+    parts = [reports.probability_report(study, result, down, up)]
+    if cut_sets:
+        parts.append(reports.cut_set_report(study, cut_sets, down, up))
+    if importance:
+        parts.append(reports.importance_report(study, importance, given | {"node_limit": node_limit}))
+    _show(as_json, *parts)
+    if study.specified_fails is not None and study.specified_fails != study.fails:
+        _tell("This is the probability for [model]; glsymbolic verify compares that with [specification].")
+
+
+@app.command()
+def verify(
+    file: ModelFile,
+    states: Annotated[int, Option(metavar="N", min=0, max=10**6, help="List up to N wrong states.")] = 0,
+    as_json: Json = False,
+) -> None:
+    """Compare a GL-model with its specification in every state."""
+    from glsymbolic.files.load import load
+    from glsymbolic.files.reports import verdict_report
+
+    verdict = load(file).verify()
+    _show(as_json, verdict_report(verdict, states))
+    raise typer.Exit(0 if verdict.ok else DIFFERS)
+
+
+@app.command()
+def repair(
+    file: ModelFile,
+    output: Annotated[str | None, Option("--output", "-o", metavar="FILE", help="Write the mended model file.")] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Let --output replace a file, but never the input.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Mend a GL-model, changing as few edges as it can."""
+    from glsymbolic.files.load import load
+    from glsymbolic.files.model_writer import save
+    from glsymbolic.files.reports import repair_report
+    from glsymbolic.files.text import as_path
+    from glsymbolic.models.repair import repair as repaired
+
+    study = load(file)
+    if output is not None and os.path.exists(as_path(output)) and as_path(output).samefile(as_path(file)):
+        raise InputError("--output is the input file, which is never overwritten; choose another name")
+    model, fails = study._model_and_specification()
+    mended = repaired(model, fails=fails)
+    if output is not None:
+        save(dataclasses.replace(study, model=mended, fails=mended.fails), output, overwrite=overwrite)
+    _show(as_json, repair_report(model, mended))
+    if output is not None:
+        _tell(f"Wrote {printable(output)}")
+
+
+@app.command("test-period")
+def longest_period(
+    channels: Annotated[int, Option(metavar="N", help="How many channels there are.")],
+    agree: Annotated[int, Option(metavar="K", help="How many must agree: a majority.")],
+    failure_rate: Annotated[float, Option(metavar="RATE", help="Failures of one channel per unit of time.")],
+    repair_rate: Annotated[float, Option(metavar="RATE", help="Repairs per unit of time.")],
+    absolute_coverage: Annotated[float, Option(metavar="A", help="The share that a channel's own test finds.")],
+    periodic_coverage: Annotated[float, Option(metavar="P", help="The share that the periodic test finds.")],
+    limit: Annotated[float, Option(metavar="Q", help="The largest acceptable probability of danger.")],
+    word_bits: Annotated[int | None, Option(metavar="B", help="The length of the results that are compared.")] = None,
+    relative_coverage: Annotated[float | None, Option(metavar="R", help="In place of --word-bits.")] = None,
+    as_json: Json = False,
+) -> None:
+    """The longest safe test period of a voting system."""
+    from glsymbolic.files.reports import Report
+    from glsymbolic.safety.procedure import period_procedure
+    from glsymbolic.safety.voting import VotingSystem
+
+    system = VotingSystem(
+        channels=channels,
+        agree=agree,
+        failure_rate=failure_rate,
+        repair_rate=repair_rate,
+        absolute_coverage=absolute_coverage,
+        periodic_coverage=periodic_coverage,
+        word_bits=word_bits,
+        relative_coverage=relative_coverage,
+    )
+    text, values = period_procedure(system, limit)
+    _show(as_json, Report([text], values))
+
+
+@app.command()
+def examples(folder: Annotated[str, Argument(help="Where to put them.")] = ".") -> None:
+    """Copy the shipped examples into a folder. No file is replaced."""
+    from glsymbolic.files.load import examples as shipped
+    from glsymbolic.files.text import as_path, write_new
+
+    target = as_path(folder)
+    try:
+        target.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {printable(folder)}: {error.strerror}") from None
+    for source in shipped():
+        copy = Path(target, source.name)
+        if os.path.lexists(copy):
+            _tell(f"Kept {printable(str(copy))}, which is already there")
+        else:
+            write_new(copy, source.read_text(encoding="utf-8"), overwrite=False)
+            print(printable(str(copy)))
+
+
+def _names(options: list[str] | None, components: tuple[str, ...]) -> list[str]:
+    """The components in options such as x1,x2 and x1..x4."""
+    from glsymbolic.files.model_components import names_of
+
+    known = set(components)
+    items = [item.strip() for option in options or () for item in ([option] if option in known else option.split(","))]
+    return list(dict.fromkeys(name for item in items if item for name in ([item] if item in known else names_of(item))))
+
+
+def _show(as_json: bool, *reports: Report) -> None:
+    if as_json:
+        sys.set_int_max_str_digits(0)  # a count of states can have any number of digits
+        print(json.dumps({key: value for report in reports for key, value in report.values.items()}, indent=2))
+    else:
+        print("\n".join(line for report in reports for line in report.lines))
+
+
+def _tell(message: Any) -> None:
+    print(message, file=sys.stderr)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # not every console has ∨
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: _tell(f"Warning: {message}")
+        try:
+            app(prog_name="glsymbolic")
+        except GLError as error:
+            _tell(f"Error: {error}")
+            sys.exit(BAD_INPUT)

@@ -1,0 +1,88 @@
+"""From a circuit back to a condition, and the length of either."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import sympy
+
+from glsymbolic.errors import refusing_deep_nesting
+from glsymbolic.logic.circuit import Circuit, Gate, Op
+from glsymbolic.logic.nodes import AtLeast, Connected, Consecutive, Named, Threshold, key_of, operands_of, postorder
+from glsymbolic.logic.operands import Condition, all_of, any_of, negated, without_assumptions
+
+
+class Length(NamedTuple):
+    """How long a condition is when written out. What a Named stands for is written once."""
+
+    names: int
+    operators: int
+
+    def is_within(self, other: Length) -> bool:
+        return self.names <= other.names and sum(self) <= sum(other)
+
+
+def length(condition: Condition) -> Length:
+    sizes: dict[Any, tuple[int, int]] = {}
+    definitions = []
+    for part in postorder([condition]):
+        below = [sizes[key_of(operand)] for operand in operands_of(part)]
+        if isinstance(part, Named):
+            definitions += below
+        if part.is_Symbol or isinstance(part, Named):
+            sizes[key_of(part)] = 1, 0
+        else:
+            sizes[key_of(part)] = sum(n for n, _ in below), bool(below) + sum(o for _, o in below)
+    return Length(*map(sum, zip(sizes[key_of(condition)], *definitions, strict=True)))
+
+
+def names_written(circuit: Circuit) -> int:
+    """How many names the condition of a circuit holds. Shared gates can make that vast."""
+    names = [0] + [1] * len(circuit.names)
+    for gate in circuit.gates:
+        names.append(sum([names[literal >> 1] for literal in gate.inputs]))
+    return names[circuit.root >> 1]
+
+
+def symbols_by_name(conditions: Iterable[Condition]) -> dict[str, sympy.Symbol]:
+    """The user's own symbols, so that a result holds those and not look-alikes."""
+    return {part.name: part for part in postorder(conditions) if part.is_Symbol}
+
+
+@refusing_deep_nesting
+def decompile(circuit: Circuit, symbols: Mapping[str, sympy.Symbol]) -> Condition:
+    """The condition of a circuit, with NOT pushed through every AND."""
+    first = circuit.first_gate
+    wanted = {circuit.root}
+    for node in reversed(range(first, first + len(circuit.gates))):
+        gate = circuit.gates[node - first]
+        for negation in (0, 1):
+            if 2 * node + negation in wanted:
+                wanted.update(literal ^ (negation and gate.op is Op.AND) for literal in gate.inputs)
+    made = {0: sympy.false, 1: sympy.true}
+    for literal in sorted(wanted - {0, 1}):
+        node, negation = divmod(literal, 2)
+        if node < first:
+            name = circuit.names[node - 1]
+            plain = without_assumptions(symbols[name]) if name in symbols else sympy.Symbol(name)
+        elif (gate := circuit.gates[node - first]).op is Op.AND:
+            made[literal] = (any_of if negation else all_of)([made[x ^ negation] for x in gate.inputs])
+            continue
+        else:
+            plain = _condition_of(gate, [made[x] for x in gate.inputs])
+        made[literal] = negated(plain) if negation else plain
+    return made[circuit.root]
+
+
+def _condition_of(gate: Gate, operands: list[Condition]) -> Condition:
+    match gate.op:
+        case Op.XOR:
+            return sympy.Xor(*operands)
+        case Op.AT_LEAST:
+            return AtLeast(gate.detail, operands)
+        case Op.THRESHOLD:
+            return Threshold._assemble(gate.detail, operands)
+        case Op.CONSECUTIVE:
+            return Consecutive._assemble(gate.detail, operands)
+    return Connected(gate.detail, operands)

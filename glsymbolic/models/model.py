@@ -1,0 +1,300 @@
+"""The GL-model: a multigraph whose edges carry Boolean functions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import sympy
+
+from glsymbolic.components import Components, known_states, name_of
+from glsymbolic.errors import InputError, InputTypeError, several, shown, suggestion
+from glsymbolic.logic.circuit import Circuit
+from glsymbolic.logic.compiler import compile_conditions
+from glsymbolic.logic.decompiler import symbols_by_name
+from glsymbolic.logic.names import natural_key
+from glsymbolic.logic.nodes import substitute, with_states
+from glsymbolic.logic.operands import (
+    Condition,
+    ConditionLike,
+    all_of,
+    any_of,
+    as_condition,
+    as_conditions,
+    negated,
+    works_from,
+)
+from glsymbolic.models.functions import EdgeFunctions, lines
+from glsymbolic.models.multigraph import Multigraph
+
+if TYPE_CHECKING:
+    import networkx
+
+State = str | Sequence[int]
+Edges = Iterable[tuple[Hashable, Hashable, ConditionLike]]
+
+
+class GLModel:
+    """A graph that loses an edge when its function is false. The system works while the graph is connected.
+
+    ``edges`` are ``(u, v, function)`` triples, or a networkx graph whose edges carry ``function``. They are named
+    f1, f2, … in the order given. A model never changes: each operation returns a new one.
+
+    >>> model = GLModel([(1, 2, "x1 ∨ x2"), (1, 2, "x1x2 ∨ x3")])
+    >>> model.survives("001"), model.lost_edges("001")
+    (True, ('f1',))
+    """
+
+    _make_graph: Callable[[], Multigraph]
+    _proven_works: Condition | None
+    _declared: Sequence[Condition] | None
+
+    def __init__(self, edges: Edges | networkx.Graph) -> None:
+        vars(self).update(_multigraph=Multigraph.read(edges), _proven_works=None, _declared=None)
+
+    @classmethod
+    def _of(
+        cls,
+        graph: Multigraph | Callable[[], Multigraph],
+        works: Condition | None = None,
+        over: Sequence[Condition] | None = None,
+    ) -> GLModel:
+        """A model with a graph or its maker, a proven ``works``, and the processors that ``over`` holds."""
+        model = cls.__new__(cls)
+        vars(model).update({"_make_graph" if callable(graph) else "_multigraph": graph})
+        vars(model).update(_proven_works=works, _declared=over)
+        return model
+
+    @classmethod
+    def cycle(cls, functions: Iterable[ConditionLike]) -> GLModel:
+        """A ring on the vertices 1 … n, which stays connected while it has lost one edge at most."""
+        return cls._of(Multigraph.ring(as_conditions(functions, "functions")))
+
+    @classmethod
+    def from_condition(cls, *, works: ConditionLike | None = None, fails: ConditionLike | None = None) -> GLModel:
+        """A correct model of any system: K(l, n) for the most failures l that it survives, weakened by ``works``.
+
+        >>> GLModel.from_condition(fails="atleast(3, ~x1..x5) | consecutive(2, ~x1..x5)")
+        <GLModel of 5 processors, 4 edges>
+        """
+        from glsymbolic.models.builders import model_of
+
+        return model_of(works_from(works, fails))
+
+    @classmethod
+    def series(cls, *models: GLModel) -> GLModel:
+        """The model that works while all of ``models`` do: their graphs, joined at one vertex and renumbered."""
+        if not models:
+            raise InputError("series needs at least one model")
+        for model in models:
+            require_model(model, "each of models")
+        graph = Multigraph.joined([model._multigraph for model in models])
+        return cls._of(graph, all_of(model.works for model in models), [x for m in models for x in m.processors])
+
+    @classmethod
+    def conditional(cls, cases: Iterable[tuple[ConditionLike, GLModel]], otherwise: GLModel) -> GLModel:
+        """The model of the first ``(condition, model)`` case whose condition holds, or else ``otherwise``."""
+        pairs = list(cases.items() if isinstance(cases, Mapping) else cases) if isinstance(cases, Iterable) else [cases]
+        earlier: list[Condition] = []
+        parts = []
+        for pair in pairs:
+            if not isinstance(pair, tuple | list) or len(pair) != 2:
+                raise InputTypeError(f"each of cases must be a (condition, model) pair, got {shown(pair)}")
+            condition = as_condition(pair[0], "a case's condition")
+            parts.append(require_model(pair[1], "a case's model").strengthen(any_of([*earlier, negated(condition)])))
+            earlier.append(condition)
+        return cls.series(*parts, require_model(otherwise, "otherwise").strengthen(any_of(earlier)))
+
+    @cached_property
+    def _multigraph(self) -> Multigraph:
+        return self._make_graph()
+
+    @cached_property
+    def _circuit(self) -> Circuit:
+        return compile_conditions(self._multigraph.functions, self._names)
+
+    @cached_property
+    def _names(self) -> tuple[str, ...]:
+        return tuple(symbol.name for symbol in self.processors)
+
+    @cached_property
+    def processors(self) -> tuple[sympy.Symbol, ...]:
+        """The variables in natural order (x2 before x10), which is the order of a state."""
+        symbols = symbols_by_name(self._multigraph.functions if self._declared is None else self._declared)
+        return tuple(symbols[name] for name in sorted(symbols, key=natural_key))
+
+    @cached_property
+    def functions(self) -> Mapping[str, Condition]:
+        """The edge functions by name. Printing it shows them in the papers' notation."""
+        return EdgeFunctions(self._multigraph.functions)
+
+    @property
+    def graph(self) -> networkx.MultiGraph:
+        """A fresh networkx copy. An edge's key and its ``name`` are its name, and it carries its ``function``."""
+        return self._multigraph.to_networkx()
+
+    @cached_property
+    def works(self) -> Condition:
+        """The condition that the graph is connected."""
+        return self._multigraph.connectivity if self._proven_works is None else self._proven_works
+
+    @cached_property
+    def fails(self) -> Condition:
+        """The condition that the graph is not connected."""
+        return negated(self.works)
+
+    @cached_property
+    def cost(self) -> int:
+        """The logical operations that the edge functions take: n − 1 for an AND or OR of n, and 1 for a NOT.
+
+        A Named part is paid for once, and AtLeast and its kin cost what they expand to.
+        """
+        from glsymbolic.models.cost import operations
+
+        return operations(self._multigraph.functions)
+
+    def lost_edges(self, state: State) -> tuple[str, ...]:
+        """The names of the edges whose functions are false in a state: "0110", or a sequence of 0 and 1."""
+        return tuple(name for name, kept in zip(self.functions, self._kept(state), strict=True) if not kept)
+
+    def survives(self, state: State) -> bool:
+        """Whether the graph is connected in a state."""
+        return not max(self._multigraph.pieces(self._kept(state)))
+
+    def _kept(self, state: State) -> list[bool]:
+        n = len(self.processors)
+        if isinstance(state, Mapping | set | frozenset) or not isinstance(state, Iterable):
+            raise InputTypeError(f'state must be text such as "0110" or a sequence of 0 and 1, got {shown(state)}')
+        bits: list[Any] = [{"0": 0, "1": 1}.get(c, c) for c in state] if isinstance(state, str) else list(state)
+        for bit in bits:
+            if not any(bit is constant for constant in (sympy.true, sympy.false)) and bit not in (0, 1):
+                raise InputError(f"a state holds only 0 (failed) and 1 (working), got {shown(bit)} in {shown(state)}")
+        if len(bits) != n:
+            raise InputError(f"state must have {n} digits, one for each processor, got {len(bits)} in {shown(state)}")
+        return self._circuit.evaluate([bool(bit) for bit in bits])
+
+    def weaken(self, condition: ConditionLike) -> GLModel:
+        """The model of works ∧ condition. It goes into the edges at one vertex: on a ring, the first and the last."""
+        c = self._read(condition, "condition")
+        return self._changed(lambda graph: graph.weakened(c), lambda works: all_of([works, c]), [*self.processors, c])
+
+    def strengthen(self, condition: ConditionLike) -> GLModel:
+        """The model of works ∨ condition. It goes into every edge."""
+        c = self._read(condition, "condition")
+        return self._changed(
+            lambda graph: graph.strengthened(c), lambda works: any_of([works, c]), [*self.processors, c]
+        )
+
+    def restrict(self, failed: Components = (), working: Components = ()) -> GLModel:
+        """The model ψ of the remaining processors, once the states of some are known."""
+        states = known_states(failed, working, self._names)
+        return self._replacing(lambda conditions: with_states(conditions, states), states, ())
+
+    def substitute(self, subsystems: Mapping[str | sympy.Symbol, ConditionLike]) -> GLModel:
+        """A hierarchy: the model with some processors replaced by conditions, such as a subsystem's ``works``."""
+        if not isinstance(subsystems, Mapping):
+            raise InputTypeError(f"subsystems must map processors to conditions, got {shown(subsystems)}")
+        new = {name_of(key, "each key of subsystems"): self._read(c, "a subsystem") for key, c in subsystems.items()}
+        _require_among(new, self._names, "a processor")
+
+        def replace(conditions: Sequence[Condition]) -> list[Condition]:
+            return substitute(conditions, lambda part: new.get(part.name) if part.is_Symbol else None)
+
+        return self._replacing(replace, new, list(new.values()))
+
+    def with_edges(self, edges: Edges) -> GLModel:
+        """The model with more edges, such as chords, between vertices that it has."""
+        graph = self._multigraph.extended(edges, self._names)
+        return GLModel._of(graph, None, [*self.processors, *graph.functions[len(self.functions) :]])
+
+    def with_functions(self, functions: Mapping[str, ConditionLike]) -> GLModel:
+        """The model with new functions on the named edges."""
+        if not isinstance(functions, Mapping):
+            raise InputTypeError(f"functions must map edge names to conditions, got {shown(functions)}")
+        _require_among(functions, list(self.functions), "an edge")
+        new = {name: self._read(function, name) for name, function in functions.items()}
+        graph = self._multigraph.carrying([new.get(name, old) for name, old in self.functions.items()])
+        return GLModel._of(graph, None, [*self.processors, *new.values()])
+
+    def simplify(self) -> GLModel:
+        """The model with each edge function simplified, wherever that costs no more operations."""
+        from glsymbolic.models.cost import cheaper
+
+        graph = self._multigraph.carrying([cheaper(function) for function in self._multigraph.functions])
+        return GLModel._of(graph, self._proven_works, self.processors)
+
+    def _over(self, processors: Sequence[sympy.Symbol]) -> GLModel:
+        """The same model, on processors that include all of its own."""
+        return GLModel._of(vars(self).get("_multigraph") or self._make_graph, self._proven_works, processors)
+
+    def _read(self, condition: ConditionLike, argument: str) -> Condition:
+        return as_condition(condition, argument, self._names if isinstance(condition, str) else ())
+
+    def _replacing(
+        self, replace: Callable[[Sequence[Condition]], list[Condition]], gone: Iterable[str], more: Sequence[Condition]
+    ) -> GLModel:
+        over = [*(symbol for symbol in self.processors if symbol.name not in gone), *more]
+        return self._changed(lambda graph: graph.carrying(replace(graph.functions)), lambda c: replace([c])[0], over)
+
+    def _changed(
+        self, change: Callable[[Multigraph], Multigraph], works: Callable[[Condition], Condition], over: list[Condition]
+    ) -> GLModel:
+        proven = None if self._proven_works is None else works(self._proven_works)
+        if "_multigraph" in vars(self) or len(self.processors) < 100:
+            return GLModel._of(change(self._multigraph), proven, over)
+        return GLModel._of(_Deferred(self._make_graph, change), proven, over)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"a GLModel never changes, so {name} cannot be set; its operations return new models")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, GLModel) and self._names == other._names and self._multigraph == other._multigraph
+
+    def __hash__(self) -> int:
+        return hash(self._names)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return GLModel._of, (self._multigraph, self._proven_works, self.processors)
+
+    def __repr__(self) -> str:
+        made = "_multigraph" in vars(self) or len(self.processors) < 100
+        edges = f", {several(len(self.functions), 'edge')}" if made else ""
+        return f"<GLModel of {several(len(self.processors), 'processor')}{edges}>"
+
+    def __str__(self) -> str:
+        if "_multigraph" not in vars(self) and len(self.processors) > 1000:
+            return f"{repr(self)[1:-1]}, whose edges are made when .functions asks for them"
+        graph = self._multigraph
+        ends = None if graph.is_ring else [(graph.vertices[u], graph.vertices[v]) for u, v in graph.ends]
+        shape = "a ring" if graph.is_ring else f"a graph of {several(len(graph.vertices), 'vertex', 'vertices')}"
+        heading = (
+            f"GL-model of {several(len(self.processors), 'processor')}: {shape} with {several(len(graph.ends), 'edge')}"
+        )
+        return "\n".join([heading, *lines(self.functions, ends)])
+
+
+class _Deferred:
+    """A graph's maker with changes to follow it, kept in a list so that a long series of them never recurses."""
+
+    def __init__(self, make: Callable[[], Multigraph], change: Callable[[Multigraph], Multigraph]) -> None:
+        self.make: Callable[[], Multigraph] = make.make if isinstance(make, _Deferred) else make
+        self.changes: list[Callable[[Multigraph], Multigraph]] = [*getattr(make, "changes", ()), change]
+
+    def __call__(self) -> Multigraph:
+        graph = self.make()
+        for change in self.changes:
+            graph = change(graph)
+        return graph
+
+
+def require_model(model: Any, argument: str = "model") -> GLModel:
+    if not isinstance(model, GLModel):
+        hint = "; pass its .model" if hasattr(model, "model") else ""
+        raise InputTypeError(f"{argument} must be a GLModel, got the {type(model).__name__} {shown(model)}{hint}")
+    return model
+
+
+def _require_among(names: Iterable[Any], known: Sequence[str], what: str) -> None:
+    for name in set(names).difference(known):
+        raise InputError(f"{shown(name)} is not {what} of this model{suggestion(str(name), known)}")

@@ -1,0 +1,149 @@
+"""A GL-model against the system that it should describe."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import sympy
+
+from glsymbolic.analysis.problem import checked_limit
+from glsymbolic.diagram.arrays import Diagram
+from glsymbolic.diagram.comparison import Failed, differences, fewest_failures, states_by_failures
+from glsymbolic.errors import counted, listed, several
+from glsymbolic.logic.circuit import Circuit
+from glsymbolic.logic.compiler import compile_conditions
+from glsymbolic.logic.decompiler import symbols_by_name
+from glsymbolic.logic.operands import Condition, ConditionLike, works_from
+from glsymbolic.models.mending import Search, searched
+from glsymbolic.models.model import GLModel, require_model
+
+_MAX_EDGES_SEARCHED_UNASKED = 200
+
+
+@dataclass(frozen=True)
+class _Evidence:
+    model: GLModel
+    works: Condition
+    processors: tuple[sympy.Symbol, ...]
+    wrong: tuple[Diagram, Diagram]
+    node_limit: int
+
+    @cached_property
+    def circuit(self) -> Circuit:
+        return compile_conditions([*self.model.functions.values(), self.works], self.model._names)
+
+    def state(self, failed: Failed) -> str:
+        digits = ["1"] * len(self.processors)
+        for position in failed:
+            digits[position] = "0"
+        return "".join(digits)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What ``verify`` returns. It is true when ``ok`` is, and prints in words.
+
+    ``optimistic`` counts the states that the model survives and should not; ``pessimistic`` the reverse. ``witness``
+    holds the failed components of a wrong state with the fewest failures, or is None.
+    """
+
+    ok: bool
+    optimistic: int
+    pessimistic: int
+    witness: tuple[sympy.Symbol, ...] | None
+    _evidence: _Evidence = field(repr=False, compare=False)
+
+    @property
+    def processors(self) -> tuple[sympy.Symbol, ...]:
+        """The processors of the model and of the specification, in the order of a state."""
+        return self._evidence.processors
+
+    @cached_property
+    def mending_edges(self) -> tuple[str, ...]:
+        """The edges that could each, alone, put the model right. There are none when it is right already."""
+        if self.ok:
+            return ()
+        given = self._evidence
+        edges = searched(given.model._multigraph, given.circuit, given.node_limit, Search.single_edges)
+        return tuple(f"f{edge + 1}" for edge in edges)
+
+    def wrong_states(self) -> Iterator[str]:
+        """Every wrong state, such as "0110", lazily, those with fewer failures first."""
+        streams = [states_by_failures(diagram, len(self.processors)) for diagram in self._evidence.wrong]
+        return map(self._evidence.state, heapq.merge(*streams, key=len))
+
+    @cached_property
+    def _witness_story(self) -> tuple[str, list[str], bool]:
+        """The witness as a state, the edges lost in it, and whether the system should work there."""
+        failed = set(self.witness or ())
+        state = [processor not in failed for processor in self.processors]
+        *kept, should_work = self._evidence.circuit.evaluate(state)
+        lost = [name for name, keep in zip(self._evidence.model.functions, kept, strict=True) if not keep]
+        return "".join(str(int(bit)) for bit in state), lost, should_work
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __repr__(self) -> str:
+        if self.ok:
+            return "<Verdict: ok>"
+        return f"<Verdict: wrong in {several(self.optimistic + self.pessimistic, 'state')}>"
+
+    def __str__(self) -> str:
+        n = len(self.processors)
+        everything = several(2**n, "state") if n <= 30 else f"2^{n} states"
+        if self.witness is None:
+            return f"The model is right in all {everything}."
+        state, lost, should_work = self._witness_story
+        failures = f"{listed(self.witness, 40)} failed" if self.witness else "nothing failed"
+        return "\n".join(
+            [
+                f"The model is wrong in {counted(self.optimistic + self.pessimistic)} of {everything}:",
+                f"  {counted(self.optimistic)} optimistic (it survives, and the system fails)",
+                f"  {counted(self.pessimistic)} pessimistic (it fails, and the system works)",
+                f"With {failures}{f' (state {state})' if n <= 80 else ''},",
+                f"  it loses {listed(lost, 40) or 'no edge'} and {'falls apart' if should_work else 'stays connected'},"
+                f" but the system should {'work' if should_work else 'fail'}.",
+                self._advice(),
+            ]
+        )
+
+    def _searches_unasked(self) -> bool:
+        return len(self._evidence.model.functions) <= _MAX_EDGES_SEARCHED_UNASKED
+
+    def _advice(self) -> str:
+        if not self._searches_unasked():
+            return "Its .mending_edges are those that could each put it right; repair changes as few as it can."
+        if not self.mending_edges:
+            return "No single edge can put it right; repair changes as few as it can."
+        choice = "one of " if len(self.mending_edges) > 1 else ""
+        return f"Changing {choice}{listed(self.mending_edges, 40)} alone can put it right."
+
+
+def verify(
+    model: GLModel,
+    *,
+    works: ConditionLike | None = None,
+    fails: ConditionLike | None = None,
+    node_limit: int | None = None,
+) -> Verdict:
+    """Compare a model's graph, in every state, with the condition under which the system ``works`` or ``fails``.
+
+    >>> verdict = verify(GLModel.cycle(["x1", "x2 ∨ x3"]), works="atleast(2, x1..x3)")
+    >>> verdict.ok, verdict.optimistic, verdict.pessimistic, verdict.witness
+    (False, 3, 0, (x1, x2))
+    """
+    limit = checked_limit(node_limit)
+    specified = works_from(works, fails, require_model(model)._names)
+    circuit = compile_conditions([model._multigraph.connectivity, specified], model._names)
+    symbols = symbols_by_name([specified, *model.processors])
+    processors = tuple(symbols[name] for name in circuit.names)
+    wrong = differences(circuit, limit)
+    optimistic, pessimistic = (diagram.count(len(processors)) for diagram in wrong)
+    smallest = [failed for failed in map(fewest_failures, wrong) if failed is not None]
+    witness = tuple(processors[i] for i in min(smallest, key=len)) if smallest else None
+    evidence = _Evidence(model, specified, processors, wrong, limit)
+    return Verdict(witness is None, optimistic, pessimistic, witness, evidence)

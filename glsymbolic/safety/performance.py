@@ -1,0 +1,127 @@
+"""The distribution of a sum of performances."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from glsymbolic.analysis.probability import exact_probability
+from glsymbolic.components import ComponentData, Value
+from glsymbolic.errors import TooLargeError
+from glsymbolic.logic.circuit import Builder, Circuit
+from glsymbolic.logic.graphs import component_labels
+
+MAX_SUMS = 1_000_000
+MAX_SHARING_SUMS = 500
+_MAX_DENSE_WORK, _MAX_SPARSE_WORK = 2_000_000_000, 5_000_000
+
+# What some parts can add to the sum, with the probability of each amount.
+_Outcomes = list[tuple[int, Value]]
+
+
+def performance_distribution(
+    circuit: Circuit, weights: Sequence[int], data: ComponentData, node_limit: int
+) -> dict[int, Value]:
+    """The probability of each sum of the weights of the true roots, the lowest sum first."""
+    circuit = circuit.restricted(data.known)
+    chances = _component_chances(data)
+    groups: list[_Outcomes] = []
+    for members in _independent_groups(circuit):
+        root = circuit.roots[members[0]]
+        if len(members) == 1 and 2 <= root < 2 * circuit.first_gate:
+            pair = chances(root // 2 - 1)
+            groups.append([(weights[members[0]], pair[root & 1]), (0, pair[~root & 1])])
+        else:
+            groups.append(_outcomes(circuit, {i: weights[i] for i in members}, data, node_limit))
+    if data.kind == "exact":
+        return _exact_convolution(groups)
+    points = math.prod(data.shape)
+    if sum(weights) < MAX_SUMS and sum(weights) * points * max(len(groups), 40) <= _MAX_DENSE_WORK:
+        return _dense_convolution(groups, data.shape)
+    found = _convolution(
+        groups, np.ones(data.shape) if data.shape else 1.0, lambda t, a, b: t + a * b, 1 + points // 100
+    )
+    return {total: chance for total, chance in found.items() if np.any(chance)}
+
+
+def _component_chances(data: ComponentData) -> Callable[[int], Sequence[Value]]:
+    if data.kind == "curve":
+        return lambda i: [c.reshape(data.shape) if c.size > 1 else c.item() for c in data.curve(i, slice(None))]
+    return (data.exact() if data.kind == "exact" else np.array(data.floats()).T.tolist()).__getitem__
+
+
+def _independent_groups(circuit: Circuit) -> list[list[int]]:
+    """The roots, by position, gathered where they share a component."""
+    links = [(node, x >> 1) for node, g in enumerate(circuit.gates, circuit.first_gate) for x in g.inputs if x > 1]
+    label = component_labels(circuit.first_gate + len(circuit.gates), links)
+    groups: dict[int, list[int]] = {}
+    for position, root in enumerate(circuit.roots):
+        groups.setdefault(label[root >> 1] if root > 1 else ~position, []).append(position)
+    return list(groups.values())
+
+
+def _outcomes(circuit: Circuit, weights: dict[int, int], data: ComponentData, node_limit: int) -> _Outcomes:
+    """Subsystems that share components are not independent, so each of their sums is a condition of its own."""
+    sums = {0}
+    for weight in weights.values():
+        sums |= {total + weight for total in sums}
+        if len(sums) > MAX_SHARING_SUMS:
+            raise TooLargeError(
+                f"subsystems that share components can add up to more than {MAX_SHARING_SUMS} different performances; "
+                "round the performances, or ask for probabilities() alone"
+            )
+    builder = Builder(circuit.names)
+    roots = builder.include(circuit)
+
+    def exactly(total: int) -> Circuit:
+        reaches, passes = (
+            builder.threshold(s, [*weights.values()], [roots[i] for i in weights]) for s in (total, total + 1)
+        )
+        return builder.finish(builder.all_of([reaches, passes ^ 1]))
+
+    return [(total, exact_probability(exactly(total), data, node_limit)) for total in sums]
+
+
+def _dense_convolution(groups: list[_Outcomes], shape: tuple[int, ...]) -> dict[int, Value]:
+    table = np.ones((1, *shape))
+    for outcomes in groups:
+        wider = np.zeros((len(table) + max(amount for amount, _ in outcomes), *shape))
+        for amount, chance in outcomes:
+            wider[amount : amount + len(table)] += table * chance
+        table = wider
+    possible = np.flatnonzero(table.reshape(len(table), -1).any(axis=1))
+    return dict(zip(possible.tolist(), table[possible] if shape else table[possible].tolist(), strict=True))
+
+
+def _convolution(groups: list[_Outcomes], one: Any, plus_product: Callable[..., Any], effort: int) -> dict[int, Any]:
+    found, work = {0: one}, 0
+    for outcomes in groups:
+        work += len(found) * len(outcomes) * effort
+        if work > _MAX_SPARSE_WORK or len(found) * len(outcomes) > MAX_SUMS:
+            raise TooLargeError(
+                f"the performance takes too many different values to list (the limit is {MAX_SUMS:,}, or a few "
+                "seconds of work); round the performances and give floats, or ask for probabilities() alone"
+            )
+        wider: dict[int, Any] = {}
+        zero = 0 * one
+        for amount, chance in outcomes:
+            for total, so_far in found.items():
+                wider[total + amount] = plus_product(wider.get(total + amount, zero), so_far, chance)
+        found = wider
+    return dict(sorted(found.items()))
+
+
+def _exact_convolution(groups: list[_Outcomes]) -> dict[int, Value]:
+    from glsymbolic.analysis.polynomials import Ring
+    from glsymbolic.diagram.exact import MAX_TERMS, Expansion, too_long_to_spell
+
+    ring = Ring([chance for outcomes in groups for _, chance in outcomes])
+    elements = iter(ring.elements)
+    converted = [[(amount, next(elements)) for amount, _ in outcomes] for outcomes in groups]
+    found = _convolution(converted, ring.one, Expansion(ring.one, effort=3).plus_product, 1)
+    if sum(map(len, found.values())) > 10 * MAX_TERMS:
+        raise too_long_to_spell()
+    return {total: ring.expression(chance) for total, chance in found.items() if not chance.is_zero()}

@@ -1,0 +1,161 @@
+"""Systems that share out their work among whichever processors are left."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, NamedTuple, Unpack
+
+import sympy
+
+from glsymbolic.analysis.probability import exact_probability
+from glsymbolic.analysis.problem import checked_limit
+from glsymbolic.components import ComponentData, Data, Value, as_exact, checked, resolve
+from glsymbolic.errors import InputError, InputTypeError, several, shown
+from glsymbolic.logic.circuit import Builder, Circuit
+from glsymbolic.logic.compiler import compile_conditions
+from glsymbolic.logic.nodes import Threshold, weighted_conditions
+from glsymbolic.logic.operands import Condition, ConditionLike, all_of, exact_number, negated
+from glsymbolic.safety.performance import performance_distribution
+
+
+class _Probabilities(NamedTuple):
+    operational: Value
+    degraded: Value
+    dangerous: Value
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class ReconfigurableSystem:
+    """A system whose performance S is the sum over its working processors, or subsystems.
+
+    It is ``operational`` while S ≥ ``required``, ``dangerous`` when S is below ``safety_need``, the sum of what its
+    ``safety_functions`` need, and ``degraded`` between. With ``inclusive=True``, S equal to the need is dangerous too.
+    After Romankevych, Moravej and Poleschuk, "Functional safety evaluation for the reconfigurable fault-tolerant
+    multiprocessor control systems".
+
+    >>> system = ReconfigurableSystem({"x1": 4, "x2": 4, "x3": 3}, required=8, safety_functions={"brake": 5})
+    >>> system.risk(damage=1000, q=sympy.Symbol("q"))
+    -2000*q**3 + 3000*q**2
+    """
+
+    required: sympy.Rational
+    safety_need: sympy.Rational
+    inclusive: bool
+    operational: Condition
+    degraded: Condition
+    dangerous: Condition
+    _terms: tuple[tuple[Condition, sympy.Rational], ...]
+    _decimal: bool
+
+    def __init__(
+        self,
+        performances: Mapping[ConditionLike, Any],
+        required: Any,
+        safety_functions: Mapping[str, Any] | Iterable[Any] | float,
+        *,
+        inclusive: bool = False,
+    ) -> None:
+        if not isinstance(performances, Mapping):
+            raise InputTypeError(
+                f"performances must map processors or subsystems to numbers, got {shown(performances)}"
+            )
+        terms: Any = tuple(weighted_conditions(performances, "performances"))
+        if not terms:
+            raise InputError("performances must hold at least one processor")
+        symbols = [condition.name for condition, _ in terms if condition.is_Symbol]
+        if len(set(symbols)) < len(symbols):
+            raise InputError(f"performances gives {shown(max(symbols, key=symbols.count))} twice")
+        if not isinstance(inclusive, bool):
+            raise InputTypeError(f"inclusive must be True or False, got {shown(inclusive)}")
+        level, need = _amount(required, "required"), _need(safety_functions)
+        if need > level or (inclusive and need == level):
+            raise InputError(
+                f"the safety functions need {_figure(need)}, which must be {'below' if inclusive else 'no more than'} "
+                f"the required performance, {_figure(level)}"
+            )
+        # The least that any two sums can differ by turns "above the need" into "at least".
+        unit = sympy.Rational(1, math.lcm(need.q, level.q, *(weight.q for _, weight in terms)))
+        safe_level = need + unit if inclusive else need
+        operational, safe = Threshold(level, terms), Threshold(safe_level, terms)
+        vars(self).update(
+            required=level,
+            safety_need=need,
+            inclusive=inclusive,
+            operational=operational,
+            degraded=sympy.false if safe_level == level else all_of([safe, negated(operational)]),
+            dangerous=negated(safe),
+            _terms=terms,
+            _decimal=any(isinstance(value, float | sympy.Float) for value in performances.values()),
+        )
+
+    @property
+    def performances(self) -> dict[Condition, sympy.Rational]:
+        return dict(self._terms)
+
+    def probabilities(self, *, node_limit: int | None = None, **data: Unpack[Data]) -> _Probabilities:
+        """The probabilities ``.operational``, ``.degraded`` and ``.dangerous``. ``failed=`` re-assesses them."""
+        conditions = (self.operational, self.degraded, self.dangerous)
+        return _Probabilities(*(self._probability(condition, node_limit, data) for condition in conditions))
+
+    def risk(self, damage: Value, *, node_limit: int | None = None, **data: Unpack[Data]) -> Value:
+        """``damage`` times the probability of danger."""
+        damage = checked(damage, "damage")
+        chance = self._probability(self.dangerous, node_limit, data)
+        if any(getattr(value, "free_symbols", None) for value in (damage, chance)):
+            if any(hasattr(value, "shape") for value in (damage, chance)):
+                raise InputError("the data mixes arrays and symbols; give numbers for a curve")
+            return as_exact(damage) * as_exact(chance)
+        if isinstance(damage, sympy.Expr) and isinstance(chance, sympy.Expr):
+            return damage * chance
+        return math.prod(float(value) if isinstance(value, sympy.Expr) else value for value in (damage, chance))
+
+    def distribution(self, *, node_limit: int | None = None, **data: Unpack[Data]) -> dict[Any, Value]:
+        """The probability of each performance that the system can have, the lowest first.
+
+        A key is an int where it is whole, else a float if the performances are floats, else a Fraction.
+        """
+        scale = math.lcm(*(weight.q for _, weight in self._terms))
+        circuit, given = self._problem([condition for condition, _ in self._terms], data)
+        weights = [int(weight * scale) for _, weight in self._terms]
+        found = performance_distribution(circuit, weights, given, checked_limit(node_limit))
+        if scale == 1:
+            return found
+        divide: Any = (lambda a, b: a / b) if self._decimal else Fraction
+        return {divide(s, scale) if s % scale else s // scale: chance for s, chance in found.items()}
+
+    def _problem(self, conditions: list[Condition], data: Data) -> tuple[Circuit, ComponentData]:
+        """On every processor, so that one may be named as failed even where a condition does not hold it."""
+        circuit = compile_conditions([*conditions, *(condition for condition, _ in self._terms)])
+        builder = Builder(circuit.names)
+        return builder.finish(*builder.include(circuit)[: len(conditions)]), resolve(circuit.names, data)
+
+    def _probability(self, condition: Condition, node_limit: int | None, data: Data) -> Value:
+        return exact_probability(*self._problem([condition], data), checked_limit(node_limit))
+
+    def __repr__(self) -> str:
+        total = sympy.Add(*(weight for _, weight in self._terms))
+        return (
+            f"<ReconfigurableSystem of {several(len(self._terms), 'part')}: performance {_figure(total)}, "
+            f"required {_figure(self.required)}, safety need {_figure(self.safety_need)}>"
+        )
+
+
+def _figure(number: sympy.Rational) -> str:
+    return shown(number) if 10**12 % number.q or number.q == 1 else f"{float(number):.15g}"
+
+
+def _amount(value: Any, argument: str) -> sympy.Rational:
+    amount = exact_number(value, argument)
+    if amount < 0:
+        raise InputError(f"{argument} must not be negative, got {shown(value)}")
+    return amount
+
+
+def _need(functions: Any) -> sympy.Rational:
+    if isinstance(functions, str) or not isinstance(functions, Iterable):
+        return _amount(functions, "safety_functions")
+    needs = functions.items() if isinstance(functions, Mapping) else enumerate(functions)
+    return sympy.Add(*(_amount(need, f"safety_functions[{shown(name)}]") for name, need in needs))

@@ -1,0 +1,113 @@
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+import glsymbolic as gl
+from glsymbolic import cli
+
+LINE, PAPER = (str(gl.example(name)) for name in ("consecutive-2-of-11.toml", "paper-2-of-11.toml"))
+TMR = "--channels 3 --agree 2 --failure-rate 1e-5 --repair-rate 1 --absolute-coverage 0.5 --periodic-coverage 0.95"
+
+
+@pytest.fixture
+def run(capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["glsymbolic", *arguments])
+        with pytest.raises(SystemExit) as exit:
+            cli.main()
+        return exit.value.code, *capsys.readouterr()
+
+    return run
+
+
+def line_fails(q, first_works=True):
+    """Consecutive-2-out-of-11 by its recurrence."""
+    last_works, last_failed = (1 - q, q) if first_works else (0, 1)
+    for _ in range(10):
+        last_works, last_failed = (1 - q) * (last_works + last_failed), q * last_works
+    return 1 - last_works - last_failed
+
+
+def test_analyze_prints_the_closed_form_beside_the_number(run):
+    status, out, err = run("analyze", LINE)
+    assert (status, err) == (0, "")
+    assert f"{line_fails(0.00995016625083195):.8g}"[:-1] in out
+    assert "(exact)" in out
+    assert "- 9*q**3 + 10*q**2" in out
+
+
+def test_analyze_as_json_with_known_failures_and_another_time(run):
+    result = json.loads(run("analyze", LINE, "--failed", "x1", "--time", "1e4", "--json")[1])
+    assert result["probability"] == pytest.approx(line_fails(0.09516258196404043, first_works=False))
+    assert (result["method"], result["low"], result["high"]) == ("exact", result["probability"], result["probability"])
+    assert "cut_sets" not in result
+
+
+def test_analyze_says_when_it_sampled(run):
+    result = json.loads(run("analyze", LINE, "--node-limit", "2", "--seed", "1", "--json")[1])
+    assert result["low"] * (1 - 1e-9) <= line_fails(0.00995016625083195) <= result["high"] * (1 + 1e-9)
+
+
+def test_analyze_explains_on_request(run):
+    result = json.loads(run("analyze", LINE, "--cut-sets", "2", "--importance", "1", "--failed", "x2", "--json")[1])
+    assert (result["cut_sets"], result["cut_set_count"]) == ([["x1"], ["x3"]], 9)
+    assert (result["importance"][0]["name"], len(result["importance"])) == ("x2", 1)
+
+
+def test_verify_exits_with_1_for_a_wrong_model(run):
+    assert run("verify", LINE)[:2] == (0, "The model is right in all 2,048 states.\n")
+    status, out, _ = run("verify", PAPER, "--json", "--states", "5")
+    result = json.loads(out)
+    assert (status, result["ok"], result["optimistic"], result["pessimistic"]) == (1, False, 0, 1)
+    assert result["witness"] == ["x1", "x3", "x5", "x7", "x9", "x11"]
+    assert (result["wrong_states"], result["mending_edges"]) == (["01010101010"], ["f3", "f4"])
+
+
+def test_repair_writes_a_new_file_and_never_its_input(run, tmp_path):
+    run("examples")
+    before = (tmp_path / "paper-2-of-11.toml").read_bytes()
+    os.link("paper-2-of-11.toml", "alias.toml")
+    assert run("repair", "paper-2-of-11.toml", "-o", "alias.toml", "--overwrite")[0] == 2
+    status, out, _ = run("repair", "paper-2-of-11.toml", "-o", "mended.toml")
+    assert (status, "1 edge changed" in out, run("verify", "mended.toml")[0]) == (0, True, 0)
+    assert run("repair", "paper-2-of-11.toml", "-o", "mended.toml")[0] == 2
+    assert (tmp_path / "paper-2-of-11.toml").read_bytes() == before
+
+
+def test_test_period_follows_the_paper(run):
+    arguments = ["test-period", *TMR.split(), "--word-bits", "8", "--limit", "1e-12"]
+    assert "5. Longest test period" in run(*arguments)[1]
+    assert json.loads(run(*arguments, "--json")[1])["max_test_period"] == pytest.approx(9.422119)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["analyze", "missing.toml"], "missing.toml"),
+        (["analyze", "."], "folder"),
+        (["analyze", LINE, LINE], "several files"),
+        (["analyze", LINE, "--failed", "x12"], "not a component"),
+        (["analyze", LINE, "--failed", "\x1b[2J"], r"\x1b[2J"),
+        (["analyze", LINE, "--time", "-1"], "time must be"),
+        (["analyze", LINE, "--time", "soon"], "Invalid value for '--time'"),
+        (["analyze", LINE, "--top", "g"], "fault tree"),
+        (["verify", str(gl.example("cooling.xml"))], "no GL-model"),
+        (["test-period", *TMR.split(), "--limit", "1e-12"], "word_bits"),
+    ],
+)
+def test_bad_input_exits_with_2_and_a_message(run, arguments, message):
+    status, out, err = run(*arguments)
+    assert (status, out) == (2, "")
+    assert message in err
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "glsymbolic", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "analyze" in done.stdout
+    assert not {"sympy", "matplotlib", "numpy"} & {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
