@@ -16,6 +16,8 @@ _SAME = bytes(b for b in range(256) if bytes([b]).decode("cp1251", "replace") ==
 _WORD = re.compile(rb"[A-Za-z" + bytes(b for b in range(128, 256) if b not in _SAME) + rb"]+")
 _UTF8_LETTERS = re.compile(rb"(?:[\xd0\xd1][\x80-\xbf]){3}|[A-Za-z]\xc3[\x9f-\xbf]|\xe2[\x80\x88][\x80-\xbf]")
 _CYRILLIC = re.compile("[А-яЁёІіЇїЄєҐґЎў]+")
+_PUNCTUATION = dict.fromkeys(map(ord, "\xa0«»“”„‘’–—…№°"))
+_LIKELY = ["cp1251", "cp1252", "cp1250", "koi8_r", "cp866", "gb18030", "cp932", "cp949"]
 _COMMON = frozenset("оеаинтсрвлкі")
 
 
@@ -32,7 +34,7 @@ def decode_legacy(data: bytes, source: str, remedy: str) -> str:
             raise InputError(f"{source}, line {line}: UTF-8 is mixed with another encoding; {remedy}") from None
     words = [word for word in _WORD.findall(sample) if not word.isascii()]
     page = _page_of(words) if differing else "cp1252"
-    if page == "cp1251" and _reads_better_otherwise(b"".join(set(re.findall(rb"[\x80-\xff]+", sample)))):
+    if page == "cp1251" and not _reads_as_cyrillic(sample):
         page = None
     if page is not None:
         try:
@@ -72,23 +74,29 @@ def _vote(word: bytes) -> str:
 
 
 def _has_usual_case(word: str) -> bool:
-    """Lower case, capitals, or capitals that begin words, as in PumpA or ЦПУосн."""
-    return not re.match("a[A]{2}", "".join("A" if letter.isupper() else "a" for letter in word[:3]))
+    """Lower case, capitals, or capitals that begin words, as in PumpA, ЦПУосн or кВт."""
+    return not re.search("^aA(?!a$)|aA+aA+a", "".join("A" if letter.isupper() else "a" for letter in word))
 
 
-def _reads_better_otherwise(letters: bytes) -> bool:
-    """Whether an older Cyrillic page gives clearly more of the common letters. A few tell nothing."""
+def _reads_as_cyrillic(sample: bytes) -> bool:
+    """Whether the letters are those of a language, and not KOI8, a DOS page or two-byte text read the wrong way."""
+    letters = b"".join(set(re.findall(rb"[\x80-\xff]+", sample)))
+    text = letters.decode("cp1251", "replace").translate(_PUNCTUATION)
+    if len(letters) < 12:  # too few to count
+        return True
 
     def common(page: str) -> int:
         return sum(letter in _COMMON for letter in letters.decode(page, "replace").lower())
 
-    return len(letters) >= 12 and max(common("koi8_u"), common("cp866")) > 1.3 * common("cp1251") + 3
+    if sum(map(len, _CYRILLIC.findall(text))) < 0.8 * len(text) or common("cp1251") < 0.4 * len(text):
+        return False
+    return max(common("koi8_u"), common("cp866")) <= 1.3 * common("cp1251") + 3
 
 
 def _other_page(sample: bytes) -> str:
     from charset_normalizer import from_bytes
 
-    best = from_bytes(sample[:20_000], cp_isolation=["cp1251", "cp1252", "koi8_r", "cp866", "cp1250"]).best()
+    best = from_bytes(sample[:20_000], cp_isolation=_LIKELY).best()
     if best is None or best.coherence < 0.2 or {"cp1251", "cp1252"} & set(best.could_be_from_charset):
         return ""
     return f", and it may be {best.encoding}"

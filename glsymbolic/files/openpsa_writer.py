@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import sys
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Unpack
 from xml.sax.saxutils import escape
@@ -89,7 +90,7 @@ def _too_large() -> TooLargeError:
 
 
 class _PlainBuilder(Builder):
-    """Builds only with the gates that every tool reads: AND, at-least, and XOR of two."""
+    """Builds only with the gates that every tool reads: AND, at-least of distinct inputs, and XOR of two."""
 
     arguments = 0
 
@@ -108,10 +109,33 @@ class _PlainBuilder(Builder):
             return self.any_of([self.all_of(row[start : start + k]) for start in range(len(row) - k + 1)])
         if gate.op in (Op.THRESHOLD, Op.CONNECTED):
             return self._unfolded(gate)
+        if gate.op == Op.AT_LEAST and len({literal >> 1 for literal in gate.inputs}) < len(gate.inputs):
+            return self._without_repeats(gate.detail, gate.inputs)
         self.arguments += len(gate.inputs)
         if len(self.gates) >= MAX_GATES or self.arguments > MAX_ARGUMENTS:
             raise _too_large()
         return super()._add(gate, key)
+
+    def _without_repeats(self, k: int, inputs: Sequence[int]) -> int:
+        """Decide each repeated input first. SCRAM refuses a repeat, and can miscount one that hides in a gate."""
+        counts = Counter(inputs)
+        opposed = counts & Counter(literal ^ 1 for literal in inputs)
+        counts, k = counts - opposed, k - opposed.total() // 2  # of x and its negation, exactly one is true
+        repeated = [(literal, count) for literal, count in counts.items() if count > 1]
+        single = [literal for literal, count in counts.items() if count == 1]
+        wanted = [{k}]
+        for _, count in repeated:
+            wanted.append(wanted[-1] | {max(number - count, 0) for number in wanted[-1]})
+            self.arguments += len(wanted[-1])
+            if self.arguments > MAX_ARGUMENTS:
+                raise _too_large()
+        gates = {number: self.at_least(number, single) for number in wanted.pop()}
+        for literal, count in reversed(repeated):
+            gates = {
+                number: self.any_of([self.all_of([literal, gates[max(number - count, 0)]]), gates[number]])
+                for number in wanted.pop()
+            }
+        return gates[k]
 
     def _unfolded(self, gate: Gate) -> int:
         if gate.op == Op.THRESHOLD:  # the heaviest first leaves the fewest distinct remainders
@@ -169,8 +193,7 @@ class _Writer:
         self.events = self.identifiers.claim_all(names)
         self.used: set[int] = set()
         self.gates: dict[int, str] = {}
-        # The identifier, label and literal of each gate to write, and whether it only passes that literal on.
-        self.queue: list[tuple[str, str, int, bool]] = []
+        self.queue: list[tuple[str, str, int]] = []  # the identifier, label and literal of each gate to write
         if isinstance(condition, Named):
             self.titles[self.root] = condition.name
         self.titles.setdefault(self.root, "top" if self.root ^ 1 not in self.titles else "")
@@ -191,9 +214,8 @@ class _Writer:
     def lines(self, expressions: Mapping[int, str], time: str | None) -> Iterator[str]:
         top = self._gate(self.root)
         yield from ('<?xml version="1.0" encoding="UTF-8"?>', "<opsa-mef>", f'  <define-fault-tree name="{top}">')
-        for identifier, label, literal, passes_on in self.queue:  # it grows as gates name others
-            formula = [self._argument(literal)] if passes_on else self._formula(literal)
-            yield from _definition("gate", identifier, label, formula)
+        for identifier, label, literal in self.queue:  # it grows as gates name others
+            yield from _definition("gate", identifier, label, self._formula(literal))
         yield from ("  </define-fault-tree>", "  <model-data>")
         if time is not None:
             yield from _definition("parameter", MISSION_TIME, "", [time])
@@ -210,7 +232,7 @@ class _Writer:
             opposite = self.titles.get(literal ^ 1)
             title = self.titles.get(literal) or (f"not_{opposite}" if opposite else "")
             self.gates[literal] = self.identifiers.claim(title) if title else self.identifiers.numbered("g")
-            self.queue.append((self.gates[literal], title, literal, literal >> 1 < self.builder.first_gate))
+            self.queue.append((self.gates[literal], title, literal))
         return self.gates[literal]
 
     def _argument(self, literal: int) -> str:
@@ -223,13 +245,9 @@ class _Writer:
         event = f'<{"house" if position in self.known else "basic"}-event name="{self.events[position]}"/>'
         return event if literal & 1 else f"<not>{event}</not>"
 
-    def _copy(self, literal: int) -> str:
-        """A further gate for an argument that is repeated, since tools refuse to count one name twice."""
-        identifier = self.identifiers.numbered("g")
-        self.queue.append((identifier, "", literal, True))
-        return f'<gate name="{identifier}"/>'
-
     def _formula(self, literal: int) -> list[str]:
+        if literal >> 1 < self.builder.first_gate:
+            return [self._argument(literal)]
         op, inputs, k = self.builder.gates[(literal >> 1) - self.builder.first_gate]
         negative = literal & 1
         if op == Op.XOR:
@@ -238,11 +256,7 @@ class _Writer:
             inputs = tuple(each ^ negative for each in inputs)
             tag = "atleast" if op == Op.AT_LEAST else "or" if negative else "and"
             attributes = f' min="{len(inputs) - k + 1 if negative else k}"' if op == Op.AT_LEAST else ""
-        lines, seen = [f"<{tag}{attributes}>"], set()
-        for each in inputs:
-            lines.append(f"  {self._copy(each) if each in seen else self._argument(each)}")
-            seen.add(each)
-        return [*lines, f"</{tag}>"]
+        return [f"<{tag}{attributes}>", *(f"  {self._argument(each)}" for each in inputs), f"</{tag}>"]
 
 
 def _constant(value: bool) -> str:

@@ -62,9 +62,11 @@ class Quantity(NamedTuple):
 
 def plain(text: str) -> str:
     """Text in lower case, with one spelling for spaces, dashes and powers."""
-    text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+", lambda run: "^" + run[0].translate(_SUPERSCRIPTS), text[:1000])
-    text = unicodedata.normalize("NFKC", text).translate(_DASHES).casefold()
-    return " ".join(text.replace("_", " ").split())
+    text = text[:1000]
+    if not text.isascii():
+        text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺]+", lambda run: "^" + run[0].translate(_SUPERSCRIPTS), text)
+        text = unicodedata.normalize("NFKC", text).translate(_DASHES)
+    return " ".join(text.casefold().replace("_", " ").split())
 
 
 def quantity_of(header: str) -> Quantity | None:

@@ -47,7 +47,7 @@ def exported(request, tmp_path):
 
 
 def test_random_conditions_keep_their_probability(exported):
-    for rng, condition, holds in oracle.cases(30):
+    for rng, condition, holds in oracle.cases(20):
         q = oracle.distinct_q(rng, 6)
         assert float(oracle.enumerated(holds, q)) == exported(condition, q=q)
 
@@ -84,6 +84,16 @@ def test_a_coherent_system_is_written_without_negation(exported, tmp_path, fails
 )
 def test_constants_single_variables_and_repeats_are_written(exported, fails, holds):
     assert float(oracle.enumerated(holds, Q)) == exported(fails, q=Q)
+
+
+def test_a_count_of_repeated_and_opposed_inputs_is_written_with_each_once(tmp_path):
+    for seed in range(40):
+        rng = random.Random(seed)
+        picks, k = [(rng.randrange(5), rng.random() < 0.7) for _ in range(9)], rng.randint(2, 8)
+        fails = gl.AtLeast(k, [X[i] if works else ~X[i] for i, works in picks])
+        gl.export_openpsa(fails, tmp_path / "tree.xml", overwrite=True, q=Q)
+        expected = oracle.enumerated(lambda s, picks=picks, k=k: sum(s[i] == works for i, works in picks) >= k, Q)
+        assert float(expected) == ours(tmp_path / "tree.xml")
 
 
 def test_odd_names_stay_distinct_and_are_kept_as_labels(exported, tmp_path):

@@ -66,9 +66,17 @@ def test_a_lone_letter_is_not_guessed_and_encoding_settles_it(saved):
     assert "õ1" in read_text(path, "cp1252")
 
 
-@pytest.mark.parametrize("page", ["koi8_r", "cp866"])
+@pytest.mark.parametrize("page", ["koi8_r", "cp866", "gbk", "cp949"])
 @pytest.mark.parametrize("words", ["насос основной, клапан сливной", "Насос, Клапан, Датчик"])
-def test_another_cyrillic_page_is_not_taken_for_windows_1251(saved, page, words):
+def test_another_page_is_not_taken_for_windows_1251(saved, page, words):
+    with pytest.raises(gl.InputError, match="encoding is unclear"):
+        read_text(saved(words.encode(page)))
+
+
+@pytest.mark.parametrize(
+    ("words", "page"), [("冷却水泵 电源 传感器 阀门", "gbk"), ("냉각 펌프 전원 센서 밸브", "cp949")]
+)
+def test_two_byte_text_is_not_taken_for_windows_1251(saved, words, page):
     with pytest.raises(gl.InputError, match="encoding is unclear"):
         read_text(saved(words.encode(page)))
 
