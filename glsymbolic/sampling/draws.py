@@ -94,9 +94,7 @@ class FixedWeight:
         for j in range(most, 0, -1):
             row, guide = rows[j - 1]
             limit = before[: sizes[j]]
-            keys = rng.random(len(limit))
-            if j > 1:
-                np.power(keys, 1 / j, out=keys)
+            keys = _uniform_root(rng, j, len(limit))
             keys *= row.take(limit)
             # Rounding must neither pass the failure already placed, nor leave too little room for the others.
             yield self._order.take(np.clip(_last_not_above(row, guide, keys), j - 1, limit - 1, out=limit))
@@ -119,6 +117,18 @@ class FixedWeight:
                 rows.append((np.append(row, np.inf), guide))
             self._grown = rows, logs
         return rows
+
+
+def _uniform_root(rng: Random, degree: int, count: int) -> Floats:
+    """Roots of uniform numbers, in the quickest way for the degree."""
+    if degree > 4 or degree == 3:
+        logs = rng.standard_exponential(count)
+        logs *= -1 / degree
+        return np.exp(logs, out=logs)
+    roots = rng.random(count)
+    for _ in range(degree // 2):
+        np.sqrt(roots, out=roots)
+    return roots
 
 
 def _last_not_above(row: Floats, guide: Indices | None, keys: Floats) -> Indices:

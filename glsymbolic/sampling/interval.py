@@ -32,28 +32,33 @@ class Stratum(NamedTuple):
 def interval(strata: Sequence[Stratum]) -> tuple[float, float]:
     unknown = math.fsum(s.mass for s in strata if s.tally.states < FEWEST_STATES)
     strata = [s for s in strata if s.tally.states >= FEWEST_STATES]
+    # A stratum with no hit adds nothing to the lower end, and must not set its scale.
+    seen = [Stratum(s.tally, max(s.tally.atoms), math.inf) for s in strata if s.tally.atoms]
+    return max(0.0, _end(seen, -1)), _end(strata, 1) + unknown
+
+
+def _end(strata: Sequence[Stratum], sign: int) -> float:
+    """The lower end is the upper end for the negated weights, whose ceiling is 0."""
     # The unit is about the interval's width, so that 1e-200 is worked out like 0.1.
     unit = math.hypot(*(s.tally.std_error for s in strata))
     unit += max((min(s.ceiling / s.tally.states, s.mass) for s in strata), default=0.0)
     if unit < 1e-305:
-        return 0.0, unknown + math.fsum(s.mass for s in strata)
+        return math.fsum(s.mass for s in strata) if sign > 0 else 0.0
     weights: list[float] = []
     counts: list[float] = []
-    starts, ceilings = [], []
+    starts, limits = [], []
     for tally, ceiling, mass in strata:
         starts.append(len(weights))
         atoms: dict[float, float] = dict(tally.atoms)
         missed = tally.states - math.fsum(atoms.values())
         if missed > 0.5:
             atoms[0.0] = missed
-        weights += [weight / unit for weight in atoms]
+        weights += [sign * weight / unit for weight in atoms]
         counts += atoms.values()
-        ceilings.append(max(min(ceiling, 1e30 * mass), *atoms) / unit)
-    data = np.array(counts, dtype=float), np.array(starts)
-    masses = np.array([min(s.mass, 1e200 * unit) / unit for s in strata])
-    high = _largest_sum(np.array(weights), *data, np.array(ceilings), masses)
-    low = -_largest_sum(-np.array(weights), *data, np.zeros(len(strata)), np.zeros(len(strata)))
-    return max(low, 0.0) * unit, high * unit + unknown
+        mass = min(mass, 1e100 * unit)
+        limits.append((max(min(ceiling, 1e30 * mass), *atoms) / unit, mass / unit) if sign > 0 else (0.0, 0.0))
+    ceilings, masses = np.array(limits).T
+    return sign * unit * _largest_sum(np.array(weights), np.array(counts, float), np.array(starts), ceilings, masses)
 
 
 def _largest_sum(weights: Floats, counts: Floats, starts: Indices, ceilings: Floats, masses: Floats) -> float:
@@ -67,7 +72,7 @@ def _largest_sum(weights: Floats, counts: Floats, starts: Indices, ceilings: Flo
     shares = counts / states[owner]
     means = np.add.reduceat(shares * weights, starts)
     best, lowest, highest = float(masses.sum()), -14.0, 3.0
-    for _ in range(3):
+    for _ in range(4):
         logs = np.linspace(lowest, highest, 11)
         price = np.exp(logs)[:, None]
         reach = price * states
@@ -75,7 +80,7 @@ def _largest_sum(weights: Floats, counts: Floats, starts: Indices, ceilings: Flo
         # Newton's method, from below the best m, where it cannot overshoot.
         floor = np.maximum.reduceat(weights - spread * (1 - np.maximum(shares, 1e-9)), starts, axis=1)
         centre = np.maximum(np.maximum(means, floor), ceilings - reach)
-        for _ in range(4):
+        for _ in range(3):
             inverse = 1 / np.maximum(1 + (centre[:, owner] - weights) / spread, 1e-30)
             first, second = (np.add.reduceat(shares * inverse**power, starts, axis=1) for power in (1, 2))
             centre += reach * np.maximum(first * (first - 1), 0) / np.maximum(second, 1e-300)

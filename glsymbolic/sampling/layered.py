@@ -52,7 +52,7 @@ class Layered(Scheme):
         if not tallies:
             count = max(self._enough(1e-6 * self._left_after[0]), _FIRST_LAYERS)
         elif value:
-            count = max(self._enough(max(1e-3 * error, 1e-13 * value)), 1)
+            count = max(self._enough(max(0.01 * error, 1e-13 * value)), 1)
         else:
             count = 3 * len(tallies)
         return self.layers[:count][self._table_sizes[:count] <= MAX_TABLE]

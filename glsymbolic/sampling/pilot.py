@@ -20,7 +20,7 @@ from glsymbolic.sampling.tally import Tally
 from glsymbolic.sampling.tilted import Accelerated, Look, Tilted
 
 _STAGE, _STAGE_WORK = 1 << 14, 1e8
-_FEW_HITS = 20
+_FEW_HITS, _TRUSTED_HITS = 20, 4
 _NOT_WORTH_TUNING = 1e8  # work
 _SHARES = (0.05, 0.15, 0.3, 0.5, 0.7, 0.85)
 _LAYERED_TABLE = 4_000_000
@@ -54,7 +54,9 @@ class Pilot:
             return np.full(self.system.n, _shift(self.system.log_odds, frequencies.sum()))
 
         tilt, look = self._tuned(scheme, fit, None)
-        return scheme(tilt, len(look.by_tilt) / look.states if look else 0.0)
+        if look is None or _effective(_tempered(look.log_weights(), 1)[0]) < _TRUSTED_HITS:
+            return scheme(next(self._ladder()))  # a few hits outweigh the rest, and a mild gamma has a lower ceiling
+        return scheme(tilt, len(look.by_tilt) / look.states)
 
     def best(self) -> tuple[Scheme, float]:
         """The layers, the cover, or that mixed with a tilt, whichever promises the goal soonest; and the work."""
@@ -206,11 +208,11 @@ def _effective(weights: Floats) -> float:
     return float(weights.sum() ** 2 / np.square(weights).sum())
 
 
-def _tempered(log_weights: Floats) -> tuple[Floats, bool]:
+def _tempered(log_weights: Floats, enough: float = 100) -> tuple[Floats, bool]:
     """Weights, flattened if need be until a few hits do not outweigh all others; and whether they were."""
     power = 1.0
     while True:
         weights = np.exp(power * (log_weights - log_weights.max()))
-        if _effective(weights) >= min(len(weights) / 3, 100):
+        if _effective(weights) >= min(len(weights) / 3, enough):
             return weights, power < 1
         power *= 0.7
