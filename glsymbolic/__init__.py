@@ -11,6 +11,7 @@ from typing import Any as _Any
 __version__ = "0.1.0"
 
 if _TYPE_CHECKING:
+    from glsymbolic.analysis.curve import draw_probability as draw_probability
     from glsymbolic.analysis.derivation import Derivation as Derivation
     from glsymbolic.analysis.derivation import derivation as derivation
     from glsymbolic.analysis.equivalence import equivalent as equivalent
@@ -68,6 +69,7 @@ if _TYPE_CHECKING:
 
 # Imported on first use, so that `glsymbolic --help` does not wait for sympy.
 _MODULES = {
+    "analysis.curve": ["draw_probability"],
     "analysis.derivation": ["Derivation", "derivation"],
     "analysis.equivalence": ["equivalent"],
     "analysis.estimate": ["assess", "estimate"],

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Unpack, overload
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import sympy
 
@@ -19,6 +19,9 @@ from glsymbolic.errors import InputError, TooLargeError, printable
 from glsymbolic.logic.circuit import Circuit
 from glsymbolic.logic.operands import ConditionLike
 from glsymbolic.logic.printing import formula_latex, latex_name
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MAX_WRITTEN_STEPS = 50_000
 _PRINTED = 200
@@ -72,6 +75,17 @@ class Derivation(Sequence[_Step]):
         """Every step, one on a line. ``print`` leaves out the middle of a long derivation."""
         self._refuse_too_many()
         return "\n".join([*map(str, self), self._conclusion()])
+
+    def draw(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the decision diagram, with a node for each step, and return the axes."""
+        from glsymbolic.analysis.views import draw_derivation
+
+        return draw_derivation(self, ax)
+
+    def _repr_latex_(self) -> str:
+        from glsymbolic.analysis.views import derivation_latex
+
+        return derivation_latex(self)
 
     def _refuse_too_many(self) -> None:
         if len(self) > MAX_WRITTEN_STEPS:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, Unpack
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 import sympy
@@ -15,6 +15,9 @@ from glsymbolic.components import ComponentData, Data, Value
 from glsymbolic.diagram.plan import Plan, plan
 from glsymbolic.errors import InputError, printable, shown, suggestion
 from glsymbolic.logic.operands import ConditionLike
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _PRINTED = 20
 
@@ -89,6 +92,28 @@ class Importance(Mapping[str, Any]):
         # Rounding keeps components that are equally important in their natural order.
         values = {name: float(f"{float(value):.11e}") for name, value in getattr(self, by).items()}
         return sorted(values, key=lambda name: np.inf if np.isnan(values[name]) else -values[name])
+
+    def draw(self, by: str = "criticality", *, most: int = 20, ax: Axes | None = None) -> Axes:
+        """Draw one measure of the ``most`` important components as bars, and return the axes. It needs numbers."""
+        from glsymbolic.analysis.views import draw_importance
+
+        return draw_importance(self, by, most, ax)
+
+    def latex(self) -> str:
+        """Every measure of every component, as an ``array`` environment."""
+        from glsymbolic.analysis.views import importance_latex
+
+        return importance_latex(self)
+
+    def _repr_html_(self) -> str | None:
+        from glsymbolic.analysis.views import importance_html
+
+        return importance_html(self)
+
+    def _repr_latex_(self) -> str | None:
+        from glsymbolic.analysis.views import importance_formulas
+
+        return importance_formulas(self)
 
     def _is_symbolic(self) -> bool:
         return any(getattr(value, "free_symbols", None) for column in self._columns for value in column)

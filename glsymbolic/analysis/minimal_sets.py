@@ -66,6 +66,11 @@ class MinimalSets:
     def __bool__(self) -> bool:
         return self.count > 0
 
+    def _repr_html_(self) -> str:
+        from glsymbolic.analysis.views import sets_html
+
+        return sets_html(self)
+
     def _heading(self) -> str:
         order = "" if self._max_order is None else f" of order {self._max_order} or less"
         return several(self.count, f"minimal {self._kind} set") + order

@@ -72,6 +72,11 @@ class Tolerance:
     always: int
     at_most: int
 
+    def _repr_html_(self) -> str:
+        from glsymbolic.analysis.views import tolerance_html
+
+        return tolerance_html(self)
+
     def __str__(self) -> str:
         return f"survives any {several(self.always, 'failure')}, and {self.at_most} at most"
 

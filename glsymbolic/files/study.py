@@ -12,6 +12,8 @@ from glsymbolic.logic.nodes import component_names
 from glsymbolic.logic.operands import Condition
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from glsymbolic.models.model import GLModel
     from glsymbolic.models.verify import Verdict
     from glsymbolic.sampling.result import Estimate
@@ -63,6 +65,24 @@ class Study:
 
         model, fails = self._model_and_specification()
         return verify(model, fails=fails)
+
+    def draw(
+        self,
+        *,
+        failed: Components = (),
+        working: Components = (),
+        node_limit: int | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw the exact probability of failure up to ``time``, on a log scale, and return the axes."""
+        from glsymbolic.files.views import draw_study
+
+        return draw_study(self, failed, working, node_limit, ax)
+
+    def _repr_html_(self) -> str:
+        from glsymbolic.files.views import study_html
+
+        return study_html(self)
 
     def _model_and_specification(self) -> tuple[GLModel, Condition]:
         if self.model is None:

@@ -30,6 +30,7 @@ from glsymbolic.markov.values import (
 
 if TYPE_CHECKING:
     import networkx as nx
+    from matplotlib.axes import Axes
 
 _SHOWN_TRANSITIONS = 30
 _MAX_DENSE_GENERATOR = 500  # states
@@ -270,6 +271,23 @@ class MarkovChain:
         if self._copies:
             chain._copies = self._copies[0].subs(values), self._copies[1]
         return chain
+
+    def draw(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the states, and an arrow with its rate for each transition. Return the axes."""
+        from glsymbolic.markov.views import draw_chain
+
+        return draw_chain(self, ax)
+
+    def latex(self) -> str:
+        """Every transition and its rate, as an ``array`` environment."""
+        from glsymbolic.markov.views import chain_latex
+
+        return chain_latex(self)
+
+    def _repr_latex_(self) -> str:
+        from glsymbolic.markov.views import chain_formulas
+
+        return chain_formulas(self)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, MarkovChain):

@@ -28,6 +28,17 @@ class EdgeFunctions(Mapping[str, Condition]):
     def __len__(self) -> int:
         return len(self._by_name)
 
+    def latex(self) -> str:
+        """Every function, as an ``aligned`` environment."""
+        from glsymbolic.models.views import functions_latex
+
+        return functions_latex(self)
+
+    def _repr_latex_(self) -> str:
+        from glsymbolic.models.views import functions_formulas
+
+        return functions_formulas(self)
+
     def __repr__(self) -> str:
         return "\n".join(lines(self))
 

@@ -30,6 +30,7 @@ from glsymbolic.models.multigraph import Multigraph
 
 if TYPE_CHECKING:
     import networkx
+    from matplotlib.axes import Axes
 
 State = str | Sequence[int]
 Edges = Iterable[tuple[Hashable, Hashable, ConditionLike]]
@@ -223,6 +224,31 @@ class GLModel:
 
         graph = self._multigraph.carrying([cheaper(function) for function in self._multigraph.functions])
         return GLModel._of(graph, self._proven_works, self.processors)
+
+    def draw(self, state: State | None = None, *, ax: Axes | None = None) -> Axes:
+        """Draw the graph beside its edge functions, and return the axes.
+
+        In a ``state``, the lost edges are dashed, and each piece that is cut off has a shade of its own.
+
+        >>> from matplotlib.figure import Figure
+        >>> ax = GLModel.cycle(["x1", "x2", "x3"]).draw("011", ax=Figure().add_subplot())
+        >>> [line.is_dashed() for line in ax.lines]
+        [True, False, False]
+        """
+        from glsymbolic.models.views import draw_model
+
+        return draw_model(self, state, ax)
+
+    def latex(self) -> str:
+        """The edge functions as an ``aligned`` environment, with their vertices unless the graph is a ring."""
+        from glsymbolic.models.views import functions_latex
+
+        return functions_latex(self.functions, self._multigraph)
+
+    def _repr_latex_(self) -> str:
+        from glsymbolic.models.views import model_formulas
+
+        return model_formulas(self)
 
     def _over(self, processors: Sequence[sympy.Symbol]) -> GLModel:
         """The same model, on processors that include all of its own."""

@@ -87,6 +87,11 @@ class Verdict:
     def __bool__(self) -> bool:
         return self.ok
 
+    def _repr_html_(self) -> str:
+        from glsymbolic.models.views import verdict_html
+
+        return verdict_html(self)
+
     def __repr__(self) -> str:
         if self.ok:
             return "<Verdict: ok>"

@@ -135,6 +135,11 @@ class ReconfigurableSystem:
     def _probability(self, condition: Condition, node_limit: int | None, data: Data) -> Value:
         return exact_probability(*self._problem([condition], data), checked_limit(node_limit))
 
+    def _repr_html_(self) -> str:
+        from glsymbolic.safety.views import reconfigurable_html
+
+        return reconfigurable_html(self)
+
     def __repr__(self) -> str:
         total = sympy.Add(*(weight for _, weight in self._terms))
         return (

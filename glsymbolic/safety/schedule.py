@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import flint
 import sympy
@@ -14,6 +14,9 @@ import sympy
 from glsymbolic.errors import TooLargeError, shown
 from glsymbolic.markov.values import Value, exact, nonnegative, vanishes
 from glsymbolic.safety.voting_formulas import ball, checked, each, fraction, in_floats, nearest_float, powers, tail
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MAX_EXACT_CHANNELS = 9  # the formula of the average has about N**2 / 2 long terms
 _MAX_BITS = 2**16
@@ -57,6 +60,23 @@ class FixedSchedule:
             return sympy.S.Zero
         period, t = exact(self.test_period), exact(t)
         return _formulas(channels, period).danger(t - period * sympy.Max(sympy.ceiling(t / period) - 1, 0))
+
+    def draw(self, *, ax: Axes | None = None) -> Axes:
+        """Draw three periods of the sawtooth, with its peak and its average, and return the axes."""
+        from glsymbolic.safety.views import draw_schedule
+
+        return draw_schedule(self, ax)
+
+    def latex(self) -> str:
+        """The period, the peak and the average, as an ``aligned`` environment."""
+        from glsymbolic.safety.views import schedule_latex
+
+        return schedule_latex(self, whole=True)
+
+    def _repr_latex_(self) -> str:
+        from glsymbolic.safety.views import schedule_formulas
+
+        return schedule_formulas(self)
 
     def __repr__(self) -> str:
         values = (f"{name}={_brief(getattr(self, name))}" for name in ("test_period", "peak", "average"))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import flint
 import numpy as np
@@ -28,6 +28,9 @@ from glsymbolic.safety.voting_formulas import (
     rounded_down,
     tail,
 )
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MAX_CHANNELS = 100
 MAX_WORD_BITS = 1024
@@ -222,6 +225,26 @@ class VotingSystem:
         '3.50834e-13'
         """
         return fixed_schedule(self._exact, checked(test_period, "test_period", positive), self._given)
+
+    def draw(self, limit: Scalar, *, ax: Axes | None = None) -> Axes:
+        """Draw ``max_test_period(limit)`` against the absolute coverage, and return the axes.
+
+        There is a curve for this system's relative coverage, with the system marked on it, and others to compare.
+        """
+        from glsymbolic.safety.views import draw_periods
+
+        return draw_periods(self, limit, ax)
+
+    def latex(self) -> str:
+        """The rates and coverages, as an ``array`` environment."""
+        from glsymbolic.safety.views import voting_latex
+
+        return voting_latex(self, whole=True)
+
+    def _repr_latex_(self) -> str:
+        from glsymbolic.safety.views import voting_formulas
+
+        return voting_formulas(self)
 
     def __repr__(self) -> str:
         return f"<VotingSystem: {self.agree}-out-of-{self.channels}>"

@@ -1,0 +1,127 @@
+"""Charts of numbers. A second chart on the same axes gets another line style, so that both read in grey."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from decimal import ROUND_DOWN, Context
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import StrMethodFormatter
+
+from glsymbolic.display.canvas import BLUE, COLOURS, GREY, INK, RED, axes_for, literally
+from glsymbolic.display.labels import clipped
+from glsymbolic.display.placement import Points
+from glsymbolic.errors import InputError
+
+_DASHES = ("solid", "dashed", "dotted", "dashdot", (0, (7, 2, 1, 2, 1, 2)))
+_MARKERS = "osD^P"
+_SERIES = "glsymbolic-series"
+_LONGEST_TITLE = 64
+
+
+def _next_series(ax: Axes) -> tuple[int, dict[str, Any]]:
+    number = sum((line.get_gid() or "").startswith(_SERIES) for line in ax.lines)
+    turn = number % len(_DASHES)
+    return turn, {"color": COLOURS[turn], "linestyle": _DASHES[turn], "gid": f"{_SERIES}-{number}"}
+
+
+def _finish(ax: Axes, x: str, y: str, title: str = "") -> Axes:
+    ax.set_xlabel(x, **literally())
+    ax.set_ylabel(y, **literally())
+    if title:
+        ax.set_title("\n".join(clipped(line, _LONGEST_TITLE) for line in title.split("\n")), size=11, **literally())
+    ax.set_axisbelow(True)
+    ax.grid(True, color="#dddddd", linewidth=0.6)
+    return ax
+
+
+def draw_curve(
+    times: Points, values: Points, *, quantity: str, label: str | None = None, title: str = "", ax: Axes | None = None
+) -> Axes:
+    """A probability against time, on a log scale, which has no place for the zeros."""
+    if not values.any():
+        raise InputError("the probability is 0 at every time, or too small for a float, so a log scale cannot show it")
+    ax = axes_for(ax)
+    shown = np.where(values > 0, values, np.nan)
+    ax.plot(times, shown, label=label, marker="o" if len(times) < 20 else "", **_next_series(ax)[1])
+    ax.set_yscale("log")
+    if label:
+        ax.legend()
+    return _finish(ax, "time", quantity, title)
+
+
+def draw_bars(names: Sequence[str], values: Sequence[float], *, quantity: str, title: str, ax: Axes | None) -> Axes:
+    """One bar a name, the first on top. A value that is not finite has its figure and no bar."""
+    ax = axes_for(ax, (6.4, 1.3 + 0.27 * len(names)))
+    rows = range(len(names))
+    bars = ax.barh(rows, [value if math.isfinite(value) else 0 for value in values], height=0.65, color=BLUE)
+    ax.bar_label(bars, [f"{value:.3g}" for value in values], padding=3, size=9, **literally())
+    ax.set_yticks(rows, [clipped(name, 32) for name in names], **literally())
+    ax.set_ylim(len(names) - 0.4, -0.6)
+    ax.margins(x=0.18)
+    if min(values) < 0:
+        ax.use_sticky_edges = False
+    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:.3g}"))
+    ax.locator_params(axis="x", nbins=5)
+    _finish(ax, quantity, "", title).grid(False, axis="y")
+    return ax
+
+
+def draw_convergence(rounds: Sequence[tuple[int, float, float, float]], *, label: str, ax: Axes | None) -> Axes:
+    """(samples, value, low, high) after each round. A round with no hit has only its upper end, as a triangle."""
+    ax = axes_for(ax)
+    samples, values, lows, highs = np.array(rounds, dtype=float).T
+    turn, style = _next_series(ax)
+    colour, hit = style["color"], values > 0
+    ax.set(xscale="log", yscale="log")
+    # An interval that starts at 0 runs off the bottom of the axes.
+    ax.vlines(samples[hit], lows[hit], highs[hit], color=colour, linewidth=1)
+    ax.plot(samples, np.where(hit, values, np.nan), marker=_MARKERS[turn], markersize=5, label=label, **style)
+    ends = np.concatenate([lows[hit], highs[hit]])
+    ax.plot(np.tile(samples[hit], 2)[ends > 0], ends[ends > 0], "_", color=colour, markersize=7)
+    if not hit.all():
+        ax.plot(samples[~hit], highs[~hit], "v", color=colour, mfc="white", label=f"{label}: no hit, upper end")
+    ax.legend(fontsize=9)
+    return _finish(ax, "samples", "estimate and its 99.7% interval")
+
+
+def draw_periods(
+    coverages: Points,
+    periods: Mapping[str, Points],
+    own: tuple[str, float, float],
+    *,
+    title: str,
+    ax: Axes | None,
+) -> Axes:
+    """Test periods against the absolute coverage. ``own`` is the name of the system's curve, and its point on it."""
+    ax = axes_for(ax, (7.2, 4.0))
+    name, coverage, period = own
+    dashes = iter(_DASHES[1:])
+    for label, values in periods.items():
+        style: dict[str, Any] = {"color": BLUE, "lw": 2} if label == name else {"color": GREY, "ls": next(dashes)}
+        ax.plot(coverages, values, label=label, **style)
+    ax.plot([coverage], [period], "o", color=INK, clip_on=False, label=f"this system: {_rounded_down(period)}")
+    ax.set(yscale="log", xlim=(0, 1))
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9, title="relative coverage")
+    return _finish(ax, "absolute coverage a", "longest test period", title)
+
+
+def _rounded_down(period: float) -> str:
+    """A period read off the picture must still meet the limit."""
+    return f"{float(Context(4, ROUND_DOWN).create_decimal(repr(period))):.4g}"
+
+
+def draw_sawtooth(times: Points, values: Points, peak: float, average: float, *, ax: Axes | None) -> Axes:
+    """Three periods of a curve, of which ``times`` and ``values`` are one."""
+    ax = axes_for(ax)
+    every = np.concatenate([times + turn * times[-1] for turn in range(3)])
+    ax.plot(every, np.tile(values, 3), color=BLUE, label="at each time")
+    ax.axhline(peak, color=RED, linestyle="dashed", linewidth=1.2, label=f"peak {peak:.4g}")
+    ax.axhline(average, color=INK, linestyle="dotted", linewidth=1.2, label=f"average {average:.4g}")
+    ax.set(xlim=(0, every[-1]), ylim=(0, 1.1 * peak or 1))
+    ax.yaxis.set_major_formatter(StrMethodFormatter("{x:.3g}"))
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize=9)
+    return _finish(ax, "time since a test", "probability of danger")

@@ -1,0 +1,87 @@
+"""A piece of writing in two forms, and the rules that keep it short."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from itertools import islice
+from typing import Any, NamedTuple
+
+import sympy
+
+from glsymbolic.errors import printable
+
+INDEXED = re.compile(r"([A-Za-z])([0-9]{1,9})")
+
+_LONGEST_NAME = 40
+_MOST_PARTS, _MOST_BITS = 400, 300
+_TOKEN = re.compile(r"\\[A-Za-z]+|\\.|.")
+
+
+class Label(NamedTuple):
+    """``text`` is always shown letter for letter. ``latex``, if there is any, is preferred where it can be set."""
+
+    text: str
+    latex: str = ""
+
+
+TOO_LONG = Label("(too long to show)", r"\text{(too long to show)}")
+
+
+def clipped(text: str, width: int = _LONGEST_NAME) -> str:
+    """Text on one line, with the middle left out of what is too long: names tend to differ at their ends."""
+    return printable(text if len(text) <= width else f"{text[: width // 2]}…{text[1 - width // 2 :]}")
+
+
+def name_label(name: object) -> Label:
+    """A name as text, or as mathematics if it is one letter with an index."""
+    text = clipped(str(name))
+    indexed = INDEXED.fullmatch(text)
+    return Label(text, f"{indexed[1]}_{{{indexed[2]}}}" if indexed else "")
+
+
+def number_label(value: float, digits: int = 6) -> Label:
+    r"""A float, with a power of ten in place of an exponent.
+
+    >>> number_label(2.5e-7)
+    Label(text='2.5e-07', latex='2.5 \\cdot 10^{-7}')
+    """
+    text = f"{value:.{digits}g}"
+    mantissa, _, exponent = text.partition("e")
+    if not exponent:
+        return Label(text, text.replace("inf", r"\infty").replace("nan", r"\mathrm{nan}"))
+    return Label(text, ("" if mantissa == "1" else rf"{mantissa} \cdot ") + f"10^{{{int(exponent)}}}")
+
+
+def value_label(value: Any, to_latex: Callable[[Any], str]) -> Label:
+    """A number or a sympy expression, or ``TOO_LONG``, which is found without writing it out."""
+    if isinstance(value, float):
+        return number_label(value)
+    parts = list(islice(sympy.preorder_traversal(value := sympy.S(value)), _MOST_PARTS + 1))
+    if len(parts) > _MOST_PARTS or any(x.is_Rational and (abs(x.p) + x.q).bit_length() > _MOST_BITS for x in parts):
+        return TOO_LONG
+    return Label(printable(str(value)), to_latex(value))
+
+
+def broken(latex: str, width: int) -> list[str]:
+    r"""LaTeX cut into lines of about ``width`` signs, outside every group and within as few brackets as can be.
+
+    >>> broken(r"(a \vee b) (c \vee d)", 8)
+    ['(a \\vee b)', '(c \\vee d)']
+    """
+    lines, start, groups, brackets, signs = [], 0, 0, 0, 0.0
+    breaks: list[tuple[int, float, int]] = []  # (brackets open, signs so far, position)
+    for match in _TOKEN.finditer(latex):
+        token = match[0]
+        groups += (token in ("{", r"\left")) - (token in ("}", r"\right"))
+        brackets += (token == "(") - (token == ")")
+        if token == " " and not groups:
+            breaks.append((brackets, signs, match.start()))
+        signs += 0 if token in " {}_^" else 2 if token in (r"\vee", r"\wedge", "+", "-") else 1
+        if signs > width and breaks:
+            late = [place for place in breaks if place[1] > 0.55 * width] or breaks[-1:]
+            _, used, end = min(reversed(late), key=lambda place: place[0])
+            lines.append(latex[start:end])
+            start, signs = end + 1, signs - used
+            breaks = [(depth, before - used, position) for depth, before, position in breaks if position > end]
+    return [*lines, latex[start:]]

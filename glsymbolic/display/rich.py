@@ -1,0 +1,81 @@
+"""What a notebook shows: HTML for words and tables, LaTeX for formulas.
+
+The HTML holds no mathematics, because several notebook viewers typeset only an output that is LaTeX as a whole.
+"""
+
+from __future__ import annotations
+
+import html
+import re
+from collections.abc import Iterable, Sequence
+
+from glsymbolic.display.labels import INDEXED, broken, clipped
+from glsymbolic.errors import printable
+
+_LINE_WIDTH = 80
+_CELL = ' style="text-align:left"'
+
+
+class Markup(str):
+    """HTML that is ready. Any other string is text, and is escaped."""
+
+
+def escaped(text: str) -> Markup:
+    """Text as HTML. MathJax pairs its delimiters only within one element, so each gets an element of its own."""
+    if isinstance(text, Markup):
+        return text
+    return Markup(re.sub(r"[$\\]", r"<span>\g<0></span>", html.escape(printable(text))))
+
+
+def joined(parts: Iterable[str], separator: str = "") -> Markup:
+    return Markup(separator.join(map(escaped, parts)))
+
+
+def name(text: str) -> Markup:
+    """A component's or an edge's name, with its index lowered if it is one letter with an index."""
+    indexed = INDEXED.fullmatch(text)
+    return Markup(f"<i>{indexed[1]}</i><sub>{indexed[2]}</sub>") if indexed else escaped(clipped(text, 80))
+
+
+def names(texts: Sequence[str], most: int = 20) -> Markup:
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return joined([joined(map(name, texts[:most]), ", "), more])
+
+
+def table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> Markup:
+    def row(cells: Sequence[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}{_CELL}>{escaped(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    head = f"<thead>{row(header, 'th')}</thead>" if header else ""
+    body = "".join(row(cells, "td") for cells in rows)
+    return Markup(f'<table style="margin-left:0">{head}<tbody>{body}</tbody></table>' if body else "")
+
+
+def card(heading: str, *blocks: str) -> str:
+    """A heading over tables and lines of text. Empty blocks are left out."""
+    body = "".join(f"<div>{escaped(block)}</div>" for block in blocks if block)
+    return f'<div class="tex2jax_ignore mathjax_ignore"><div><strong>{escaped(heading)}</strong></div>{body}</div>'
+
+
+def aligned(rows: Iterable[tuple[str, str]]) -> str:
+    """Equations, from their two sides in LaTeX. A long right side goes on over several lines."""
+    lines = [f"{left} &= " + " \\\\\n&\\qquad {} ".join(broken(right, _LINE_WIDTH)) for left, right in rows]
+    return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
+
+
+def array(rows: Iterable[Sequence[str]], header: Sequence[str]) -> str:
+    """A table of LaTeX cells, under a header of our own words."""
+    head = " & ".join(map(words, header))
+    body = " \\\\\n".join(" & ".join(row) for row in rows)
+    return f"\\begin{{array}}{{{'l' * len(header)}}}\n{head} \\\\\n\\hline\n{body}\n\\end{{array}}"
+
+
+def words(text: str) -> str:
+    """Our own words within LaTeX. A name that a user gave never comes this way."""
+    return rf"\text{{{text}}}"
+
+
+def formulas(*blocks: str) -> str:
+    """Blocks of LaTeX one above another, as a notebook wants them. Empty blocks are left out."""
+    body = " \\\\[4pt]\n".join(block for block in blocks if block)
+    return f"$\\displaystyle \\begin{{array}}{{l}}\n{body}\n\\end{{array}}$"

@@ -1,0 +1,90 @@
+"""The picture and the notebook form of a Markov chain."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+from glsymbolic.display import rich
+from glsymbolic.display.labels import Label, name_label, number_label, value_label
+from glsymbolic.errors import TooLargeError, several
+from glsymbolic.logic.printing import formula_latex, latex_name
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from glsymbolic.markov.chain import MarkovChain
+
+MAX_DRAWN_STATES, MAX_DRAWN_TRANSITIONS = 30, 90
+MAX_LATEX_TRANSITIONS = 10_000
+_SHOWN_TRANSITIONS = 24
+_WIDEST_ON_AN_ARROW = 80  # points
+
+
+def _transitions(chain: MarkovChain) -> Iterator[tuple[int, int, Any]]:
+    return ((i, j, rate) for i, row in enumerate(chain._rows) for j, rate in row.items())
+
+
+def _state_text(state: Hashable) -> str:
+    return f"({', '.join(map(_state_text, state))})" if isinstance(state, tuple) else str(state)
+
+
+def _state_texts(states: list[Hashable]) -> list[str]:
+    """Without quotation marks, unless that would make two states read the same, as 1 and "1" would."""
+    texts = [_state_text(state) for state in states]
+    return texts if len(set(texts)) == len(set(states)) else [repr(state) for state in states]
+
+
+def draw_chain(chain: MarkovChain, ax: Axes | None) -> Axes:
+    states, count = list(chain.states), sum(map(len, chain._rows))
+    if len(states) > MAX_DRAWN_STATES or count > MAX_DRAWN_TRANSITIONS:
+        raise TooLargeError(
+            f"the chain has {several(len(states), 'state')} and {several(count, 'transition')}, and a picture holds "
+            f"{MAX_DRAWN_STATES} and {MAX_DRAWN_TRANSITIONS}; lump it, or draw a smaller one of the same kind"
+        )
+    from glsymbolic.display.canvas import extent
+    from glsymbolic.display.network import Link, Node, Note, draw_network
+    from glsymbolic.display.placement import on_lattice, placed
+
+    links, keys = [], {}
+    notes: list[Note] = []
+    for i, j, rate in _transitions(chain):
+        label = number_label(rate, 4) if isinstance(rate, float) else value_label(rate, formula_latex)
+        if rate not in keys and (len(label.latex) > 150 or extent(label)[0] > _WIDEST_ON_AN_ARROW):
+            keys[rate] = Label(f"[{len(notes) + 1}]")
+            notes.append(Note(keys[rate], label))
+        links.append(Link(i, j, keys.get(rate, label), arrow=True))
+    pairs = [link[:2] for link in links]
+    places = on_lattice(states, pairs)
+    if places is None:
+        places = placed(len(states), pairs)
+    return draw_network([Node(name_label(text)) for text in _state_texts(states)], links, places, notes=notes, ax=ax)
+
+
+def _table(chain: MarkovChain, transitions: list[tuple[int, int, str]]) -> str:
+    ends = _state_texts([chain.states[end] for i, j, _ in transitions for end in (i, j)])
+    cells = [latex_name(text) for text in ends]
+    rows = zip(cells[::2], cells[1::2], (rate for _, _, rate in transitions), strict=True)
+    return rich.array(rows, ["from", "to", "rate"])
+
+
+def chain_latex(chain: MarkovChain) -> str:
+    if (count := sum(map(len, chain._rows))) > MAX_LATEX_TRANSITIONS:
+        raise TooLargeError(
+            f"{count:,} transitions are too many to write as LaTeX (the limit is {MAX_LATEX_TRANSITIONS:,}); "
+            "lump the chain, or pick from .rates"
+        )
+    write = (lambda rate: number_label(rate, 15).latex) if chain._floats else formula_latex
+    return _table(chain, [(i, j, write(rate)) for i, j, rate in _transitions(chain)])
+
+
+def chain_formulas(chain: MarkovChain) -> str:
+    count = sum(map(len, chain._rows))
+    first = islice(_transitions(chain), count if count <= _SHOWN_TRANSITIONS else _SHOWN_TRANSITIONS // 2)
+    shown = [(i, j, value_label(rate, formula_latex).latex) for i, j, rate in first]
+    return rich.formulas(
+        rich.words(f"Markov chain of {several(len(chain.states), 'state')} and {several(count, 'transition')}"),
+        _table(chain, shown) if shown else "",
+        rich.words(f"and {count - len(shown):,} more") if count > len(shown) else "",
+    )
