@@ -17,7 +17,7 @@ MAX_TABLE = 64_000_000
 MAX_RANK = 1 << 62
 _DIGITS = 6
 _POINTS = 1 << 16
-_GUIDED = 1 << 20  # tables up to this size get a guide, which is eight times as long
+_GUIDED = 32  # up to so many failures, a distribution function cannot underflow
 _SHUFFLED = 1 << 12
 
 
@@ -47,7 +47,10 @@ def independent(rng: Random, log_odds: Floats, states: int) -> Bits:
         counts = points[top : top + height]
         cells = rng.integers(0, 64 * words, counts.sum())
         where = np.repeat(np.arange(top, top + len(counts)) * words, counts) + (cells >> 6)
-        np.bitwise_or.at(failed.reshape(-1), where, bit_of(cells))
+        flat, bits = failed.reshape(-1), bit_of(cells)
+        flat[where] |= bits  # quick, but of two points in one word it keeps only the last
+        lost = np.flatnonzero(flat.take(where) & bits == 0)
+        np.bitwise_or.at(flat, where[lost], bits[lost])
     likely = np.flatnonzero(log_odds > 0)
     failed[likely] = ~failed[likely]
     return failed
@@ -73,13 +76,13 @@ class FixedWeight:
     """Draws states with a given number of failures, each in proportion to its probability.
 
     With odds w, the elementary symmetric polynomial e_j(w_1 … w_i) rises with i, and is the distribution function
-    of the last of j failures. Row j holds its j-th root, which does not underflow and is nearly straight.
+    of the last of j failures. So the failures are placed last first, each by one search.
     """
 
     def __init__(self, log_odds: Floats) -> None:
         self.log_odds = log_odds
         self._order = np.argsort(-log_odds, kind="stable")  # likeliest first, so that no prefix underflows
-        self._grown: tuple[list[tuple[Floats, Indices | None]], Floats] = [], np.zeros(len(log_odds) + 1)
+        self._grown: tuple[list[_Row], Floats] = [], np.zeros(len(log_odds) + 1)
 
     def __reduce__(self) -> tuple[type, tuple[Floats]]:
         """A worker makes the table sooner than it could be sent."""
@@ -92,14 +95,12 @@ class FixedWeight:
         before = np.full(len(failures), len(self.log_odds))
         sizes = np.searchsorted(-failures, -np.arange(most + 1), side="right")
         for j in range(most, 0, -1):
-            row, guide = rows[j - 1]
             limit = before[: sizes[j]]
-            keys = _uniform_root(rng, j, len(limit))
-            keys *= row.take(limit)
-            # Rounding must neither pass the failure already placed, nor leave too little room for the others.
-            yield self._order.take(np.clip(_last_not_above(row, guide, keys), j - 1, limit - 1, out=limit))
+            found = rows[j - 1].draw(rng, limit)
+            limit -= 1  # rounding must not reach the failure that is already placed
+            yield self._order.take(np.minimum(found, limit, out=limit))
 
-    def _rows(self, most: int) -> list[tuple[Floats, Indices | None]]:
+    def _rows(self, most: int) -> list[_Row]:
         rows, logs = self._grown
         if len(rows) < most:
             n, rows = len(self.log_odds), list(rows)  # a copy, as threads may share this object
@@ -111,34 +112,42 @@ class FixedWeight:
             for j in range(len(rows) + 1, most + 1):
                 logs = np.concatenate([[-np.inf], np.logaddexp.accumulate(self.log_odds[self._order] + logs[:-1])])
                 logs -= logs[-1]
-                row = np.exp(logs / j)
-                cells = 1 << (4 * n).bit_length()
-                guide = np.searchsorted(row, np.arange(cells + 1) / cells, "right") - 1 if n * j <= _GUIDED else None
-                rows.append((np.append(row, np.inf), guide))
+                rows.append(_GuidedRow(logs, j) if j <= _GUIDED else _Row(logs))
             self._grown = rows, logs
         return rows
 
 
-def _uniform_root(rng: Random, degree: int, count: int) -> Floats:
-    """Roots of uniform numbers, in the quickest way for the degree."""
-    if degree > 4 or degree == 3:
-        logs = rng.standard_exponential(count)
-        logs *= -1 / degree
-        return np.exp(logs, out=logs)
-    roots = rng.random(count)
-    for _ in range(degree // 2):
-        np.sqrt(roots, out=roots)
-    return roots
+class _Row:
+    """A distribution function, as logs."""
+
+    def __init__(self, values: Floats) -> None:
+        self.values = values
+
+    def draw(self, rng: Random, limit: Indices) -> Indices:
+        """A position below each limit."""
+        return np.searchsorted(self.values, self.values.take(limit) - rng.standard_exponential(len(limit)), "right") - 1
 
 
-def _last_not_above(row: Floats, guide: Indices | None, keys: Floats) -> Indices:
-    """``searchsorted``, but most keys are placed by one look in the guide, which is several times as fast."""
-    if guide is None:
-        return np.searchsorted(row, keys, "right") - 1
-    found = guide.take((keys * (len(guide) - 1)).astype(np.intp))
-    short = np.flatnonzero(row[1:].take(found) <= keys)
-    found[short] = np.searchsorted(row, keys[short], "right") - 1
-    return found
+class _GuidedRow(_Row):
+    """Plain values, for few failures. A key's leading bits look up its place, several times as fast as a search."""
+
+    def __init__(self, logs: Floats, failures: int) -> None:
+        super().__init__(np.append(np.exp(logs), np.inf))
+        self._shift = 52 - min((6 * len(logs) // failures).bit_length(), 13)
+        self._first, last = (np.array([2.0 ** (-3 * failures - 8), 1.0]).view(np.int64) >> self._shift).tolist()
+        edges = (np.arange(self._first, last + 1, dtype=np.int64) << self._shift).view(np.float64)
+        self._guide = np.searchsorted(self.values, edges, "right") - 1
+        self._guide[0] = 0  # it also serves all smaller keys
+
+    def draw(self, rng: Random, limit: Indices) -> Indices:
+        keys = rng.random(len(limit))
+        keys *= self.values.take(limit)
+        cells = keys.view(np.int64) >> self._shift
+        cells -= self._first
+        found = self._guide.take(cells, mode="clip")
+        short = np.flatnonzero(self.values[1:].take(found) <= keys)
+        found[short] = np.searchsorted(self.values, keys[short], "right") - 1
+        return found
 
 
 def ranked_steps(n: int, failures: int, ranks: Indices) -> Iterator[Indices]:

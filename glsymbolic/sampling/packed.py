@@ -87,7 +87,8 @@ class Judge:
         for spent in self.spent:
             most_live = max(most_live, live + 1)
             live += 1 - len(spent)
-        self.batch = 64 * min(max(_BATCH_BITS // 64 // (circuit.first_gate + most_live), 16), 2048)
+        # A row is an odd number of cache lines, or the rows would all compete for the same few places in the cache.
+        self.batch = 512 * (min(max(_BATCH_BITS // 512 // (circuit.first_gate + most_live), 2), 127) | 1)
         passes = {Op.AND: 1, Op.XOR: 1, Op.AT_LEAST: 4, Op.CONSECUTIVE: 1, Op.CONNECTED: 30}
         rows = circuit.first_gate + sum(
             len(gate.inputs) * (passes.get(gate.op) or 2 + 2 * max(gate.detail[1]).bit_length())

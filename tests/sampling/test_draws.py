@@ -3,6 +3,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from glsymbolic.sampling import draws
 from glsymbolic.sampling.packed import unpacked
@@ -46,14 +47,16 @@ def test_start_of_a_shuffle_has_the_mean_and_variance_of_drawing_without_replace
     assert np.var(low) == pytest.approx(variance, rel=0.3)
 
 
-def test_guide_changes_no_draw_and_layers_may_be_mixed(monkeypatch):
-    log_odds, failures = np.random.default_rng(0).normal(-8, 4, 300), np.repeat([9, 4, 3, 1], 500)
-
-    def drawn():
-        steps = draws.FixedWeight(log_odds).steps(np.random.default_rng(1), failures)
-        return unpacked(draws.packed_positions(300, len(failures), steps))[:, : len(failures)]
-
-    guided = drawn()
-    monkeypatch.setattr(draws, "_GUIDED", 0)
-    assert (guided == drawn()).all()
-    assert guided.sum(axis=0).tolist() == failures.tolist()
+@pytest.mark.parametrize("guided", [0, 2, 32])
+def test_mixed_layers_fail_each_group_of_components_as_often_as_they_should(guided, monkeypatch):
+    monkeypatch.setattr(draws, "_GUIDED", guided)
+    is_weak = np.arange(300) % 3 == 0
+    failures = np.repeat([40, 9, 3, 1], 2000)
+    steps = draws.FixedWeight(np.log(np.where(is_weak, 5e-6, 1e-6))).steps(np.random.default_rng(1), failures)
+    failed = unpacked(draws.packed_positions(300, len(failures), steps))[:, : len(failures)]
+    assert failed.sum(axis=0).tolist() == failures.tolist()
+    for layer in (40, 9, 3, 1):
+        weak = stats.nchypergeom_fisher(300, 100, layer, 5)
+        seen = failed[is_weak][:, failures == layer].sum(axis=0).mean()
+        assert seen == pytest.approx(weak.mean(), abs=4 * weak.std() / math.sqrt(2000))
+    assert stats.chisquare(failed[is_weak].sum(axis=1)).pvalue > 1e-3
