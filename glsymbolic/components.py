@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, Literal, TypeAlias, TypedDict
@@ -96,7 +96,8 @@ class ComponentData:
         if self.law == "rate":
             with np.errstate(over="ignore"):
                 exponent = given * -time
-            return np.exp(exponent), 0.0 - np.expm1(exponent)
+            q = 0.0 - np.expm1(exponent)
+            return 1 - q if q.max(initial=0) <= 0.5 else np.exp(exponent), q
         # 0.999999999 was typed as a decimal, so its complement is 1e-9 and not that of the nearest binary fraction.
         other = np.where(given.round(15) == given, (1 - given).round(15), 1 - given)
         return (given, other) if self.law == "p" else (other, given)
@@ -226,6 +227,8 @@ def _may_be_in_range(value: sympy.Expr, at_most_one: bool) -> bool:
 
 
 def _table(given: Mapping[Any, Any], law: str) -> dict[str, Value]:
+    if all(type(key) is str and type(value) is float and 0 < value <= 1 for key, value in given.items()):
+        return dict(given)
     table: dict[str, Value] = {}
     for key, value in given.items():
         name = name_of(key, f"each key of {law}")
@@ -246,6 +249,8 @@ def require_values(table: Mapping[str, Value], names: Sequence[str], source: str
 
 def _in_one_kind(data: ComponentData, deciding: list[Value]) -> ComponentData:
     """Symbols make the result exact, arrays make it a curve, and otherwise one float makes it a float."""
+    if len(deciding) > 1 and set(map(type, deciding[1:])) == {float} and type(data.time) in (type(None), float):
+        return replace(data, kind="float")  # the usual case, spared a pass for each of the questions below
     distinct = {id(value): value for value in deciding if value is not None}.values()
     shapes = {value.shape for value in distinct if isinstance(value, np.ndarray)}
     symbolic = any(isinstance(value, sympy.Expr) and value.free_symbols for value in distinct)

@@ -10,7 +10,7 @@ import sympy
 from glsymbolic.analysis.monotonicity import require_monotone
 from glsymbolic.analysis.problem import problem
 from glsymbolic.components import ComponentData, Components, Floats, PerComponent, Value, resolve
-from glsymbolic.diagram import floats
+from glsymbolic.diagram.curves import curve
 from glsymbolic.diagram.plan import Plan, plan
 from glsymbolic.errors import InputError, TooLargeError
 from glsymbolic.logic.circuit import Circuit
@@ -75,7 +75,7 @@ def _numerically(works: Plan, data: ComponentData) -> float:
     def area(logs: Floats) -> float:
         times = np.exp(logs)
         at_times = resolve(data.names, {"rate": dict(zip(data.names, rates, strict=True)), "t": times})
-        return math.fsum(floats.curve(works, len(times), at_times.curve) * times)
+        return math.fsum(curve(works, len(times), at_times.curve) * times)
 
     step = 0.25
     value = step * area(np.arange(start, stop, step))

@@ -11,6 +11,7 @@ import numpy as np
 from glsymbolic.analysis.problem import checked_limit, problem
 from glsymbolic.components import ComponentData, Data, Floats, Value
 from glsymbolic.diagram import floats
+from glsymbolic.diagram.curves import curve
 from glsymbolic.diagram.plan import Plan, plan
 from glsymbolic.errors import AccuracyWarning, TooLargeError
 from glsymbolic.logic.circuit import Circuit
@@ -45,9 +46,7 @@ def exact_probability(circuit: Circuit, data: ComponentData, node_limit: int) ->
 
         return closed_form(plan(circuit.restricted(data.known), node_limit), data)
     if data.kind == "curve":
-        return floats.curve(plan_given(circuit, data, node_limit), int(np.prod(data.shape)), data.curve).reshape(
-            data.shape
-        )
+        return curve(plan_given(circuit, data, node_limit), int(np.prod(data.shape)), data.curve).reshape(data.shape)
     return float_probability(circuit, data, node_limit)
 
 

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import operator
 from collections import Counter
 from collections.abc import Callable, Sequence
+from itertools import compress
 from typing import Any
 
 from glsymbolic.diagram.arrays import Diagram, too_many_nodes
@@ -62,6 +64,11 @@ class Construction:
 
     def apply(self, gate: Gate, inputs: list[Signed]) -> Signed:
         if gate.op is Op.AND:
+            # The leaves go first, as one small function, or each of them would walk the large ones.
+            is_gate = [literal >> 1 in self.module.gates for literal in gate.inputs]
+            if 0 < sum(is_gate) < len(inputs) - 1:
+                leaves = [signed for signed, inner in zip(inputs, is_gate, strict=True) if not inner]
+                inputs = [_combined(leaves, self._both), *compress(inputs, is_gate)]
             return _combined(inputs, self._both)
         if gate.op is Op.XOR:
             return _combined(inputs, lambda a, b: (self._cut(a[0] ^ b[0]), a[1] ^ b[1], min(a[2], b[2])))
@@ -130,15 +137,9 @@ def plain(signed: Signed) -> Any:
 
 
 def _combined(inputs: list[Signed], operation: Callable[[Signed, Signed], Signed]) -> Signed:
+    """From the deepest input up, so that each operation adds on top; many inputs go by halves."""
     inputs = sorted(inputs, key=_top, reverse=True)
-    import os
-
-    if len(inputs) > int(os.environ.get("HALF", 8)):
-        return _by_halves(inputs, operation)
-    result = inputs[0]
-    for operand in inputs[1:]:
-        result = operation(result, operand)
-    return result
+    return _by_halves(inputs, operation) if len(inputs) > 8 else functools.reduce(operation, inputs)
 
 
 def _by_halves(items: list[Any], operation: Callable[[Any, Any], Any]) -> Any:

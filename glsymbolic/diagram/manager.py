@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import math
 import mmap
 import os
 import tempfile
@@ -20,6 +22,7 @@ _Result = TypeVar("_Result")
 MAX_LEVELS = 200_000
 MAX_NODES = 1 << 30
 _BYTES_PER_NODE = 80  # the node, its share of the unique table while that doubles, and of the apply cache
+_BYTES_PER_MANAGER = 160 << 20  # its two threads, each with a stack and an arena of the allocator
 _STACK_PER_LEVEL = 1300
 _SHALLOW = 500  # levels that any caller's stack holds
 _WALKED = 150  # up to this many nodes, walking is quicker than a dump file
@@ -29,10 +32,9 @@ _current = threading.local()
 
 
 def new_manager(capacity: int, variables: int, *, zero_suppressed: bool = False) -> Any:
-    """A manager for one thread, whose order is the variables' numbering."""
+    """A manager for one thread, whose order is the variables' numbering. The capacity must be affordable."""
     import oxidd
 
-    _check_memory(capacity)
     kind = oxidd.zbdd.ZBDDManager if zero_suppressed else oxidd.bdd.BDDManager
     with _process_settings:
         before = os.environ.get("OXIDD_STACK_SIZE")
@@ -50,22 +52,27 @@ def new_manager(capacity: int, variables: int, *, zero_suppressed: bool = False)
 
 
 def _cache_entries(capacity: int) -> int:
-    return min(max(capacity // 4, 1 << 14), 1 << 21)
+    return min(max(capacity // 4, 1 << 14), 1 << 22)
 
 
-def _check_memory(capacity: int) -> None:
-    """oxidd aborts when an allocation fails, so ask the system first."""
-    wanted = capacity * _BYTES_PER_NODE + (16 << 20)
-    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else wanted
-    try:
-        if wanted <= installed and capacity <= MAX_NODES:
-            mmap.mmap(-1, wanted).close()
-            return
-    except (OSError, MemoryError):
-        pass
-    raise TooLargeError(
+def affordable(capacity: int) -> int:
+    """The capacity, halved until there is memory for it. oxidd aborts when an allocation fails, so ask first."""
+    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else math.inf
+    capacity = min(capacity, MAX_NODES)
+    while capacity:
+        wanted = capacity * _BYTES_PER_NODE + _BYTES_PER_MANAGER
+        with contextlib.suppress(OSError, MemoryError):
+            if wanted <= installed:
+                mmap.mmap(-1, wanted).close()
+                break
+        capacity //= 2
+    return capacity
+
+
+def out_of_memory(capacity: int) -> TooLargeError:
+    return TooLargeError(
         f"there is not enough memory for a decision diagram of {capacity:,} nodes; "
-        "for a probability, lower node_limit= and let assess() sample it"
+        "for a probability, let assess() sample it"
     )
 
 
@@ -121,6 +128,8 @@ def in_growing_manager(
     def attempts() -> _Result:
         capacity = min(1 << 18, node_limit)
         while True:
+            if affordable(capacity) < capacity:
+                raise out_of_memory(capacity)
             try:
                 return work(new_manager(capacity, variables, zero_suppressed=zero_suppressed))
             except MemoryError:

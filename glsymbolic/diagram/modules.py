@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import count
+from operator import itemgetter
 
 from glsymbolic.logic.circuit import Circuit, Gate, Op
 
@@ -41,46 +43,49 @@ def _module_tops(gates: dict[int, Gate], top: int) -> list[int]:
     """The gates that head modules, inputs first. An AND's independent inputs are gathered into new gates."""
     first, last, left = _visit_times(gates, top)
     span = {node: (first[node], last[node]) for node in first}
-    fresh = max(gates) + 1
-    tops = []
+    # Variables and modules that one gate reads, and nothing else.
+    private = {node for node in first if node not in gates and first[node] == last[node]}
+    tops: list[int] = []
+    numbers = count(max(gates) + 1)
+
+    def gathered(literals: list[int]) -> int:
+        if len(literals) == 1:
+            return literals[0]
+        tops.append(next(numbers))
+        gates[tops[-1]] = Gate(Op.AND, tuple(literals))
+        return 2 * tops[-1]
+
     for node, done in left.items():
         gate = gates[node]
-        spans = [span[literal >> 1] for literal in gate.inputs if literal > 1]
-        earliest, latest = min(spans)[0], max([end for _, end in spans])
+        spans = {literal: span[literal >> 1] for literal in gate.inputs if literal > 1}
+        earliest, latest = min(spans.values())[0], max([end for _, end in spans.values()])
         span[node] = (min(earliest, first[node]), max(latest, last[node]))
         if gate.op is Op.AND and len(spans) > 2:
-            inputs = []
-            for group in _independent_groups(gate.inputs, spans, first[node], done):
-                if len(group) == 1:
-                    inputs.append(group[0])
-                else:
-                    gates[fresh] = Gate(Op.AND, tuple(group))
-                    tops.append(fresh)
-                    inputs.append(2 * fresh)
-                    fresh += 1
-            gates[node] = Gate(Op.AND, tuple(inputs))
+            alone = [[literal] for literal in gate.inputs if literal >> 1 in private]
+            entangled = {literal: times for literal, times in spans.items() if literal >> 1 not in private}
+            groups = alone + _closed_groups(entangled, first[node], done)
+            own = {literal for group in groups for literal in group}
+            shared = [literal for literal in gate.inputs if literal not in own]
+            if groups and (shared or len(groups) > 1):
+                independent = [gathered(group) for group in groups]
+                gates[node] = Gate(Op.AND, (*shared, gathered(independent)) if shared else tuple(independent))
         if first[node] < earliest and latest < done:
             tops.append(node)
+            if last[node] == done:
+                private.add(node)
     return tops
 
 
-def _independent_groups(
-    inputs: tuple[int, ...], spans: list[tuple[int, int]], entered: int, done: int
-) -> list[list[int]]:
-    """An AND's inputs, in groups that are modules or hold a single input."""
+def _closed_groups(spans: dict[int, tuple[int, int]], entered: int, done: int) -> list[list[int]]:
+    """The groups of a gate's inputs that share nothing with its other inputs, nor with the rest of the circuit."""
     runs: list[tuple[int, int, list[int]]] = []
-    for (start, end), literal in sorted(zip(spans, inputs, strict=True)):
+    for literal, (start, end) in sorted(spans.items(), key=itemgetter(1)):
         if runs and start <= runs[-1][1]:
             runs[-1][2].append(literal)
             runs[-1] = (runs[-1][0], max(end, runs[-1][1]), runs[-1][2])
         else:
             runs.append((start, end, [literal]))
-    own = [members for start, end, members in runs if entered < start and end < done]
-    if len(own) == len(runs):
-        return own if len(own) > 1 else [[literal] for literal in inputs]
-    private = {literal for members in own for literal in members}
-    shared = [[literal] for literal in inputs if literal not in private]
-    return [*shared, [literal for literal in inputs if literal in private]] if private else shared
+    return [members for start, end, members in runs if entered < start and end < done]
 
 
 def _visit_times(gates: dict[int, Gate], top: int) -> tuple[dict[int, int], dict[int, int], dict[int, int]]:

@@ -26,18 +26,18 @@ def candidate_orders(module: Module) -> Iterator[list[int]]:
 def _orders(module: Module) -> Iterator[list[int]]:
     gates = module.gates
     uses = Counter([literal >> 1 for gate in gates.values() for literal in gate.inputs])
-    most_shared = _depth_first(module, lambda node: (node not in gates, -uses[node]))
-    yield most_shared
-    # People number the processors of a line or a ring along it.
-    yield sorted(most_shared)
-    yield _relaxed(module, most_shared)
+    depth: dict[int, int] = {}
     weight: dict[int, int] = {}
     for node, gate in gates.items():
+        depth[node] = 1 + max([depth.get(literal >> 1, 0) for literal in gate.inputs])
         weight[node] = sum([weight.get(literal >> 1, 1) for literal in gate.inputs])
-    heaviest = _depth_first(module, lambda node: -weight.get(node, 1))
-    yield heaviest
-    yield _relaxed(module, heaviest)
-    yield _depth_first(module, lambda node: 0)
+    deepest = _depth_first(module, lambda node: (-depth.get(node, 0), -uses[node]))
+    # People number the processors of a line or a ring along it, and several roots are a GL-model's.
+    yield from (sorted(deepest), deepest) if len(module.roots) > 1 else (deepest, sorted(deepest))
+    yield _relaxed(module, _depth_first(module, lambda node: -uses[node]), rounds=40)
+    own_first = _depth_first(module, lambda node: (node in gates or uses[node] > 1, -uses[node], -weight.get(node, 1)))
+    yield _relaxed(module, own_first, rounds=10)
+    yield _depth_first(module, lambda node: (node not in gates, -uses[node]))
 
 
 def _depth_first(module: Module, key: Callable[[int], Any]) -> list[int]:
@@ -61,7 +61,7 @@ def _depth_first(module: Module, key: Callable[[int], Any]) -> list[int]:
     return order
 
 
-def _relaxed(module: Module, order: list[int], rounds: int = 40) -> list[int]:
+def _relaxed(module: Module, order: list[int], rounds: int) -> list[int]:
     """Each node moves to the middle of the gates that it touches, again and again.
 
     After Aloul, Markov and Sakallah, "FORCE: a fast and easy-to-implement variable-ordering heuristic".

@@ -1,4 +1,8 @@
-"""Building a module under several variable orders at once, with most of the work going to the best so far."""
+"""Building a module under several variable orders at once, with most of the work going to the best so far.
+
+Every order builds the same gates in the same sequence, so the nodes that each has made by a given gate compare
+them fairly. Decisions rest on those counts and never on time, so a result does not depend on the machine's load.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +11,7 @@ from typing import Any, TypeVar
 
 from glsymbolic.diagram.arrays import too_many_nodes
 from glsymbolic.diagram.construction import Construction
-from glsymbolic.diagram.manager import new_manager, with_stack_for
+from glsymbolic.diagram.manager import affordable, new_manager, out_of_memory, with_stack_for
 from glsymbolic.diagram.modules import Module
 from glsymbolic.diagram.ordering import candidate_orders
 
@@ -15,115 +19,126 @@ _Result = TypeVar("_Result")
 # From a manager and its number of variables, the states on which the result must be exact.
 Care = Callable[[Any, int], Any]
 
-_CAPACITIES = (1 << 16, 1 << 19, 1 << 22)
-_HEAD_START = 3000  # nodes that the first order may spend before the others are even worked out
-_HANDICAP, _STEEPNESS = 4, 3
+# A manager's capacity is all that can stop one operation, so it grows in steps: these, and then fourfold.
+_SMALL, _MEDIUM, _LARGE = 1 << 17, 1 << 20, 1 << 24
+_LARGE_MANAGERS = 2  # how many orders may go past the medium one, which bounds the time and memory of a refusal
+_HEAD_START = 5000  # nodes that the first order may make before the others are even worked out
+_HANDICAP = 4  # the leader gets this many times the work of an equal rival, or of itself once it has overflowed
+_STEEPNESS = 3  # an order that needs twice the nodes gets an eighth of the work
+_NOISE = 500  # nodes too few to judge by
 
 
 class _Runner:
-    """One order's construction. ``costs[i]`` is how many nodes its first i gates made."""
+    """One order's construction. ``costs[i]`` is how many nodes its first i + 1 gates made."""
 
     def __init__(self, module: Module, order: Sequence[int], node_limit: int, care: Care | None) -> None:
         self.module, self.order, self.node_limit, self.care = module, order, node_limit, care
-        self.capacity = 0
-        self.costs = [0]
-        self.spent = 0
         self.construction: Construction | None = None
-        self.collected = self.room_after_collection = 0
+        self.costs: list[int] = []
+        self.capacity = self.spent = self.collected = self.crowded = 0
 
-    def step(self) -> bool:
-        """Build one more gate. False once the node limit has ruled this order out."""
+    @property
+    def overflowed(self) -> bool:
+        return self.construction is None and self.capacity > 0
+
+    def run(self, allowance: float, use: Callable[[Construction], _Result]) -> list[_Result]:
+        """Build until the allowance is spent or the manager overflows. The list holds the result, once there is one."""
         try:
-            construction = self.construction or self._restart()
-            manager = construction.manager
-            if self.capacity == self.node_limit and self._room(manager) < self.room_after_collection // 2:
-                self.collected += manager.gc()
-                self.room_after_collection = self._room(manager)
-            if construction.pending:
-                construction.step()
+            built = self.construction or self._restart()
+            while built.pending:
+                if self.spent > allowance:
+                    return []
+                self._step(built)
+            return [use(built)]
         except MemoryError:
-            return self.out_of_nodes()
-        self.costs.append(max(self.costs[-1], self.collected + manager.approx_num_inner_nodes()))
-        self.spent = max(self.spent, self.costs[-1])
-        return True
+            self.construction = None
+            self.spent = max(self.spent, self.capacity)
+            return []
 
-    def out_of_nodes(self) -> bool:
-        """Give up the manager. True if a larger one is allowed."""
-        self.construction = None
-        self.spent = max(self.spent, self.capacity)
-        return self.capacity < self.node_limit
-
-    def _room(self, manager: Any) -> int:
-        return self.capacity - manager.approx_num_inner_nodes()
+    def _step(self, built: Construction) -> None:
+        manager = built.manager
+        # Collecting empties oxidd's cache, so it waits until there is no larger manager to move to.
+        if self.capacity == self.node_limit and manager.approx_num_inner_nodes() > self.crowded:
+            self.collected += manager.gc()
+            self.crowded = (self.capacity + manager.num_inner_nodes()) // 2
+        built.step()
+        self.spent = max(self.spent, self.collected + manager.approx_num_inner_nodes())
+        if len(self.costs) + len(built.pending) < len(self.module.gates):
+            self.costs.append(self.spent)
 
     def _restart(self) -> Construction:
         least = max(self.capacity + 1, 4 * (len(self.order) + len(self.module.gates)))
-        self.capacity = min(next((c for c in _CAPACITIES if c >= least), max(4 * least, 1 << 24)), self.node_limit)
-        manager = new_manager(self.capacity, len(self.order))
-        care = self.care and self.care(manager, len(self.order))
+        wanted = min(next((size for size in (_SMALL, _MEDIUM, _LARGE) if size >= least), 4 * least), self.node_limit)
+        capacity = affordable(wanted)
+        if capacity <= self.capacity:
+            raise out_of_memory(wanted)
+        self.capacity, self.collected, self.crowded = capacity, 0, capacity // 2
+        manager = new_manager(capacity, len(self.order))
+        care = None if self.care is None else self.care(manager, len(self.order))
         self.construction = Construction(self.module, self.order, manager, self.node_limit, care)
-        done, self.costs, self.collected = len(self.costs) - 1, [0], 0
-        self.room_after_collection = self.capacity
-        for _ in range(min(done, len(self.module.gates) - 1)):
-            self.construction.step()
-            self.costs.append(manager.approx_num_inner_nodes())
+        for _ in range(len(self.costs)):
+            self._step(self.construction)
         return self.construction
+
+    def lag(self, field: Iterable[_Runner]) -> float:
+        """How many times the work of the best order this one has needed, as far as it has come."""
+        gate = len(self.costs) - 1 + self.overflowed
+        rivals = (rival.costs[gate] for rival in field if 0 <= gate < len(rival.costs) and rival is not self)
+        return (self.spent + _NOISE) / (min(rivals, default=self.spent) + _NOISE)
 
 
 def build(
     module: Module, node_limit: int, use: Callable[[Construction], _Result], care: Care | None = None
 ) -> tuple[_Result, int]:
-    """``use`` of the first construction to finish, and the most nodes that it may have held at once."""
+    """``use`` of the first construction to finish, and a node limit under which it would finish too."""
     orders = candidate_orders(module)
-    runners = [_Runner(module, next(orders), node_limit, care)]
-    return with_stack_for(len(runners[0].order), lambda: _race(runners, orders, use))
+    first = _Runner(module, next(orders), node_limit, care)
+    return with_stack_for(len(first.order), lambda: _race(first, orders, use))
 
 
 def build_in_order(
     module: Module, order: Sequence[int], node_limit: int, use: Callable[[Construction], _Result]
 ) -> _Result:
-    return with_stack_for(len(order), lambda: _race([_Runner(module, order, node_limit, None)], (), use))[0]
+    return with_stack_for(len(order), lambda: _race(_Runner(module, order, node_limit, None), (), use))[0]
 
 
 def _race(
-    runners: list[_Runner], later: Iterable[Sequence[int]], use: Callable[[Construction], _Result]
+    runner: _Runner, later: Iterable[Sequence[int]], use: Callable[[Construction], _Result]
 ) -> tuple[_Result, int]:
-    module, node_limit, care = runners[0].module, runners[0].node_limit, runners[0].care
-    head_start = _HEAD_START + 10 * sum(len(gate.inputs) for gate in module.gates.values())
-    runner = runners[0]
-    allowance: float = head_start
-    while True:
-        alive = True
-        while alive and runner.spent <= allowance:
-            alive = runner.step()
-            if alive and runner.construction and not runner.construction.pending:
-                try:
-                    return use(runner.construction), min(runner.capacity, 4 * runner.costs[-1])
-                except MemoryError:
-                    alive = runner.out_of_nodes()
-        if not alive:
-            runners.remove(runner)
-        runners += [_Runner(module, order, node_limit, care) for order in later]
-        if not alive and node_limit > _CAPACITIES[1]:
-            # Only an order that was doing as well is worth as much again.
-            runners[:] = [other for other in runners if _lag(other, runner) < 0.8 or len(other.costs) == 1]
-        if not runners:
+    module, node_limit, care = runner.module, runner.node_limit, runner.care
+    field = [runner]
+    allowance: float = _HEAD_START + 10 * sum(len(gate.inputs) for gate in module.gates.values())
+    while not (result := runner.run(allowance, use)):
+        if len(field) == 1 and runner.overflowed and runner.spent < allowance and runner.capacity < node_limit:
+            continue
+        field += [_Runner(module, order, node_limit, care) for order in later]
+        entrants = [rival for rival in field if _may_go_on(rival, field)]
+        if not entrants:
             raise too_many_nodes(node_limit)
-        runner = _most_promising(runners)
-        allowance = 1.2 * runner.spent + 500
+        runner = _most_promising(entrants, field)
+        allowance = 1.2 * runner.spent + _NOISE
+    return result[0], min(runner.capacity, 4 * runner.spent + len(runner.order))
 
 
-def _lag(runner: _Runner, rival: _Runner) -> float:
-    """How many times the rival's work the runner needed for the gates that both have built."""
-    shared = min(len(runner.costs), len(rival.costs)) - 1
-    behind = runner.spent if len(runner.costs) < len(rival.costs) and runner.construction is None else 0
-    return (max(runner.costs[shared], behind) + 500) / (rival.costs[shared + bool(behind)] + 500)
+def _may_go_on(runner: _Runner, field: list[_Runner]) -> bool:
+    if runner.overflowed and runner.capacity >= runner.node_limit:
+        return False
+    if not runner.overflowed or runner.capacity != _MEDIUM:
+        return True
+    large = [rival for rival in field if rival.capacity > _MEDIUM]
+    return not large or (len(large) < _LARGE_MANAGERS and _is_ahead(runner, large[0]))
 
 
-def _most_promising(runners: list[_Runner]) -> _Runner:
-    leader = max(runners, key=lambda runner: (len(runner.costs), -runner.spent))
+def _is_ahead(runner: _Runner, large: _Runner) -> bool:
+    """Whether a runner came at least as far on the medium manager as the one that was given a large one."""
+    return len(runner.costs) >= sum(cost < _MEDIUM for cost in large.costs)
 
-    def priority(runner: _Runner) -> float:
-        return runner.spent if runner is leader else runner.spent * _HANDICAP * _lag(runner, leader) ** _STEEPNESS
 
-    return min(runners, key=priority)
+def _most_promising(entrants: list[_Runner], field: list[_Runner]) -> _Runner:
+    leader = max(entrants, key=lambda runner: (len(runner.costs), -runner.spent))
+
+    def price(runner: _Runner) -> float:
+        handicaps = 2 if runner.overflowed else runner is not leader
+        return runner.spent * _HANDICAP**handicaps * max(runner.lag(field), 1) ** _STEEPNESS
+
+    return min(entrants, key=price)

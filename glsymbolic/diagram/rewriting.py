@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
+from typing import Any
 
-from glsymbolic.logic.circuit import Builder, Circuit, Op
+from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Circuit, Op
 
 
 def rewritten(circuit: Circuit, rounds: int = 4) -> Circuit:
@@ -14,10 +15,10 @@ def rewritten(circuit: Circuit, rounds: int = 4) -> Circuit:
         return circuit
     circuit = _flattened(circuit)
     for _ in range(rounds):
-        factored = _factored(circuit)
-        if factored is circuit:
+        shorter = _factored(_propagated(circuit))
+        if shorter is circuit:
             break
-        circuit = _flattened(factored)
+        circuit = _flattened(shorter)
     return _grouped(circuit)
 
 
@@ -64,7 +65,7 @@ def _flattened(circuit: Circuit) -> Circuit:
     copy = _Rewrite(circuit)
     for node, gate in enumerate(gates, first):
         if 2 * node in absorbed:
-            copy.define(0)
+            copy.define(FALSE)
             continue
         inputs, pending = [], list(reversed(gate.inputs))
         while pending:
@@ -75,6 +76,51 @@ def _flattened(circuit: Circuit) -> Circuit:
                 inputs.append(literal)
         copy.define(copy.builder.like(gate, copy.new(inputs)))
     return copy.finish()
+
+
+def _propagated(circuit: Circuit) -> Circuit:
+    """In a gate that counts only through one AND, that AND's inputs are true: a ∧ f(a) becomes a ∧ f(1)."""
+    first, gates = circuit.first_gate, circuit.gates
+    dominated = _dominator_tree(circuit)
+    decided: dict[int, list[int]] = {}
+    assumed: dict[int, int] = {}
+    pending: list[Any] = list(dominated.get(first + len(gates), ()))
+    while pending:
+        node = pending.pop()
+        if isinstance(node, list):  # the walk is leaving the gate that assumed these
+            for literal in node:
+                del assumed[literal], assumed[literal ^ 1]
+            continue
+        gate = gates[node - first]
+        if not assumed.keys().isdisjoint(gate.inputs):
+            decided[node] = [assumed.get(literal, literal) for literal in gate.inputs]
+        if node in dominated:
+            fresh = [literal for literal in gate.inputs if literal not in assumed] if gate.op is Op.AND else []
+            for literal in fresh:
+                assumed[literal], assumed[literal ^ 1] = TRUE, FALSE
+            pending += [fresh, *dominated[node]]
+    if not decided:
+        return circuit
+    copy = _Rewrite(circuit)
+    for node, gate in enumerate(gates, first):
+        copy.define(copy.builder.like(gate, copy.new(decided.get(node, gate.inputs))))
+    return copy.finish()
+
+
+def _dominator_tree(circuit: Circuit) -> dict[int, list[int]]:
+    """For each gate, those whose every path to a root goes through it first. The node after the last is above all."""
+    first, above_all = circuit.first_gate, circuit.first_gate + len(circuit.gates)
+    dominator = {root >> 1: above_all for root in circuit.roots}
+    dominated: dict[int, list[int]] = {}
+    for node in reversed(range(first, above_all)):
+        dominated.setdefault(dominator[node], []).append(node)
+        for literal in circuit.gates[node - first].inputs:
+            if literal >= 2 * first:
+                a, b = node, dominator.get(literal >> 1, node)
+                while a != b:
+                    a, b = (dominator[a], b) if a < b else (a, dominator[b])
+                dominator[literal >> 1] = a
+    return dominated
 
 
 def _factored(circuit: Circuit) -> Circuit:
@@ -91,24 +137,10 @@ def _factored(circuit: Circuit) -> Circuit:
                 if literal & 1 and literal >= 2 * first and uses[literal >> 1] == 1
                 if gates[(literal >> 1) - first].op is Op.AND
             }
-            if terms:
-                changed |= _absorb(copy.builder, inputs, terms)
+            if len(terms) > 1:
                 changed |= _factor(copy.builder, inputs, terms)
         copy.define(copy.builder.like(gate, inputs))
     return copy.finish() if changed else circuit
-
-
-def _absorb(builder: Builder, inputs: list[int], terms: dict[int, list[int]]) -> bool:
-    """a ∨ ab is a, and a ∨ ¬a b is a ∨ b. ``inputs`` holds the negation of each term of the OR."""
-    plain = {literal for position, literal in enumerate(inputs) if position not in terms}
-    changed = False
-    for position, term in list(terms.items()):
-        if any(literal in plain or literal ^ 1 in plain for literal in term):
-            kept = (0 if literal ^ 1 in plain else literal for literal in term if literal not in plain)
-            inputs[position] = builder.all_of(kept) ^ 1
-            del terms[position]
-            changed = True
-    return changed
 
 
 def _factor(builder: Builder, inputs: list[int], terms: dict[int, list[int]]) -> bool:
@@ -125,7 +157,7 @@ def _factor(builder: Builder, inputs: list[int], terms: dict[int, list[int]]) ->
         common = set(members[0]).intersection(*members[1:])
         rest = builder.any_of([builder.all_of(x for x in term if x not in common) for term in members])
         for position in group:
-            inputs[position] = 1
+            inputs[position] = TRUE
         inputs[group[0]] = builder.all_of([*(x for x in members[0] if x in common), rest]) ^ 1
         changed = True
     return changed

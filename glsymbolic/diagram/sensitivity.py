@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from glsymbolic.components import Floats
-from glsymbolic.diagram.arrays import DEFAULT_NODE_LIMIT, Diagram, Indices, too_many_nodes
+from glsymbolic.diagram.arrays import Diagram, Indices
+from glsymbolic.diagram.counting import chances_of_the_others
 from glsymbolic.diagram.exact import Expansion
-from glsymbolic.diagram.floats import Chances, chances_of, count_table, is_wide, node_chances, node_values
+from glsymbolic.diagram.floats import Chances, chances_of, columns, is_wide, node_chances, node_values
 from glsymbolic.diagram.plan import Plan
 
 _WORST_CANCELLATION = 1e5
@@ -52,7 +53,7 @@ def _of_diagram(diagram: Diagram, tests: Sequence[Chances]) -> tuple[Chances, Fl
     levels = len(tests)
     level, low, high = diagram.level[2:], diagram.low[2:], diagram.high[2:]
     reach = _reach(diagram, tests)[2:]
-    chance: Floats = np.array(tests).reshape(levels, 2).T
+    chance = columns(tests)
     # An edge that jumps over a level counts the same whatever that level's test says.
     jumps = [np.flatnonzero(diagram.level[child] > level + 1) for child in (high, low)]
     first = np.concatenate([level[jumps[0]] + 1, level[jumps[1]] + 1, [0]])
@@ -133,18 +134,7 @@ def _range_sums(first: Indices, last: Indices, amounts: Floats, length: int) -> 
 
 def _of_count(k: int, tests: Sequence[Chances]) -> tuple[Chances, Floats, Floats]:
     """As :func:`_of_diagram`, from how many of the *other* inputs are true."""
-    n = len(tests)
-    if 2 * k > n + 1:
-        chances, given, slope = _of_count(n - k + 1, [test[::-1] for test in tests])
-        return chances[::-1], given[::-1, ::-1], slope
-    if n * k > 2 * DEFAULT_NODE_LIMIT:
-        raise too_many_nodes(DEFAULT_NODE_LIMIT)
-    before, after = count_table(k, tests), count_table(k, tests[::-1])[-2::-1]
-    chances = float(before[n, k]), float(before[n, :k].sum())
-    before = before[:n]
-    one_short = np.einsum("ij,ij->i", before[:, :k], after[:, k - 1 :: -1])
-    enough = before[:, k] + np.einsum("ij,ij->i", before[:, :k], after[:, :0:-1].cumsum(axis=1))
-    too_few = np.einsum("ij,ij->i", before[:, : k - 1], after[:, : k - 1].cumsum(axis=1)[:, ::-1])
+    chances, (too_few, one_short, enough) = chances_of_the_others(k, *columns(tests))
     return chances, np.array([[enough + one_short, enough], [too_few, too_few + one_short]]), one_short
 
 

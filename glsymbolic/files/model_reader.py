@@ -37,6 +37,8 @@ def read_model_file(path: Path) -> Study:
 
 def study_of(text: str, folder: Path) -> Study:
     document = read_toml(text)
+    if not document:
+        raise InputError("the file is empty")
     version = field(document, "format", int, default=FORMAT)
     if version != FORMAT:
         raise InputError(f"format is {shown(version)}, and this glsymbolic reads format {FORMAT}; is it out of date?")

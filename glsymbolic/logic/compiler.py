@@ -9,7 +9,7 @@ from typing import Any
 import sympy
 
 from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Circuit, variable
-from glsymbolic.logic.names import natural_key
+from glsymbolic.logic.names import in_natural_order
 from glsymbolic.logic.nodes import AtLeast, Connected, Consecutive, Named, Threshold, key_of, operands_of, postorder
 from glsymbolic.logic.operands import Condition
 
@@ -34,12 +34,14 @@ def compile_condition(condition: Condition) -> Circuit:
 def compile_conditions(conditions: Sequence[Condition], names: Iterable[str] = ()) -> Circuit:
     """One circuit with a root for each condition, on their variables and any further ``names``."""
     parts = list(postorder(conditions))
-    builder = Builder(sorted({*names, *(part.name for part in parts if part.is_Symbol)}, key=natural_key))
+    builder = Builder(in_natural_order([*names, *(part.name for part in parts if part.is_Symbol)]))
     by_name = {name: variable(position) for position, name in enumerate(builder.names)}
     literals: dict[Any, int] = {}
     for part in parts:
         if part.is_Symbol:
             literals[id(part)] = by_name[part.name]
+        elif type(part) is sympy.Not:
+            literals[id(part)] = literals[key_of(part.args[0])] ^ 1
         else:
             inputs = [literals[o if type(o) is Named else id(o)] for o in operands_of(part)]
             literals[key_of(part)] = add_gate(builder, part, inputs)

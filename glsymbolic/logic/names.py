@@ -24,6 +24,16 @@ def natural_key(name: str) -> tuple[tuple[str | int, ...], str]:
     return tuple(parts), name
 
 
+def in_natural_order(names: Iterable[str]) -> list[str]:
+    """The distinct names, sorted by :func:`natural_key`."""
+    distinct = list(dict.fromkeys(names))
+    stem = distinct[0].rstrip("0123456789") if distinct else ""
+    # x1 … xn in order is by far the usual case, and ten times as quick to recognise as to sort.
+    if all(name == f"{stem}{number}" for number, name in enumerate(distinct, 1)):
+        return distinct
+    return sorted(distinct, key=natural_key)
+
+
 def indexed_parts(word: str) -> list[str]:
     """``x_1x_{10}`` as ``["x1", "x10"]``; empty unless the word is wholly made of letters with an index."""
     parts, position = [], 0

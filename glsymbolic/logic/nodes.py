@@ -13,7 +13,7 @@ from sympy.logic.boolalg import Boolean, BooleanAtom
 from glsymbolic.errors import InputError, InputTypeError, refusing_deep_nesting, shown, whole_number
 from glsymbolic.logic.circuit import longest_run
 from glsymbolic.logic.graphs import component_labels
-from glsymbolic.logic.names import natural_key
+from glsymbolic.logic.names import in_natural_order, natural_key
 from glsymbolic.logic.operands import (
     Condition,
     ConditionLike,
@@ -48,7 +48,8 @@ class Node(Boolean):
     @classmethod
     def _create(cls, *args: sympy.Basic) -> Condition:
         node = sympy.Basic.__new__(cls, *args)
-        hash(node)  # sympy keeps it, so hashing a tower of nodes never recurses
+        if len(args[1].args) < 1000:  # a wider node is slow to hash, and no tower is made of them
+            hash(node)  # sympy keeps it, so hashing a tower of nodes never recurses
         return node
 
     @property
@@ -245,14 +246,13 @@ class _Definition(sympy.Atom):
     def __new__(cls, condition: Condition) -> _Definition:
         definition = sympy.Atom.__new__(cls)
         definition.condition = condition
-        rows, _ = flatten([condition], into_named=False)
-        definition.digest = hashlib.blake2b(repr(list(map(_identity, rows))).encode(), digest_size=20).digest()
+        definition.digest = _digest(condition)
         return definition
 
     def __getnewargs__(self) -> tuple[Condition]:
         return (self.condition,)
 
-    def _hashable_content(self) -> tuple[bytes]:
+    def _hashable_content(self) -> tuple[str]:
         return (self.digest,)
 
     def _sympystr(self, printer: Any) -> str:
@@ -262,12 +262,32 @@ class _Definition(sympy.Atom):
         return printer._print(self.condition)
 
 
-def _identity(row: Any) -> Any:
-    if isinstance(row, tuple):
-        return row[0].__name__, *row[1:]
-    if isinstance(row, Named):
-        return row._parameters, row.args[1].digest
-    return row._hashable_content() if row.is_Symbol else bool(row)
+def _digest(condition: Condition) -> str:
+    """Equal for equal conditions, however their parts happen to be shared."""
+    digests: dict[int, str] = {}
+    pending = [condition]
+    while pending:
+        part = pending[-1]
+        if id(part) in digests:
+            pending.pop()
+            continue
+        operands = (part,) if _leaf_text(part) else operands_of(part)
+        texts = [digests.get(id(operand)) or _leaf_text(operand) for operand in operands]
+        if not all(texts):
+            pending += [operand for operand, text in zip(operands, texts, strict=True) if not text]
+            continue
+        parameters = part._parameters if isinstance(part, Node) else ()
+        text = f"{type(part).__name__}{parameters}{texts}"
+        digests[id(pending.pop())] = hashlib.blake2b(text.encode(), digest_size=16).hexdigest()
+    return digests[id(condition)]
+
+
+def _leaf_text(part: Condition) -> str:
+    """What identifies a symbol, a Named or the negation of one; empty for anything else."""
+    sign, part = ("~", part.args[0]) if type(part) is sympy.Not else ("", part)
+    if type(part) is Named:
+        return f"{sign}{part.args[1].digest}={part.name}"
+    return f"{sign}{part._hashable_content()}" if part.is_Symbol else ""
 
 
 class Named(Node):
@@ -347,6 +367,11 @@ def postorder(roots: Iterable[Condition], *, into_named: bool = True) -> Iterato
             seen.add(key)
             if type(part) is sympy.Symbol or (type(part) is Named and not into_named):
                 yield part
+            elif type(part) is sympy.Not and type(symbol := part.args[0]) is sympy.Symbol:
+                if id(symbol) not in seen:
+                    seen.add(id(symbol))
+                    yield symbol
+                yield part
             else:
                 parents.append(part)
                 pending.append(iter(operands_of(part)))
@@ -359,7 +384,7 @@ def postorder(roots: Iterable[Condition], *, into_named: bool = True) -> Iterato
 
 def component_names(conditions: Iterable[Condition]) -> list[str]:
     """The names of the variables, in natural order."""
-    return sorted({part.name for part in postorder(conditions) if part.is_Symbol}, key=natural_key)
+    return in_natural_order(part.name for part in postorder(conditions) if part.is_Symbol)
 
 
 @refusing_deep_nesting
@@ -393,13 +418,13 @@ def with_states(conditions: Sequence[Condition], states: Mapping[str, bool]) -> 
     return substitute(conditions, lambda part: constants.get(part.name) if part.is_Symbol else None)
 
 
-def flatten(roots: Sequence[Condition], *, into_named: bool = True) -> tuple[list[Any], list[int]]:
+def flatten(roots: Sequence[Condition]) -> tuple[list[Any], list[int]]:
     """Rows that pickle without recursion, and the rows of the roots. A row is a leaf or (class, parameters, rows)."""
     rows: list[Any] = []
     position: dict[Any, int] = {}
-    for part in postorder(roots, into_named=into_named):
+    for part in postorder(roots):
         position[key_of(part)] = len(rows)
-        operands = operands_of(part) if into_named or type(part) is not Named else ()
+        operands = operands_of(part)
         parameters = part._parameters if isinstance(part, Node) else None
         rows.append((type(part), parameters, [position[key_of(o)] for o in operands]) if operands else part)
     return rows, [position[key_of(root)] for root in roots]

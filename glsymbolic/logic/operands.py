@@ -17,6 +17,8 @@ from glsymbolic.logic.names import check_count
 Condition: TypeAlias = Boolean
 ConditionLike: TypeAlias = Boolean | str | bool
 
+_CACHED_SYMBOLS = 200
+
 
 def processors(n: int, prefix: str = "x") -> tuple[sympy.Symbol, ...]:
     """The variables x1 … xn. Each is true while its processor works.
@@ -28,7 +30,9 @@ def processors(n: int, prefix: str = "x") -> tuple[sympy.Symbol, ...]:
     check_count(n, "processors(n)")
     if not isinstance(prefix, str):
         raise InputTypeError(f"prefix must be text, got {shown(prefix)}")
-    return tuple(sympy.Symbol(f"{prefix}{index}") for index in range(1, n + 1))
+    symbols = [sympy.Symbol(f"{prefix}{index}") for index in range(1, min(n, _CACHED_SYMBOLS) + 1)]
+    # More would only churn sympy's cache, which takes longer than making them.
+    return *symbols, *(sympy.Symbol.__xnew__(sympy.Symbol, f"{prefix}{i}") for i in range(len(symbols) + 1, n + 1))
 
 
 def as_condition(value: Any, argument: str = "condition", known: Collection[str] = ()) -> Condition:
@@ -110,6 +114,8 @@ def any_of(conditions: Iterable[Condition]) -> Condition:
 
 def negated(condition: Condition) -> Condition:
     """``~condition``, without the cost of sympy's constructor, which shows on 10,000 components."""
+    if type(condition) is sympy.Symbol:
+        return sympy.Basic.__new__(sympy.Not, condition)
     if condition is sympy.true or condition is sympy.false or condition.is_Relational:
         return ~condition
     return condition.args[0] if isinstance(condition, sympy.Not) else sympy.Basic.__new__(sympy.Not, condition)

@@ -14,7 +14,11 @@ a, b, c = sp.symbols("a b c")
     ("spellings", "expected"),
     [
         ([f"a {sign} b" for sign in [r"|", r"||", r"∨", r"+", r"or", r"OR", r"\vee", r"\lor"]], a | b),
-        ([f"a {sign} b" for sign in [r"&", r"&&", r"∧", r"*", r"·", r"and", r"\wedge", r"\land", r"\cdot"]] + ["a b", "(a)(b)"], a & b),
+        (
+            [f"a {sign} b" for sign in [r"&", r"&&", r"∧", r"*", r"·", r"and", r"\wedge", r"\land", r"\cdot"]]
+            + ["a b", "(a)(b)"],
+            a & b,
+        ),
         (["~a", "!a", "¬a", "not a", r"\neg a", r"\overline{a}", r"\bar{a}", "~~~a"], ~a),
         (["a ⊕ b", "a xor b", r"a \oplus b"], a ^ b),
         (["x10", "x_10", "x_{10}", "x₁₀", r"$\left( x_{10} \right)$", r"$$f_1' = x_{10}.$$"], sp.Symbol("x10")),
@@ -125,7 +129,34 @@ def test_any_name_reads_back_from_its_notation(name):
 
 
 @settings(derandomize=True, max_examples=400, deadline=None)
-@given(st.lists(st.sampled_from([r'a', r'x1', r'..', r'x3', r'(', r')', r',', r'|', r'*', r'~', r'2', r'0', r'atleast', r'threshold', r'edge', r'connected', r'block', r'"', r'\bar', r'{'])))
+@given(
+    st.lists(
+        st.sampled_from(
+            [
+                r"a",
+                r"x1",
+                r"..",
+                r"x3",
+                r"(",
+                r")",
+                r",",
+                r"|",
+                r"*",
+                r"~",
+                r"2",
+                r"0",
+                r"atleast",
+                r"threshold",
+                r"edge",
+                r"connected",
+                r"block",
+                r'"',
+                r"\bar",
+                r"{",
+            ]
+        )
+    )
+)
 def test_any_text_gives_a_condition_or_an_error_with_a_column(pieces):
     try:
         outcome = gl.parse(" ".join(pieces))
