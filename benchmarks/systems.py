@@ -2,8 +2,9 @@
 
     python benchmarks/systems.py
 
-Each run has a fresh process, and a run of under a second is the best of five. It covers stating the system, from plain numbers, and solving it. Imports
-are left out: every library first solves a small case of the same kind.
+Each run has a fresh process, and a run of under a second is the best of five.
+It covers stating the system, from plain numbers, and solving it. Imports are left out: every library
+first solves a small case of the same kind.
 """
 
 import random

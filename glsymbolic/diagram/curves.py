@@ -21,14 +21,16 @@ _FAR = 0.9  # moving this much of the way from one child to the other costs one 
 def curve(plan: Plan, points: int, component: Callable[[int, slice], Chances]) -> Floats:
     """The probability at each point. ``component(position, points)`` gives one variable's p and q there."""
     result = np.empty(points)
-    width = max(
-        (min(step.count, len(step.tests) - step.count + 1) or _slots(step.diagram)[0] for step in plan.steps), default=1
-    )
+    width = max(map(_width, plan.steps), default=1)
     chunk = max(1, min(_MOST_CELLS // (width + 2 * len(plan.steps)), max(_CACHED_CELLS // width, _FEWEST_POINTS)))
     for start in range(0, points, chunk):
         part = slice(start, min(start + chunk, points))
         result[part] = _at_points(plan, part, component)
     return np.minimum(result, 1.0, out=result)
+
+
+def _width(step: Step) -> int:
+    return min(step.count, len(step.tests) - step.count + 1) if step.count else _slots(step.diagram)[0]
 
 
 def _at_points(plan: Plan, part: slice, component: Callable[[int, slice], Chances]) -> Any:

@@ -113,7 +113,8 @@ def test_a_very_deep_diagram_does_not_overflow_a_small_stack():
         import threading
         threading.stack_size(512 << 10)
         xs = gl.processors(40_000)
-        ask = lambda: print(gl.equivalent(gl.AtLeast(39_999, xs) & gl.AtLeast(40_000, xs[1:] * 2), gl.AtLeast(39_999, xs)))
+        spare = gl.AtLeast(39_999, xs)
+        ask = lambda: print(gl.equivalent(spare & gl.AtLeast(39_998, xs[1:]), spare))
         threading.Thread(target=ask).start()
     """
     assert output_of(script) == "True"
