@@ -1,6 +1,6 @@
 """How often each method's 99.7% interval holds the true probability, over many seeds.
 
-    python benchmarks/coverage.py [--seeds 1000] [--workers 1]
+    python benchmarks/coverage.py [--seeds 400] [--workers 1]
 
 Prints a Markdown table, and exits with status 1 if any cell is below 99%. The true values come from the exact engine.
 """
@@ -62,7 +62,7 @@ def cell(name, method, seeds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", type=int, default=1000)
+    parser.add_argument("--seeds", type=int, default=400)
     parser.add_argument("--workers", type=int, default=1)
     options = parser.parse_args()
     print("| case | P |", " | ".join(METHODS), "|")

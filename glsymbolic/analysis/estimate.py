@@ -116,13 +116,15 @@ def assess(
     pool = _workers(workers, executor)
     circuit, given = problem(condition, data)
     settling.require_numbers(given, _ADVICE)
+    return _exact(circuit, given, limit) or _sampled(circuit, given, "auto", goal, seed, pool, refused_at=limit)
+
+
+def _exact(circuit: Circuit, data: ComponentData, node_limit: int) -> Estimate | None:
     try:
-        value = float(float_probability(circuit, given, limit))
+        value = float(float_probability(circuit, data, node_limit))
     except TooLargeError:
-        pass  # outside the handler, the abandoned diagrams are freed
-    else:
-        return Estimate(value, 0.0, value, value, 0, "exact")
-    return _sampled(circuit, given, "auto", goal, seed, pool, refused_at=limit)
+        return None
+    return Estimate(value, 0.0, value, value, 0, "exact")
 
 
 def _sampled(

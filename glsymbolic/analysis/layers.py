@@ -22,7 +22,7 @@ from glsymbolic.sampling.workers import stream
 _MAX_COMPONENTS = 100_000
 _MAX_CELLS = 1 << 30
 _MAX_CURVE_WORK = 4e9
-_MAX_TERMS, _MAX_EXACT_WORK = 100_000, 2e9
+_MAX_TERMS, _MAX_EXACT_WORK = 25_000, 1.5e9
 _PART = 1 << 16
 
 
@@ -118,13 +118,14 @@ def _names(components: Any) -> list[str]:
 def _exact_layers(data: ComponentData) -> list[sympy.Expr]:
     from glsymbolic.analysis.polynomials import Ring
 
+    refusal = TooLargeError("the exact layer probabilities are too long to spell out; give the data as floats")
+    bits = sum(p.q.bit_length() if p.is_Rational else 2 for p, _ in data.exact())
+    if len(data.names) ** 2 * bits > _MAX_EXACT_WORK:
+        raise refusal
     ring = Ring.of_working(data)
-    layers, zero, work, bits = [ring.one], 0 * ring.one, 0.0, 0
-    for p, (given, _) in zip(ring.elements, data.exact(), strict=True):
-        bits += given.q.bit_length() if given.is_Rational else 2
-        terms = sum(map(len, layers))
-        work += terms * len(p) * (100 + bits / 4)
-        if terms > _MAX_TERMS or work > _MAX_EXACT_WORK:
-            raise TooLargeError("the exact layer probabilities are too long to spell out; give the data as floats")
+    layers, zero = [ring.one], 0 * ring.one
+    for p in ring.elements:
         layers = [fewer + p * (same - fewer) for same, fewer in zip([*layers, zero], [zero, *layers], strict=True)]
+        if sum(map(len, layers)) > _MAX_TERMS:
+            raise refusal
     return [ring.expression(layer) for layer in layers]

@@ -18,7 +18,7 @@ import numpy as np
 from glsymbolic.logic.circuit import Circuit
 from glsymbolic.sampling.draws import Random
 from glsymbolic.sampling.packed import Bits, Floats, Indices, bit_of
-from glsymbolic.sampling.relaxation import relaxed
+from glsymbolic.sampling.relaxation import mask_of, relaxed
 
 _TABLE_CELLS = 1 << 22
 
@@ -62,7 +62,7 @@ class Cover:
         self.draw_cost = self._draw_cost()
 
     def _leaf(self, position: int, failed: bool) -> _Claim:
-        return _Claim(self._leaf_logs.item(2 * position + failed), 1 << position, 2 * position + failed)
+        return _Claim(self._leaf_logs.item(2 * position + failed), mask_of(position), 2 * position + failed)
 
     def _combined(self, level: int, terms: Sequence[tuple[int, _Claim]]) -> _Claim:
         level -= sum(weight for weight, claim in terms if claim is _NOTHING)

@@ -14,6 +14,11 @@ Combine: TypeAlias = Callable[[int, Sequence[tuple[int, _Claim]]], _Claim]
 _WINDOW_INPUTS = 200_000
 
 
+def mask_of(position: int) -> int:
+    """A component as a set. Far-apart ones may share a bit, which keeps masks short and only weakens a bound."""
+    return 1 << position % 16_384
+
+
 def relaxed(circuit: Circuit, leaf: Callable[[int, bool], _Claim], combine: Combine[_Claim]) -> _Claim:
     """Fold a necessary condition of the circuit. ``leaf(position, failed)`` is the claim about one component."""
     first = circuit.first_gate
@@ -67,7 +72,7 @@ def _of_gate(gate: Gate, negated: int, inputs: list[_Claim | None], combine: Com
 
 def fewest_failures(circuit: Circuit) -> int:
     """A number of failed components below which the circuit is certainly false."""
-    return relaxed(circuit, lambda position, failed: (int(failed), failed << position), _fewest)[0]
+    return relaxed(circuit, lambda position, failed: (int(failed), failed * mask_of(position)), _fewest)[0]
 
 
 def _fewest(level: int, terms: Sequence[tuple[int, tuple[int, int]]]) -> tuple[int, int]:

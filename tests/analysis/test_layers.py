@@ -66,6 +66,7 @@ def test_fixed_weight_states_respect_certain_components_and_do_not_underflow():
         (lambda: gl.layer_probabilities(-1, q=0.1), ValueError, "components must be at least 0"),
         (lambda: gl.layer_probabilities(10**9, q=0.1), gl.TooLargeError, "100,000"),
         (lambda: gl.layer_probabilities(40), gl.TooLargeError, "floats"),
+        (lambda: gl.layer_probabilities(10_000, q=Fraction(1, 1000)), gl.TooLargeError, "floats"),
         (lambda: gl.fixed_weight_states(3, 4, 1, q=0.1), ValueError, "between 0 and 3.*got 4"),
         (lambda: gl.fixed_weight_states(3, 0, 1, q=Fraction(1, 2), failed="x1"), ValueError, "between 1 and 3"),
         (lambda: gl.fixed_weight_states(3, 1, 0, q=0.1), ValueError, "samples must be at least 1"),

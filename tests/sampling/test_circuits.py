@@ -117,6 +117,13 @@ def test_cover_is_a_distribution_under_which_no_hit_outweighs_the_bound(circuits
         assert (ratios[truth] * math.exp(cover.log_bound) >= 1 - 1e-9).all()
 
 
+def test_components_that_share_a_mask_bit_weaken_the_bounds_and_do_not_break_them():
+    builder = Builder(map(str, range(16_386)))
+    circuit = builder.finish(builder.all_of([variable(position) ^ 1 for position in (0, 1, 16_384, 16_385)]))
+    assert 2 <= fewest_failures(circuit) <= 4
+    assert 0.5**4 <= math.exp(Cover(circuit, np.zeros(16_386)).log_bound) <= 0.5**2
+
+
 def test_cover_draws_states_as_often_as_its_ratios_say(circuits):
     q, rng, count = np.linspace(0.05, 0.4, N), np.random.default_rng(1), 20_000
     chances, log_odds = np.where(FAILED, q[:, None], 1 - q[:, None]).prod(axis=0), np.log(q / (1 - q))
