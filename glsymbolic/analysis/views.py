@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from glsymbolic.display import rich
 from glsymbolic.display.labels import TOO_LONG, Label, name_label, number_label, value_label
 from glsymbolic.errors import InputError, TooLargeError, counted, several, whole_number
+from glsymbolic.logic.names import runs_of
 from glsymbolic.logic.nodes import Named, operands_of
 from glsymbolic.logic.operands import Condition
 from glsymbolic.logic.printing import formula_latex, latex_name, written
@@ -151,16 +152,23 @@ def sets_html(sets: MinimalSets) -> str:
         return rich.card(sets._heading(), "Iterate to list them, the smallest first; .counts_by_order counts them.")
     counts = sets.counts_by_order
     orders = [f"{counted(count)} of order {order}" for order, count in islice(counts.items(), _MOST_ORDERS)]
-    rows = [
-        [str(len(members)), rich.joined(["{", rich.names([symbol.name for symbol in members]), "}"])]
-        for members in islice(sets, _SHOWN_ROWS)
-    ]
+    rows = [[str(len(members)), _set_html([x.name for x in members])] for members in islice(sets, _SHOWN_ROWS)]
     return rich.card(
         sets._heading(),
         ", ".join(orders) + (", …" if len(counts) > len(orders) else ""),
         rich.table(rows, ["order", "components"]),
         _more(sets.count - len(rows)),
     )
+
+
+def _set_html(names: list[str]) -> str:
+    """Large sets differ in a few members, which ranges keep in view."""
+    parts: list[str] = []
+    for run in runs_of(names):
+        parts += [rich.joined([rich.name(run[0]), " … ", rich.name(run[-1])])] if len(run) > 5 else map(rich.name, run)
+    if len(parts) > _SHOWN_ROWS:
+        parts[_SHOWN_ROWS // 2 : -_SHOWN_ROWS // 2] = [rich.escaped("(more)")]
+    return rich.joined(["{", rich.joined(parts, ", "), "}"])
 
 
 def tolerance_html(result: Tolerance) -> str:

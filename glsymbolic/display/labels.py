@@ -15,6 +15,7 @@ INDEXED = re.compile(r"([A-Za-z])([0-9]{1,9})")
 
 _LONGEST_NAME = 40
 _MOST_PARTS, _MOST_BITS = 400, 300
+_OPERATORS = (r"\vee", r"\wedge", r"\oplus", r"\cdot", "+", "-")
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|.")
 
 
@@ -70,18 +71,18 @@ def broken(latex: str, width: int) -> list[str]:
     ['(a \\vee b)', '(c \\vee d)']
     """
     lines, start, groups, brackets, signs = [], 0, 0, 0, 0.0
-    breaks: list[tuple[int, float, int]] = []  # (brackets open, signs so far, position)
+    breaks: list[tuple[int, float, int]] = []  # (cost, signs so far, position); the best is before an operator
     for match in _TOKEN.finditer(latex):
         token = match[0]
         groups += (token in ("{", r"\left")) - (token in ("}", r"\right"))
         brackets += (token == "(") - (token == ")")
-        if token == " " and not groups:
-            breaks.append((brackets, signs, match.start()))
-        signs += 0 if token in " {}_^" else 2 if token in (r"\vee", r"\wedge", "+", "-") else 1
+        if token == " " and not groups and not latex.endswith(_OPERATORS, 0, match.start()):
+            breaks.append((2 * brackets + (not latex.startswith(_OPERATORS, match.end())), signs, match.start()))
+        signs += 0 if token in " {}_^" else 2 if token in _OPERATORS else 1
         if signs > width and breaks:
             late = [place for place in breaks if place[1] > 0.55 * width] or breaks[-1:]
             _, used, end = min(reversed(late), key=lambda place: place[0])
             lines.append(latex[start:end])
             start, signs = end + 1, signs - used
-            breaks = [(depth, before - used, position) for depth, before, position in breaks if position > end]
+            breaks = [(cost, before - used, position) for cost, before, position in breaks if position > end]
     return [*lines, latex[start:]]

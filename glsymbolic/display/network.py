@@ -21,6 +21,7 @@ _DARK = {"#3d3d3d", "#707070"}
 _MARGIN, _LINE, _GUTTER = 10.0, 16.0, 26.0
 _NOTE_WIDTH, _NOTE_LINES, _CAPTION_WIDTH = 70, 5, 90
 _MOST_ZOOM = 1.25
+_HINTING = 1.07  # letters fitted to a coarse grid of pixels run this much wider
 
 
 class Node(NamedTuple):
@@ -82,7 +83,7 @@ def draw_network(
     writings = [w._replace(x=w.x + right + _GUTTER, y=w.y + start) for w in writings]
     lines = [line for text in caption for line in textwrap.wrap(text, _CAPTION_WIDTH)]
     writings += [_Writing(left, top + _LINE * (len(lines) - i) + 2, Label(line)) for i, line in enumerate(lines)]
-    corners = [(w.x + 1.02 * extent(w.label)[0], w.y + side * _LINE / 2) for w in writings for side in (1, -1)]
+    corners = [(w.x + _HINTING * extent(w.label)[0], w.y + side * _LINE / 2) for w in writings for side in (1, -1)]
     everything = np.vstack([outline, *corners])
 
     ax = _sheet(ax, everything.min(axis=0) - _MARGIN, everything.max(axis=0) + _MARGIN)

@@ -13,6 +13,7 @@ from glsymbolic.errors import TooLargeError
 _ALONG = np.linspace(0, 1, 161)[:, None]
 _LABEL_SPOTS = (0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74, 0.18, 0.82)
 _CLEARANCE, _ARROW_ROOM = 6.0, 9.0
+_BETWEEN_LABELS = np.array([8.0, 0.0])  # two rates side by side would read as a product
 _GROWTH, _TRIES, _PATIENCE = 1.15, 12, 5
 
 
@@ -108,5 +109,5 @@ def _spots(centres: Points, halves: Points, curves: list[Points], label_halves: 
         if not free.any():
             return None
         spots[link] = tried[free][covered[free].argmin()]
-        centres, halves = np.vstack([centres, spots[link]]), np.vstack([halves, half])
+        centres, halves = np.vstack([centres, spots[link]]), np.vstack([halves, half + _BETWEEN_LABELS])
     return spots
