@@ -49,6 +49,16 @@ def _outcome(distribution: Floats) -> tuple[float, float]:
     return enough / (enough + too_few), too_few / (enough + too_few)
 
 
+def _convolved(a: Floats, b: Floats) -> Floats:
+    """``numpy.convolve``, without the long ends of a wide distribution, where its chances have faded to 0."""
+    if len(a) < 1000:
+        return np.convolve(a, b)
+    result = np.zeros(len(a) + len(b) - 1)
+    (i, j), (k, m) = (np.flatnonzero(chances)[[0, -1]] for chances in (a, b))
+    result[i + k : j + m + 1] = np.convolve(a[i : j + 1], b[k : m + 1])
+    return result
+
+
 def _tree(k: int, true: Floats, false: Floats) -> list[Floats]:
     """From the single tests up to all of them, each level's ``[count, group]`` chances."""
     tree = [np.array([false, true])]
@@ -58,7 +68,7 @@ def _tree(k: int, true: Floats, false: Floats) -> list[Floats]:
             tree[-1] = np.concatenate([tree[-1], np.eye(width, 1)], axis=1)  # a group that always counts 0
         left, right = tree[-1][:, ::2], tree[-1][:, 1::2]
         if left.shape[1] < width:
-            merged = np.array(list(map(np.convolve, left.T, right.T))).T
+            merged = np.array(list(map(_convolved, left.T, right.T))).T
         else:
             merged = np.zeros((2 * width - 1, left.shape[1]))
             for count in range(width):

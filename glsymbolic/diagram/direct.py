@@ -75,7 +75,7 @@ def _explored(inputs: Sequence[int], transition: Transition, node_limit: int, st
     layers: list[Indices] = []
     nodes = 0
     while len(states):
-        nodes += len(states)
+        nodes += len(states) * (16 if states.dtype == object else 1)  # integers past 64 bits are far dearer
         _check(nodes, node_limit)
         following, outcome = transition(len(layers), states)
         undecided = outcome == UNDECIDED
@@ -114,10 +114,7 @@ def _threshold(inputs: Sequence[int], level: int, weights: Sequence[int], node_l
         following = np.concatenate([wanted, wanted - weights[position]])
         return following, np.where(following <= 0, 1, np.where(following > left[position + 1], 0, UNDECIDED))
 
-    fits = left[0] < 1 << 62
-    # Integers past 64 bits are Python objects, ten times as large and far slower.
-    limit = node_limit if fits else min(node_limit, 1_000_000)
-    return _explored(inputs, transition, limit, np.array([level], dtype=np.int64 if fits else object))
+    return _explored(inputs, transition, node_limit, np.array([level], dtype=np.int64 if left[0] < 1 << 62 else object))
 
 
 def _consecutive(inputs: Sequence[int], k: int, circular: bool, node_limit: int) -> Diagram:

@@ -59,7 +59,7 @@ class Expansion:
         one = self.one
         chances = dict(enumerate([0 * one, *works]))
         for step in plan.steps:
-            tests = [one - chances[x >> 1] if x & 1 else chances[x >> 1] for x in step.tests]
+            tests = [one - chances.pop(x >> 1) if x & 1 else chances.pop(x >> 1) for x in step.tests]
             chances[step.node] = self.of_step(step, tests)
         return one - chances[plan.root >> 1] if plan.root & 1 else chances[plan.root >> 1]
 
@@ -76,7 +76,9 @@ class Expansion:
 
     def shannon(self, tests: Sequence[Any], nodes: int) -> Callable[[int, Any, Any], Any]:
         """How to combine a node's children, in a diagram of so many nodes."""
-        if nodes * _CALL_WORK > self.budget:
+        # In one symbol the work is known in advance: the degree adds up, and coefficients gain about a bit a level.
+        degree = sum(max(test.degree(), 0) for test in tests) if self.dense else 0
+        if degree > self.most_terms or nodes * (_CALL_WORK + degree * (self.words + degree // 256)) > self.budget:
             raise too_long_to_spell()
         return lambda level, low, high: self.plus_product(low, high - low, tests[level])
 

@@ -56,11 +56,15 @@ def reduce_connectivity(
     if max(component_labels(vertices, [edge[:2] for edge in edges])):
         return [_FALSE], (), ()
     required, core = _Reduction(gates, vertices, edges).run()
+    parallel_steps = (len(edges) - vertices) - (len(core) - len({vertex for edge in core for vertex in edge[:2]}))
     nodes = {literal >> 1 for _, _, literal in edges}
     independent = len(nodes) == len(edges) and max(nodes, default=0) < gates.first_gate
-    if independent and 4 * len(core) > 3 * len(edges):
-        # A small reduction is not worth the independence that it destroys, which the exact engine exploits.
-        required, core = [], edges
+    # Reducing destroys the independence of the edges, which the exact engine exploits. That is not worth it for a
+    # small gain, nor for a long, narrow graph such as a ladder, whose parallel steps nest ever deeper.
+    if independent and (4 * len(core) > 3 * len(edges) or parallel_steps > 50):
+        whole = _in_frontier_order(edges)
+        if 4 * len(core) > 3 * len(edges) or _frontier_cost(whole[0]) < 3**6 * len(edges):
+            return [], *whole
     return required, *_in_frontier_order(core)
 
 
@@ -106,7 +110,9 @@ class _Reduction:
         other = self.links[u].get(v)
         if other is not None:
             joins = self.gates.any_of([self.gates.all_of(other.series), self.gates.all_of(link.series)])
-            link = _Link([joins], [*other.inner, *link.inner, self._holds(other), self._holds(link)])
+            shorter, inner = sorted([other.inner, link.inner], key=len)
+            inner += [*shorter, self._holds(other), self._holds(link)]
+            link = _Link([joins], inner)
         self.links[u][v] = self.links[v][u] = link
 
 
@@ -150,7 +156,7 @@ def _greedy_order(neighbours: dict[int, set[int]], start: int) -> list[int]:
     return list(placed)
 
 
-def _frontier_cost(edges: Sequence[tuple[int, int, int]]) -> int:
+def _frontier_cost(edges: Sequence[tuple[int, ...]]) -> int:
     last = {vertex: position for position, edge in enumerate(edges) for vertex in edge[:2]}
     frontier: set[int] = set()
     cost = 0

@@ -84,6 +84,10 @@ class Node(Boolean):
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         return _restore_one, flatten([self])
 
+    __eq__ = refusing_deep_nesting(Boolean.__eq__)
+    __str__ = __repr__ = refusing_deep_nesting(Boolean.__str__)
+    __hash__ = Boolean.__hash__
+
     def _sympystr(self, printer: Any) -> str:
         first, *rest = self._parameters
         operands = ", ".join(map(printer._print, self._operands))

@@ -104,12 +104,23 @@ def without_assumptions(condition: Condition) -> Condition:
 
 @refusing_deep_nesting
 def all_of(conditions: Iterable[Condition]) -> Condition:
-    return sympy.And(*map(without_assumptions, conditions))
+    return _combined(sympy.And, conditions)
 
 
 @refusing_deep_nesting
 def any_of(conditions: Iterable[Condition]) -> Condition:
-    return sympy.Or(*map(without_assumptions, conditions))
+    return _combined(sympy.Or, conditions)
+
+
+def _combined(connective: type[sympy.And | sympy.Or], conditions: Iterable[Condition]) -> Condition:
+    operands = list(map(without_assumptions, conditions))
+    symbols = [operand.args[0] if type(operand) is sympy.Not else operand for operand in operands]
+    if all(type(symbol) is sympy.Symbol for symbol in symbols):
+        # sympy's order for these is plain before negated, and then by name; it takes twenty times as long to find.
+        by_place = {(o is not symbol, symbol.name): o for o, symbol in zip(operands, symbols, strict=True)}
+        if len(by_place) == len(operands):
+            return in_given_order(connective, [by_place[place] for place in sorted(by_place)])
+    return connective(*operands)
 
 
 def negated(condition: Condition) -> Condition:
@@ -124,7 +135,7 @@ def negated(condition: Condition) -> Condition:
 def in_given_order(connective: type[sympy.And | sympy.Or], conditions: Iterable[Condition]) -> Condition:
     """An And or Or that skips sympy's sorting, which is most of the cost of reading a fault tree.
 
-    It may differ under ``==`` from the sorted one, so use it only as the definition of a Named.
+    Unless the order is sympy's own it differs under ``==`` from what sympy makes, so keep it inside a Named.
     """
     operands = dict.fromkeys(conditions)
     operands.pop(connective.identity, None)

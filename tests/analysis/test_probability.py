@@ -125,6 +125,12 @@ def test_a_curve_equals_its_points(condition):
     np.testing.assert_allclose(gl.probability(condition, rate=0.002, t=times), expected, rtol=1e-12)
 
 
+def test_half_of_many_is_counted_without_a_diagram():
+    expected = Fraction(sum(math.comb(10_000, j) for j in range(4900, 5000)), 2**10_000)
+    below = [gl.probability(~gl.AtLeast(k, gl.processors(10_000)), q=0.5) for k in (5000, 4900)]
+    assert below[0] - below[1] == pytest.approx(float(expected), rel=1e-12)
+
+
 def test_the_result_has_the_kind_of_the_data():
     assert [type(gl.probability(sp.true, q=value)) for value in (0.5, np.float32(0.5), sp.Float(0.5))] == [float] * 3
     assert gl.probability(sp.false, q=Fraction(1, 2)) is sp.S.Zero

@@ -33,6 +33,21 @@ def test_the_order_of_operands_never_matters_to_equality():
     assert sp.And(*nodes) == sp.And(*reversed(nodes))
 
 
+def test_parsing_orders_operands_as_sympy_does():
+    literals = [*gl.processors(12), *(~x for x in gl.processors(11)), *sp.symbols("B a ä _z")]
+    assert gl.parse(" & ".join(map(str, literals))).args == sp.And(*literals).args
+    assert gl.parse(" | ".join(map(str, literals))).args == sp.Or(*literals).args
+
+
+def test_a_tower_of_counts_is_solved_and_refuses_to_print():
+    tower = x1
+    for i, x in enumerate(gl.processors(2000, "y")):
+        tower = gl.AtLeast(1 + i % 2, [tower, x])
+    assert gl.probability(tower, p=0.5) == pytest.approx(1 / 3)
+    with pytest.raises(gl.TooLargeError, match="Named"):
+        str(tower)
+
+
 def test_substituting_a_whole_state_gives_the_truth_value():
     for rng, condition, holds in cases(80, n=5):
         state = rng.choice(states(5))

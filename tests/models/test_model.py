@@ -51,6 +51,16 @@ def test_one_variable_an_edge_equals_enumeration():
         assert seed > 3 or gl.equivalent(gl.expand(model.works), model.works)
 
 
+def test_a_long_ladder_equals_its_recurrence():
+    p, q = 0.9, 0.1
+    joined, apart = p, q  # the last rung's ends are linked, or not yet
+    for _ in range(299):
+        both = p * p
+        joined, apart = joined * (both + 2 * p * q * p) + apart * both * p, joined * 2 * p * q * q + apart * both * q
+    model = gl.GLModel([(u, v, f"e{i}") for i, (u, v) in enumerate(nx.ladder_graph(300).edges)])
+    assert gl.probability(model.works, p=p) == pytest.approx(joined, rel=1e-11)
+
+
 def test_weaken_strengthen_restrict_and_simplify():
     for seed in range(60):
         rng, model, vertices, edges = random_model(seed)
