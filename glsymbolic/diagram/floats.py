@@ -77,17 +77,21 @@ def is_wide(diagram: Diagram) -> bool:
 
 def node_values(diagram: Diagram, tests: Sequence[Chances], negated: int) -> Sequence[float] | Floats:
     """For each node, the chance that it leads to true (to false, if ``negated``)."""
-    terminals = [float(negated), 1.0 - negated]
-    if not is_wide(diagram):
-        true, false = columns(tests)
-        level, low, high = diagram.level[2:], diagram.low[2:], diagram.high[2:]
-        from_low = (true < false)[level]
-        rows = np.where(from_low, low, high), np.where(from_low, high, low), np.minimum(true, false)[level]
-        values = terminals
-        for near, far, chance in zip(*map(memoryview, rows), strict=True):
-            value = values[near]
-            values.append(value + chance * (values[far] - value))
-        return values
+    return (_by_levels if is_wide(diagram) else _by_nodes)(diagram, tests, [float(negated), 1.0 - negated])
+
+
+def _by_nodes(diagram: Diagram, tests: Sequence[Chances], values: list[float]) -> list[float]:
+    true, false = columns(tests)
+    level, low, high = diagram.level[2:], diagram.low[2:], diagram.high[2:]
+    from_low = (true < false)[level]
+    rows: Any = np.where(from_low, low, high), np.where(from_low, high, low), np.minimum(true, false)[level]
+    for likelier, other, chance in zip(*(row.data for row in rows), strict=True):
+        value = values[likelier]
+        values.append(value + chance * (values[other] - value))
+    return values
+
+
+def _by_levels(diagram: Diagram, tests: Sequence[Chances], terminals: list[float]) -> Floats:
     table = np.empty(len(diagram.level))
     table[:2] = terminals
     for level, start, stop in diagram.layers:

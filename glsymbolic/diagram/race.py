@@ -113,11 +113,17 @@ def _race(
             continue
         field += [_Runner(module, order, node_limit, care) for order in later]
         entrants = [rival for rival in field if _may_go_on(rival, field)]
-        if not entrants:
+        if not entrants or _is_hopeless(runner):
             raise too_many_nodes(node_limit)
         runner = _most_promising(entrants, field)
         allowance = 1.2 * runner.spent + _NOISE
     return result[0], min(runner.capacity, 4 * runner.spent + len(runner.order))
+
+
+def _is_hopeless(runner: _Runner) -> bool:
+    """The last gates are much the dearest, so no other order will do where a large manager was full this early."""
+    full = runner.overflowed and runner.capacity >= max(runner.node_limit, _LARGE // 2)
+    return full and 3 * len(runner.costs) < 2 * len(runner.module.gates)
 
 
 def _may_go_on(runner: _Runner, field: list[_Runner]) -> bool:
