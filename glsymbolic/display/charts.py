@@ -79,7 +79,8 @@ def draw_convergence(rounds: Sequence[tuple[int, float, float, float]], *, label
     ax.set(xscale="log", yscale="log")
     # An interval that starts at 0 runs off the bottom of the axes.
     ax.vlines(samples[hit], lows[hit], highs[hit], color=colour, linewidth=1)
-    ax.plot(samples, np.where(hit, values, np.nan), marker=_MARKERS[turn], markersize=5, label=label, **style)
+    style.update(marker=_MARKERS[turn], markersize=5, label=label if hit.any() else None)
+    ax.plot(samples, np.where(hit, values, np.nan), **style)
     ends = np.concatenate([lows[hit], highs[hit]])
     ax.plot(np.tile(samples[hit], 2)[ends > 0], ends[ends > 0], "_", color=colour, markersize=7)
     if not hit.all():

@@ -5,6 +5,10 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,6 +40,17 @@ class Estimate:
     def rel_error(self) -> float:
         """The interval's half-width over the value: infinite when there were no hits."""
         return relative_error(self.value, self.low, self.high)
+
+    def draw(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the estimate and its interval after each round of sampling, and return the axes."""
+        from glsymbolic.sampling.views import draw_estimate
+
+        return draw_estimate(self, ax)
+
+    def _repr_html_(self) -> str:
+        from glsymbolic.sampling.views import estimate_html
+
+        return estimate_html(self)
 
     def __repr__(self) -> str:
         if self.method == "exact":
