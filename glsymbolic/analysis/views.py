@@ -109,7 +109,7 @@ def draw_importance(result: Importance, by: str, most: int, ax: Axes | None) -> 
 def importance_html(result: Importance) -> str | None:
     if result._is_symbolic():
         return None
-    rows = [[rich.name(n), *(f"{float(value):.4g}" for value in result[n])] for n in result.ranked()[:_SHOWN_ROWS]]
+    rows = [[rich.name(n), *(f"{float(value):.6g}" for value in result[n])] for n in result.ranked()[:_SHOWN_ROWS]]
     return rich.card(
         f"Importance of {several(len(result), 'component')}, by criticality",
         f"The probability of failure is {float(result.probability):.6g}.",
