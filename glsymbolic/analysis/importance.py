@@ -13,7 +13,7 @@ from glsymbolic.analysis.probability import warn_if_underflowed
 from glsymbolic.analysis.problem import checked_limit, problem
 from glsymbolic.components import ComponentData, Data, Value
 from glsymbolic.diagram.plan import Plan, plan
-from glsymbolic.errors import InputError, printable, shown, suggestion
+from glsymbolic.errors import InputError, printable, several, shown, suggestion
 from glsymbolic.logic.operands import ConditionLike
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _PRINTED = 20
 
 
-class _Measures(NamedTuple):
+class Measures(NamedTuple):
     birnbaum: Value
     criticality: Value
     diagnostic: Value
@@ -85,8 +85,8 @@ class Importance(Mapping[str, Any]):
 
     def ranked(self, by: str = "criticality") -> list[str]:
         """The names, the most important first. It needs numbers."""
-        if by not in _Measures._fields:
-            raise InputError(f"by must be one of {', '.join(_Measures._fields)}, got {shown(by)}")
+        if by not in Measures._fields:
+            raise InputError(f"by must be one of {', '.join(Measures._fields)}, got {shown(by)}")
         if self._is_symbolic():
             raise InputError("components cannot be ranked by formulas; give the data as numbers")
         # Rounding keeps components that are equally important in their natural order.
@@ -118,9 +118,9 @@ class Importance(Mapping[str, Any]):
     def _is_symbolic(self) -> bool:
         return any(getattr(value, "free_symbols", None) for column in self._columns for value in column)
 
-    def __getitem__(self, name: str | sympy.Symbol) -> _Measures:
+    def __getitem__(self, name: str | sympy.Symbol) -> Measures:
         position = self._positions[name]
-        return _Measures(*(column[position] for column in self._columns))
+        return Measures(*(column[position] for column in self._columns))
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._positions)
@@ -129,7 +129,7 @@ class Importance(Mapping[str, Any]):
         return len(self._positions)
 
     def __repr__(self) -> str:
-        return f"<Importance of {len(self)} components>"
+        return f"<Importance of {several(len(self), 'component')}>"
 
     def __str__(self) -> str:
         return self._table(_PRINTED)
@@ -137,7 +137,7 @@ class Importance(Mapping[str, Any]):
     def _table(self, most: int) -> str:
         symbolic = self._is_symbolic()
         names = list(self) if symbolic else self.ranked()
-        rows = [["component", *_Measures._fields]]
+        rows = [["component", *Measures._fields]]
         rows += [[n, *(shown(v) if symbolic else f"{float(v):.6g}" for v in self[n])] for n in names[:most]]
         rows = [[printable(cell) for cell in row] for row in rows]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -190,4 +190,4 @@ def _exactly(steps: Plan, data: ComponentData) -> tuple[sympy.Expr, list[list[sy
         if_failed, if_working = value + p * birnbaum, value - q * birnbaum
         ratios = [(birnbaum * q, value), (if_failed * q, value), (if_failed, value), (value, if_working)]
         rows.append([ring.expression(birnbaum), *(ring.ratio(*ratio) for ratio in ratios)])
-    return ring.expression(value), [[row[index] for row in rows] for index in range(len(_Measures._fields))]
+    return ring.expression(value), [[row[index] for row in rows] for index in range(len(Measures._fields))]

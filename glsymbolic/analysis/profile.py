@@ -37,7 +37,7 @@ def _profile(circuit: Circuit) -> list[int]:
     try:
         if n > MAX_TERMS:
             raise TooLargeError
-        in_q = Expansion(one, MAX_TERMS + 1, effort=20).of_plan(steps, [one - q] * n)
+        in_q = Expansion(one, MAX_TERMS + 1, effort=10).of_plan(steps, [one - q] * n)
     except TooLargeError:
         raise TooLargeError(
             f"counting the states of {n:,} components by failures is past the limit ({MAX_TERMS:,} components, or "

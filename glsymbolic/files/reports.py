@@ -71,7 +71,9 @@ def _closed_form(study: Study, data: dict[str, Any]) -> tuple[str | None, str]:
         meaning = f"{letter} = {values.pop():.12g}"
     with contextlib.suppress(TooLargeError):
         circuit, given = problem(study.fails, {letter: symbols, "failed": data["failed"], "working": data["working"]})
-        formula = str(closed_form(plan(circuit.restricted(given.known)), given, readable_terms=8))
+        found = closed_form(plan(circuit.restricted(given.known)), given, readable_terms=8)
+        # sympy's sorting would turn 1 - (1 - a)(1 - b) into -(1 - a)(1 - b) + 1.
+        formula = sympy.sstr(found, order="none" if len(found.atoms(sympy.Add)) > 1 else None)
         if len(formula) <= _MAX_SHOWN_CHARACTERS:
             return formula, meaning
     return None, ""

@@ -25,6 +25,7 @@ from glsymbolic.logic.operands import (
     without_assumptions,
 )
 
+_LISTED = 50
 _CONNECTIVES = (sympy.And, sympy.Or, sympy.Not, sympy.Xor, sympy.Implies, sympy.Equivalent, sympy.ITE)
 
 
@@ -89,9 +90,15 @@ class Node(Boolean):
     __hash__ = Boolean.__hash__
 
     def _sympystr(self, printer: Any) -> str:
-        first, *rest = self._parameters
-        operands = ", ".join(map(printer._print, self._operands))
-        return f"{type(self).__name__}({first}, [{operands}]{''.join(f', {value}' for value in rest)})"
+        return f"{type(self).__name__}({self._parameters[0]}, {self._listed(printer)})"
+
+    def _listed(self, printer: Any) -> str:
+        """The operands as a list or, when they are many, as the text of their ranges."""
+        from glsymbolic.logic.printing import written_list
+
+        if len(self._operands) > _LISTED:
+            return repr(written_list(self._operands))
+        return f"[{', '.join(map(printer._print, self._operands))}]"
 
     def _latex(self, printer: Any) -> str:
         from glsymbolic.logic.printing import notation  # the printer is built on this module
@@ -217,8 +224,7 @@ class Consecutive(Node):
         return int(self.args[0]), bool(self.args[2])
 
     def _sympystr(self, printer: Any) -> str:
-        operands = ", ".join(map(printer._print, self._operands))
-        return f"Consecutive({self.args[0]}, [{operands}]{', circular=True' if self.args[2] else ''})"
+        return f"Consecutive({self.args[0]}, {self._listed(printer)}{', circular=True' if self.args[2] else ''})"
 
 
 class Connected(Node):

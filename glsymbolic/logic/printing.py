@@ -38,9 +38,17 @@ def written(
     condition: Condition, *, latex: bool = False, labels: Mapping[Condition, str] | None = None, spaced: bool = False
 ) -> str:
     """The notation of a condition. ``labels`` renames its Named parts, and ``spaced`` writes out every ∧."""
-    style = _Latex() if latex else _Spaced() if spaced else _Text()
+    return _pieces([condition], _Latex() if latex else _Spaced() if spaced else _Text(), labels)[0].text
+
+
+def written_list(conditions: Sequence[Condition]) -> str:
+    """Conditions between commas, with ranges where they fit."""
+    return ", ".join(_Text().with_ranges(_pieces(conditions, _Text(), None)))
+
+
+def _pieces(conditions: Sequence[Condition], style: _Text, labels: Mapping[Condition, str] | None) -> list[_Piece]:
     done: dict[Any, _Piece] = {}
-    for part in postorder([condition], into_named=False):
+    for part in postorder(conditions, into_named=False):
         if part.is_Symbol or isinstance(part, Named):
             name = labels[part] if labels and not part.is_Symbol else part.name
             piece = _Piece(style.name(name), _ATOM, (natural_key(name),) * 2, name)
@@ -51,7 +59,7 @@ def written(
                 f"the condition takes over {MAX_CHARACTERS:,} characters to write; wrap its shared parts in Named"
             )
         done[key_of(part)] = piece
-    return done[key_of(condition)].text
+    return [done[key_of(condition)] for condition in conditions]
 
 
 def latex_name(name: str) -> str:

@@ -21,7 +21,7 @@ from glsymbolic.logic.operands import Condition, ConditionLike, all_of, exact_nu
 from glsymbolic.safety.performance import performance_distribution
 
 
-class _Probabilities(NamedTuple):
+class Probabilities(NamedTuple):
     operational: Value
     degraded: Value
     dangerous: Value
@@ -95,10 +95,10 @@ class ReconfigurableSystem:
     def performances(self) -> dict[Condition, sympy.Rational]:
         return dict(self._terms)
 
-    def probabilities(self, *, node_limit: int | None = None, **data: Unpack[Data]) -> _Probabilities:
+    def probabilities(self, *, node_limit: int | None = None, **data: Unpack[Data]) -> Probabilities:
         """The probabilities ``.operational``, ``.degraded`` and ``.dangerous``. ``failed=`` re-assesses them."""
         conditions = (self.operational, self.degraded, self.dangerous)
-        return _Probabilities(*(self._probability(condition, node_limit, data) for condition in conditions))
+        return Probabilities(*(self._probability(condition, node_limit, data) for condition in conditions))
 
     def risk(self, damage: Value, *, node_limit: int | None = None, **data: Unpack[Data]) -> Value:
         """``damage`` times the probability of danger."""

@@ -79,6 +79,12 @@ def test_a_tower_of_shared_names_never_recurses_or_becomes_a_tree():
         gl.expand(parity)
 
 
+def test_a_wide_node_prints_its_ranges():
+    wide = gl.Consecutive(3, [~x for x in gl.processors(500)], circular=True)
+    assert str(wide) == "Consecutive(3, '¬x1..x500', circular=True)"
+    assert gl.Consecutive(3, "¬x1..x500", circular=True) == wide
+
+
 def test_a_name_stays_text_in_latex():
     latex = sp.latex(gl.Named(r"<b>$x_\input{y}", x1))
     assert r"\input" not in latex
