@@ -15,7 +15,7 @@ import typer
 from typer import Argument, Option
 
 from glsymbolic import __version__
-from glsymbolic.errors import GLError, InputError, printable
+from glsymbolic.errors import GLError, InputError, faithful_float, printable
 
 if TYPE_CHECKING:
     from glsymbolic.files.reports import Report
@@ -34,6 +34,10 @@ app = typer.Typer(
 
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 ModelFile = Annotated[str, Argument(metavar="FILE", help="A model file with a [model] and a [specification].")]
+
+
+def _figure(metavar: str, help: str) -> Any:
+    return Option(metavar=metavar, help=help, parser=faithful_float)
 
 
 def _print_version(wanted: bool) -> None:
@@ -123,8 +127,11 @@ def repair(
     from glsymbolic.models.repair import repair as repaired
 
     study = load(file)
-    if output is not None and os.path.exists(as_path(output)) and as_path(output).samefile(as_path(file)):
-        raise InputError("--output is the input file, which is never overwritten; choose another name")
+    if output is not None and os.path.exists(as_path(output)):
+        if as_path(output).samefile(as_path(file)):
+            raise InputError("--output is the input file, which is never overwritten; choose another name")
+        if as_path(output).suffix.lower() != ".toml":  # it may be the input's rate table
+            raise InputError("--output exists and is not a .toml file, so it is not overwritten; choose another name")
     model, fails = study._model_and_specification()
     mended = repaired(model, fails=fails)
     if output is not None:
@@ -138,13 +145,13 @@ def repair(
 def longest_period(
     channels: Annotated[int, Option(metavar="N", help="How many channels there are.")],
     agree: Annotated[int, Option(metavar="K", help="How many must agree: a majority.")],
-    failure_rate: Annotated[float, Option(metavar="RATE", help="Failures of one channel per unit of time.")],
-    repair_rate: Annotated[float, Option(metavar="RATE", help="Repairs per unit of time.")],
-    absolute_coverage: Annotated[float, Option(metavar="A", help="The share that a channel's own test finds.")],
-    periodic_coverage: Annotated[float, Option(metavar="P", help="The share that the periodic test finds.")],
-    limit: Annotated[float, Option(metavar="Q", help="The largest acceptable probability of danger.")],
+    failure_rate: Annotated[float, _figure("RATE", help="Failures of one channel per unit of time.")],
+    repair_rate: Annotated[float, _figure("RATE", help="Repairs per unit of time.")],
+    absolute_coverage: Annotated[float, _figure("A", help="The share that a channel's own test finds.")],
+    periodic_coverage: Annotated[float, _figure("P", help="The share that the periodic test finds.")],
+    limit: Annotated[float, _figure("Q", help="The largest acceptable probability of danger.")],
     word_bits: Annotated[int | None, Option(metavar="B", help="The length of the results that are compared.")] = None,
-    relative_coverage: Annotated[float | None, Option(metavar="R", help="In place of --word-bits.")] = None,
+    relative_coverage: Annotated[float | None, _figure("R", help="In place of --word-bits.")] = None,
     as_json: Json = False,
 ) -> None:
     """The longest safe test period of a voting system."""

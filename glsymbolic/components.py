@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, Literal, TypeAlias, TypedDict
@@ -22,6 +22,8 @@ Value: TypeAlias = Any
 PerComponent: TypeAlias = Value | Mapping[Any, Value]
 Components: TypeAlias = Iterable[str | sympy.Symbol] | str | sympy.Symbol
 
+_SMALLEST = 5e-324  # stands for a chance too small for a float, which is still possible
+
 
 class Data(TypedDict, total=False):
     """The keywords of every function that takes ``**data``."""
@@ -32,6 +34,10 @@ class Data(TypedDict, total=False):
     t: Value
     failed: Components
     working: Components
+
+
+# Whatever a misspelt keyword of a function that takes ``**data`` may have been meant for.
+_KEYWORDS = (*Data.__annotations__, "node_limit", "method", "samples", "rel_error", "gamma", "seed", "workers")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +56,8 @@ class ComponentData:
     known: dict[int, bool]
     kind: Literal["exact", "float", "curve"]
     shape: tuple[int, ...] = ()
+    # 1 − p or 1 − q, taken before rounding, for exact values that stand beside floats.
+    complements: dict[int, float] = field(default_factory=dict)
 
     @property
     def symbols(self) -> set[sympy.Symbol]:
@@ -68,15 +76,18 @@ class ComponentData:
         return [certain[self.known[i]] if value is None else pairs[value] for i, value in enumerate(self.values)]
 
     def floats(self) -> tuple[Floats, Floats]:
-        """The arrays p and q, each to full relative precision. Not for curves, nor where there are symbols."""
+        """The arrays p and q, to full relative precision, and 0 only where truly 0. Not for curves or symbols."""
         if self.kind == "exact":
             exact = self.exact()
-            rounded = {
-                pair: (float(pair[0].evalf(20, maxn=1000)), float(pair[1].evalf(20, maxn=1000))) for pair in {*exact}
-            }
+            rounded = {pair: tuple(map(_as_chance, pair)) for pair in {*exact}}
             p, q = np.array([rounded[pair] for pair in exact]).reshape(-1, 2).T.copy()
             return p, q
-        p, q = self._pair(np.array([value or 0.0 for value in self.values], dtype=float), self.time)
+        given = np.array([value or 0.0 for value in self.values], dtype=float)
+        p, q = self._pair(given, self.time)
+        if self.law == "rate":
+            p, q = np.maximum(p, _SMALLEST), np.maximum(q, _SMALLEST * (given > 0) * (self.time > 0))
+        for position, complement in self.complements.items():
+            (q if self.law == "p" else p)[position] = complement
         for position, works in self.known.items():
             p[position], q[position] = works, not works
         return p, q
@@ -86,9 +97,12 @@ class ComponentData:
         if position in self.known:
             works = float(self.known[position])
             return np.array([works]), np.array([1 - works])
+        if position in self.complements:
+            given, other = np.array([self.values[position]]), np.array([self.complements[position]])
+            return (given, other) if self.law == "p" else (other, given)
         value, time = (
-            given[points] if isinstance(given, np.ndarray) else np.array([given or 0.0])
-            for given in (self.values[position], self.time)
+            each[points] if isinstance(each, np.ndarray) else np.array([each or 0.0])
+            for each in (self.values[position], self.time)
         )
         return self._pair(value, time)
 
@@ -107,7 +121,8 @@ def resolve(names: Sequence[str], data: Mapping[str, Any]) -> ComponentData:
     """Check the ``**data`` of a public function against a condition's components."""
     for keyword in data:
         if keyword not in Data.__annotations__:
-            raise InputTypeError(f"unknown keyword {shown(keyword)}{suggestion(keyword, Data.__annotations__)}")
+            hint = " here" if keyword in _KEYWORDS else suggestion(keyword, _KEYWORDS)
+            raise InputTypeError(f"unknown keyword {shown(keyword)}{hint}")
     laws = [law for law in ("p", "q", "rate") if data.get(law) is not None]
     if len(laws) > 1:
         raise InputError(f"give only one of p=, q= and rate=, got both {laws[0]}= and {laws[1]}=")
@@ -144,9 +159,14 @@ def resolve(names: Sequence[str], data: Mapping[str, Any]) -> ComponentData:
 
 
 def names_in(data: Mapping[str, Any]) -> list[str]:
-    """The components that ``**data`` gives values for, so that text can spell them the same way."""
+    """The components that ``**data`` gives values or states for, so that text can spell them the same way."""
     tables = [table for table in data.values() if isinstance(table, Mapping)]
-    return [name_of(key, "each key of the data") for table in tables for key in table]
+    names = [name_of(key, "each key of the data") for table in tables for key in table]
+    for given in (data.get("failed"), data.get("working")):
+        # Not any iterable, which this would use up.
+        members = given if isinstance(given, list | tuple | set | frozenset) else [given]
+        names += [str(member) for member in members if isinstance(member, str | sympy.Symbol)]
+    return names
 
 
 def name_of(component: Any, argument: str) -> str:
@@ -185,9 +205,9 @@ def checked(value: Any, argument: str, *, at_most_one: bool = False) -> Value:
     if isinstance(value, bool | np.bool_ | str | bytes):
         raise InputTypeError(f"{argument} must be a number or a sympy expression, got {shown(value)}")
     if isinstance(value, float | np.floating | sympy.Float):
-        if not 0 <= float(value) <= top:
+        if not 0 <= float(value) <= top or not 0 <= value <= (1 if at_most_one else math.inf):
             raise InputError(f"{argument} must be {rule}, got {shown(value)}")
-        return as_exact(value) if value and not float(value) else float(value) + 0.0
+        return as_exact(value) if _is_finer_than_a_float(value) else float(value) + 0.0
     if isinstance(value, Decimal) and not value.is_finite():
         raise InputError(f"{argument} must be {rule}, got {shown(value)}")
     if isinstance(value, sympy.Expr | numbers.Rational | Decimal):
@@ -211,11 +231,23 @@ def checked(value: Any, argument: str, *, at_most_one: bool = False) -> Value:
 def as_exact(value: Any) -> sympy.Expr:
     """A sympy expression with no float in it: each is read as the decimal that it prints as."""
     if isinstance(value, sympy.Float):
-        return sympy.Rational(repr(float(value)) if float(value) else str(value))
+        return sympy.Rational(str(value) if _is_finer_than_a_float(value) else repr(float(value)))
     if isinstance(value, sympy.Expr):
         return value if value.is_Atom else value.xreplace({x: as_exact(x) for x in value.atoms(sympy.Float)})
-    fraction = Fraction(repr(float(value))) if isinstance(value, float | np.floating) else Fraction(value)
+    if isinstance(value, float | np.floating):
+        value = str(value) if _is_finer_than_a_float(value) else repr(float(value))
+    fraction = Fraction(value)
     return sympy.Rational(int(fraction.numerator), int(fraction.denominator))
+
+
+def _is_finer_than_a_float(value: Any) -> bool:
+    if isinstance(value, sympy.Float):
+        return sympy.Rational(value) != sympy.Rational(float(value)) if math.isfinite(value) else True
+    return bool(value != float(value))
+
+
+def _as_chance(value: sympy.Expr) -> float:
+    return 0.0 if value.is_zero else max(float(value.evalf(20, maxn=1000)), _SMALLEST)
 
 
 def _may_be_in_range(value: sympy.Expr, at_most_one: bool) -> bool:
@@ -267,12 +299,18 @@ def _in_one_kind(data: ComponentData, deciding: list[Value]) -> ComponentData:
             return as_exact(value)
         if isinstance(value, np.ndarray):
             return np.broadcast_to(value, shape).ravel()
-        number = float(value)
-        if math.isinf(number):
-            raise InputError(f"{shown(value)} is too large to use beside floats")
+        if isinstance(value, float):
+            return value
+        number = _as_chance(value)
+        if math.isinf(number) or (data.law == "rate" and 0 < number < 1e-300):
+            raise InputError(f"{shown(value)} is too large or too small to use beside floats")
         return number
 
     converted = {id(value): convert(value) for value in distinct}
     values = [None if value is None else converted[id(value)] for value in data.values]
     kind: Any = "exact" if exact else "curve" if shapes else "float"
-    return ComponentData(data.names, data.law, values, converted.get(id(data.time)), data.known, kind, shape)
+    rounded = () if exact or data.law == "rate" else enumerate(data.values)
+    complements = {position: _as_chance(1 - value) for position, value in rounded if isinstance(value, sympy.Expr)}
+    return replace(
+        data, values=values, time=converted.get(id(data.time)), kind=kind, shape=shape, complements=complements
+    )

@@ -34,7 +34,7 @@ class TooLargeError(GLError, RuntimeError):
 
 
 class AccuracyWarning(UserWarning):
-    """A result is less accurate than was asked for, or than floats usually are."""
+    """A result is less accurate than was asked for, or than floats usually are, or may not be the one meant."""
 
 
 def printable(text: str) -> str:
@@ -91,6 +91,14 @@ def whole_number(value: Any, argument: str, least: int = 0) -> int:
         number = int(math.floor(value))  # noqa: RUF046 - sympy's floor is not an int
     if number < least:
         raise InputError(f"{argument} must be at least {least}, got {shown(number)}")
+    return number
+
+
+def faithful_float(text: str) -> float:
+    """A number as typed, unless a float would lose what tells it from 0 or from 1."""
+    number = float(text)
+    if (number == 0 or 0.999999 < number <= 1) and decimal.Decimal(text) != decimal.Decimal(repr(number)):
+        raise InputError(f"{printable(text[:60])} is too near {round(number)} for a float to hold all its digits")
     return number
 
 

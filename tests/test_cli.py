@@ -73,6 +73,7 @@ def test_repair_writes_a_new_file_and_never_its_input(run, tmp_path):
     before = (tmp_path / "paper-2-of-11.toml").read_bytes()
     os.link("paper-2-of-11.toml", "alias.toml")
     assert run("repair", "paper-2-of-11.toml", "-o", "alias.toml", "--overwrite")[0] == 2
+    assert run("repair", "paper-2-of-11.toml", "-o", "rates.csv", "--overwrite")[0] == 2
     status, out, _ = run("repair", "paper-2-of-11.toml", "-o", "mended.toml")
     assert (status, "1 edge changed" in out, run("verify", "mended.toml")[0]) == (0, True, 0)
     assert run("repair", "paper-2-of-11.toml", "-o", "mended.toml")[0] == 2
@@ -97,6 +98,10 @@ def test_test_period_follows_the_paper(run):
         (["analyze", LINE, "--time", "soon"], "Invalid value for '--time'"),
         (["analyze", LINE, "--top", "g"], "fault tree"),
         (["verify", str(gl.example("cooling.xml"))], "no GL-model"),
+        (
+            ["test-period", *TMR.split(), "--limit", "1e-60", "--relative-coverage", f"0.{'9' * 17}"],
+            "--relative-coverage",
+        ),
         (["test-period", *TMR.split(), "--limit", "1e-12"], "word_bits"),
     ],
 )

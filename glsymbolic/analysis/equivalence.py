@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from glsymbolic.diagram.comparison import are_equal
 from glsymbolic.logic.compiler import compile_conditions
-from glsymbolic.logic.operands import ConditionLike, as_condition
+from glsymbolic.logic.operands import ConditionLike, as_condition, spellings_in
 
 
 def equivalent(a: ConditionLike, b: ConditionLike) -> bool:
@@ -13,4 +13,5 @@ def equivalent(a: ConditionLike, b: ConditionLike) -> bool:
     >>> equivalent("atleast(2, a, b, c)", "a b | b c | a c")
     True
     """
-    return are_equal(compile_conditions([as_condition(a, "a"), as_condition(b, "b")]))
+    known = spellings_in([a, b]) if isinstance(a, str) or isinstance(b, str) else ()
+    return are_equal(compile_conditions([as_condition(a, "a", known), as_condition(b, "b", known)]))

@@ -121,10 +121,10 @@ def assess(
 
 def _exact(circuit: Circuit, data: ComponentData, node_limit: int) -> Estimate | None:
     try:
-        value = float(float_probability(circuit, data, node_limit))
+        value, underflowed = float_probability(circuit, data, node_limit)
     except TooLargeError:
         return None
-    return Estimate(value, 0.0, value, value, 0, "exact")
+    return Estimate(value, 0.0, *((0.0, 1e-300) if underflowed else (value, value)), 0, "exact")
 
 
 def _sampled(
@@ -162,7 +162,7 @@ def _sampled(
         rounds = [(spent, Summary.padded(settled.value, 0.0, settled.value, high))]
     trace = tuple((states, seen.value, seen.low, seen.high) for states, seen in rounds)
     result = Estimate(*rounds[-1][1], rounds[-1][0], method, seed, gamma, trace)
-    if shortfall := _shortfall(result, goal):
+    if shortfall := _shortfall(result, goal) or _too_few_for_the_layers(scheme, goal):
         warnings.warn(shortfall, AccuracyWarning, stacklevel=3)
     return result
 
@@ -208,7 +208,16 @@ def _shortfall(result: Estimate, goal: Goal) -> str:
     advice = "raise the budget with samples=" + ("" if result.method == "auto" else ', or try method="auto"')
     return (
         f"sampling stopped at its budget of {result.samples:,} samples {reached}, short of {goal.rel_error:g}; "
-        f"the interval [{result.low:.3g}, {result.high:.3g}] holds. To narrow it, {advice}"
+        f"the interval of {result._figures()} holds. To narrow it, {advice}"
+    )
+
+
+def _too_few_for_the_layers(scheme: Scheme | None, goal: Goal) -> str:
+    if not isinstance(scheme, Layered) or goal.budget >= scheme.likely_layers:
+        return ""
+    return (
+        f"samples={goal.budget} leaves some of the {scheme.likely_layers} likely layers without a state, so the value "
+        "is too low on average; the interval holds"
     )
 
 
@@ -224,9 +233,13 @@ def positive(value: Any, argument: str) -> float:
     is_number = isinstance(value, numbers.Real) or (isinstance(value, sympy.Expr) and value.is_comparable)
     if isinstance(value, bool) or not is_number:
         raise InputTypeError(f"{argument} must be a number, got {shown(value)}")
-    if not 0 < value < 1e308 or not 0 < float(value) < math.inf:
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
+    if not 0 < number < math.inf:
         raise InputError(f"{argument} must be positive and finite, got {shown(value)}")
-    return float(value)
+    return number
 
 
 def checked_seed(seed: Any) -> int:

@@ -100,6 +100,8 @@ def fixed_weight_states(
 
 
 def _names(components: Any) -> list[str]:
+    if isinstance(components, np.ndarray):
+        components = components.tolist()
     if isinstance(components, numbers.Real):
         count = whole_number(components, "components")
         names = [f"x{i}" for i in range(1, min(count, _MAX_COMPONENTS + 1) + 1)]

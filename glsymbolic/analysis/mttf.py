@@ -72,14 +72,22 @@ def _numerically(works: Plan, data: ComponentData) -> float:
     start = math.log(1e-16 / total)
     stop = math.log((40 + math.log(len(rates)) + math.log(total) - math.log(slowest)) / slowest)
 
-    def area(logs: Floats) -> float:
-        times = np.exp(logs)
-        at_times = resolve(data.names, {"rate": dict(zip(data.names, rates, strict=True)), "t": times})
-        return math.fsum(curve(works, len(times), at_times.curve) * times)
+    # The reliability only falls, so it need not be worked out again where it has been seen to be 1, or nothing.
+    whole_until, nothing_from = -math.inf, math.inf
 
-    step = 0.25
+    def area(logs: Floats) -> float:
+        nonlocal whole_until, nothing_from
+        times, reliability = np.exp(logs), (logs <= whole_until).astype(float)
+        between = (logs > whole_until) & (logs < nothing_from)
+        at_times = resolve(data.names, {"rate": dict(zip(data.names, rates, strict=True)), "t": times[between]})
+        reliability[between] = curve(works, int(between.sum()), at_times.curve)
+        whole_until = logs[reliability > 1 - 1e-14].max(initial=whole_until)
+        nothing_from = logs[reliability < 1e-16 / total / math.exp(stop)].min(initial=nothing_from)
+        return math.fsum(reliability * times)
+
+    step = 1.0
     value = step * area(np.arange(start, stop, step))
-    for _ in range(10):
+    for _ in range(14):
         previous, value = value, (value + step * area(np.arange(start + step / 2, stop, step))) / 2
         step /= 2
         if abs(value - previous) <= 1e-12 * value:

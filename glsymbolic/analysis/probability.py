@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 import warnings
 from typing import Unpack
 
@@ -47,24 +46,23 @@ def exact_probability(circuit: Circuit, data: ComponentData, node_limit: int) ->
         return closed_form(plan(circuit.restricted(data.known), node_limit), data)
     if data.kind == "curve":
         return curve(plan_given(circuit, data, node_limit), int(np.prod(data.shape)), data.curve).reshape(data.shape)
-    return float_probability(circuit, data, node_limit)
+    return float_probability(circuit, data, node_limit)[0]
 
 
-def float_probability(circuit: Circuit, data: ComponentData, node_limit: int) -> float:
-    """The probability as a float, for any data that is all numbers and not a curve."""
+def float_probability(circuit: Circuit, data: ComponentData, node_limit: int) -> tuple[float, bool]:
+    """The probability for any data that is all numbers and not a curve, and whether it is too small for a float."""
     steps = plan_given(circuit, data, node_limit)
     p, q = data.floats()
     value = floats.probability(steps, p, q)
-    warn_if_underflowed(value, steps, p, q)
-    return value
+    return value, warn_if_underflowed(value, steps, p, q)
 
 
-def warn_if_underflowed(value: float, steps: Plan, p: Floats, q: Floats) -> None:
-    if value < 1e4 * sys.float_info.min and (value or floats.is_possible(steps, p, q)):
-        message = (
-            "the probability is below 1e-304, where floats lose digits and then read 0; give the data as fractions"
-        )
-        warnings.warn(message, AccuracyWarning, stacklevel=4)
+def warn_if_underflowed(value: float, steps: Plan, p: Floats, q: Floats) -> bool:
+    underflowed = value < 1e-304 and (value > 0 or floats.is_possible(steps, p, q))
+    if underflowed:
+        message = "the probability is below 1e-304, where floats lose digits and then read 0"
+        warnings.warn(f"{message}; probability() with fractions has no such floor", AccuracyWarning, stacklevel=4)
+    return underflowed
 
 
 def plan_given(circuit: Circuit, data: ComponentData, node_limit: int) -> Plan:

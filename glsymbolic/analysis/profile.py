@@ -88,6 +88,8 @@ def tolerance(fails: ConditionLike) -> Tolerance:
     Tolerance(always=1, at_most=6)
     """
     circuit = compile_condition(as_condition(fails, "fails"))
+    if not circuit.names:
+        raise InputError(f"fails is {'always' if circuit.root else 'never'} true, and has no components to count")
     diagram, n = whole_diagram(circuit), len(circuit.names)
     fatal, most = fewest_failures(diagram), most_failures(diagram, n, False)
     if fatal == () or most is None:

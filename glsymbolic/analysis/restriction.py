@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from glsymbolic.components import Components, known_states
+from glsymbolic.components import Components, known_states, names_in
 from glsymbolic.logic.nodes import component_names, with_states
 from glsymbolic.logic.operands import Condition, ConditionLike, as_condition
 
@@ -13,5 +13,5 @@ def restrict(condition: ConditionLike, failed: Components = (), working: Compone
     >>> restrict("~x1 ~x2 | ~x2 ~x3", failed=["x2"])
     ~x1 | ~x3
     """
-    condition = as_condition(condition)
+    condition = as_condition(condition, known=names_in({"failed": failed, "working": working}))
     return with_states([condition], known_states(failed, working, component_names([condition])))[0]

@@ -25,15 +25,9 @@ def require_numbers(data: ComponentData, advice: str) -> None:
 
 
 def sampled_chances(data: ComponentData) -> tuple[Floats, Floats]:
-    """p and q, with 0 only where it is truly 0: a chance too small for a float is still possible."""
-    p, q = data.floats()
-    smallest = np.full((2, len(p)), sys.float_info.min)
-    if data.kind == "exact":
-        smallest *= np.array([[not chance.is_zero for chance in pair] for pair in data.exact()]).reshape(-1, 2).T
-    else:
-        unknown = np.array([value is not None for value in data.values], dtype=bool)
-        smallest *= [(p > 0) | unknown & (data.law == "rate"), q > 0]
-    return np.maximum(p, smallest[0]), np.maximum(q, smallest[1])
+    """p and q, with any that is not 0 raised to where its logarithm and reciprocal are still sound."""
+    p, q = (np.maximum(chances, sys.float_info.min * (chances > 0)) for chances in data.floats())
+    return p, q
 
 
 def uncertain_part(circuit: Circuit, p: Floats, q: Floats, *, drop_idle: bool) -> tuple[Circuit, Floats, Floats]:

@@ -155,7 +155,8 @@ class _Reader:
             vertices = [_vertex(vertex) for vertex in expect(table.get("vertices", []), list)]
         with at(kind):
             model = self._model(kind, table[kind], vertices)
-        for change in (change for change in _CHANGES if change in table):
+        # While a subsystem is still missing the model is a stand-in, whose vertices a chord would not find.
+        for change in (change for change in _CHANGES if change in table and not self.meanings.missing):
             with at(change):
                 if change == "chords":
                     model = model.with_edges(_each(table[change], self._edge))

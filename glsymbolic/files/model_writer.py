@@ -90,8 +90,8 @@ def _components(study: Study) -> Iterator[str]:
 
 
 def _number(value: Any) -> str:
-    if not isinstance(value, numbers.Real):
-        raise InputTypeError(f"a model file holds its data as plain numbers, got {shown(value)}")
+    if not isinstance(value, numbers.Integral | float):
+        raise InputTypeError(f"a model file holds its data as integers and floats, got {shown(value)}")
     return toml_value(int(value) if isinstance(value, numbers.Integral) else float(value))
 
 

@@ -8,7 +8,7 @@ import tomllib
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from glsymbolic.errors import GLError, InputError, TooLargeError, listed, printable, shown, suggestion
+from glsymbolic.errors import GLError, InputError, TooLargeError, faithful_float, listed, printable, shown, suggestion
 
 # Comments and the four kinds of string, so that a quotation mark is taken for what it is.
 _LEXEMES = re.compile(
@@ -29,7 +29,9 @@ def read_toml(text: str) -> dict[str, Any]:
                     "escape; put LaTeX and Windows paths in single quotes: 'x_1 \\vee x_2'"
                 )
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text, parse_float=faithful_float)
+    except GLError:
+        raise
     except RecursionError:
         raise TooLargeError("its lists or tables are nested too deeply") from None
     except ValueError as error:

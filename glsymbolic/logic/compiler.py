@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import sympy
 
+from glsymbolic.errors import AccuracyWarning, shown
 from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Circuit, variable
-from glsymbolic.logic.names import in_natural_order
+from glsymbolic.logic.names import in_natural_order, standard_spelling
 from glsymbolic.logic.nodes import AtLeast, Connected, Consecutive, Named, Threshold, key_of, operands_of, postorder
 from glsymbolic.logic.operands import Condition
 
@@ -35,6 +37,7 @@ def compile_conditions(conditions: Sequence[Condition], names: Iterable[str] = (
     """One circuit with a root for each condition, on their variables and any further ``names``."""
     parts = list(postorder(conditions))
     builder = Builder(in_natural_order([*names, *(part.name for part in parts if part.is_Symbol)]))
+    _warn_of_two_spellings(builder.names)
     by_name = {name: variable(position) for position, name in enumerate(builder.names)}
     literals: dict[Any, int] = {}
     for part in parts:
@@ -46,6 +49,17 @@ def compile_conditions(conditions: Sequence[Condition], names: Iterable[str] = (
             inputs = [literals[o if type(o) is Named else id(o)] for o in operands_of(part)]
             literals[key_of(part)] = add_gate(builder, part, inputs)
     return builder.finish(*(literals[key_of(condition)] for condition in conditions))
+
+
+def _warn_of_two_spellings(names: Sequence[str]) -> None:
+    respelled = {standard_spelling(name): name for name in names if name[1:2] == "_"}
+    for name in sorted(respelled.keys() & set(names)) if respelled else ():
+        if respelled[name] != name:
+            message = (
+                f"{shown(respelled[name])} and {shown(name)} are two components here, though in text they are one name"
+            )
+            warnings.warn(f"{message}; if they are one, use parse(text, names=…)", AccuracyWarning, stacklevel=2)
+            return
 
 
 def add_gate(builder: Builder, part: Condition, inputs: list[int]) -> int:

@@ -30,7 +30,8 @@ _CLOSERS = {"(": ")", "[": "]", "{": "}", r"\{": r"\}"}
 _CONSTANTS = {"true": sympy.true, "false": sympy.false, r"\top": sympy.true, r"\bot": sympy.false}
 _IGNORED = re.compile(r"\\(?:left|right|[bB]igg?[lr]?|q?quad|displaystyle|[,;:! ()\[\]])")
 # Read as names, these would silently turn into an AND of three things.
-_OPERATOR_WORDS = {"v", "nand", "nor", "xnor", "implies", "iff", "или", "и", "не", "або", "і", "та"}
+_OPERATOR_WORDS = {"v", "nand", "nor", "xnor", "implies", "iff", "if", "else", "ν", "или", "и", "не", "або", "і", "та"}
+_OPERATOR_CAPITALS = {"U", "Λ"}
 _ADVICE = {
     "^": "^ is ambiguous: write & for AND, or xor",
     "'": "a prime is ambiguous: write ~x for NOT",
@@ -57,7 +58,8 @@ _LABEL = re.compile(
 )
 _V_FOR_OR = re.compile(rf"(?:[^\W\d_]{_INDEX})+(?:[vV](?:[^\W\d_]{_INDEX})*)+|[vV](?:[^\W\d_]{_INDEX})+")
 # What Python makes of \vee, \neg, \times, \top and \right outside a raw string would pass for a space and a name.
-_EATEN_BACKSLASH = re.compile(r"[\v\f]|\neg(?![^\W_])|\t(?:imes|op|ext)\b|\right\b")
+_EATEN_BACKSLASH = re.compile(r"[\v\f]|\n(?:eg|ot)(?![^\W_])|\t(?:imes|op?|ext|ilde)\b|\right")
+_STRAY_INDEX = re.compile(r"_(?:[0-9]+|\{.*)")
 _NEXT_IS_BRACKET = re.compile(r"\s*(?:\\left\s*)?\(")
 
 
@@ -115,7 +117,7 @@ def located(text: str, position: int, problem: str, kind: type[GLError] = InputE
 def is_plain_name(name: str) -> bool:
     """Whether a name reads back as itself without quotation marks, declared or not."""
     reserved = name.lower() in _KINDS or name.lower() in _CONSTANTS or name.lower() in _OPERATOR_WORDS
-    if reserved or not re.fullmatch(_WORD, name) or _V_FOR_OR.fullmatch(name):
+    if reserved or not re.fullmatch(_WORD, name) or _V_FOR_OR.fullmatch(name) or _STRAY_INDEX.fullmatch(name):
         return False
     return Vocabulary().split(name) == [name]
 
@@ -205,6 +207,8 @@ def _read_word(match: re.Match[str], vocabulary: Vocabulary, calls: Collection[s
         if len(word) > 2 and word.isalpha() and match.string.startswith("(", match.end()):
             hint = suggestion(word, calls) or f"; for an AND, write {printable(word[:40])} & (…)"
             raise InputError(f"{shown(word)} is not a call{hint}")
+        if _STRAY_INDEX.fullmatch(word):
+            raise InputError(f"the index {shown(word)} has no letter before it")
         if _V_FOR_OR.fullmatch(word) and (word[0] not in "vV" or match.string[:at].rstrip()[-1:].isalnum()):
             raise InputError(f"the v in {shown(word)} is ambiguous: write ∨ or | for OR")
     for name in vocabulary.split(word):
@@ -218,7 +222,8 @@ def _ambiguous(word: str) -> str:
 
 
 def _refuse_operator_word(text: str, token: Token, vocabulary: Vocabulary) -> None:
-    if token.kind == "NAME" and token.text.lower() in _OPERATOR_WORDS and token.text not in vocabulary.names:
+    like_an_operator = token.text.lower() in _OPERATOR_WORDS or token.text in _OPERATOR_CAPITALS
+    if token.kind == "NAME" and like_an_operator and token.text not in vocabulary.names:
         raise located(text, token.position, _ambiguous(token.text))
 
 

@@ -12,7 +12,7 @@ import sympy
 from sympy.logic.boolalg import Boolean
 
 from glsymbolic.errors import InputError, InputTypeError, refusing_deep_nesting, shown, whole_number
-from glsymbolic.logic.names import check_count
+from glsymbolic.logic.names import check_count, standard_spelling
 
 Condition: TypeAlias = Boolean
 ConditionLike: TypeAlias = Boolean | str | bool
@@ -42,7 +42,8 @@ def as_condition(value: Any, argument: str = "condition", known: Collection[str]
     if isinstance(value, bool):
         return sympy.true if value else sympy.false
     if isinstance(value, str):
-        from glsymbolic.logic.parser import Vocabulary, read_condition  # the parser is built on this module
+        from glsymbolic.logic.lexer import Vocabulary
+        from glsymbolic.logic.parser import read_condition  # the parser is built on this module
 
         return read_condition(value, Vocabulary(known))
     if isinstance(value, sympy.Integer) and value in (0, 1):  # what subs(x, 0) leaves
@@ -61,18 +62,27 @@ def as_condition(value: Any, argument: str = "condition", known: Collection[str]
 def as_conditions(values: Any, argument: str, *, ordered: bool = True) -> tuple[Condition, ...]:
     """A sequence of conditions, or text that lists them, such as ``"x1..x5, y"``."""
     if isinstance(values, str):
-        from glsymbolic.logic.parser import Vocabulary, read_conditions
+        from glsymbolic.logic.lexer import Vocabulary
+        from glsymbolic.logic.parser import read_conditions
 
         return tuple(read_conditions(values, Vocabulary()))
-    if not isinstance(values, Iterable) or isinstance(values, Mapping | bytes):
+    if not isinstance(values, Iterable) or isinstance(values, Mapping | bytes) or getattr(values, "ndim", 1) != 1:
         raise InputTypeError(f"{argument} must be a sequence of conditions, got {shown(values)}")
     if isinstance(values, set | frozenset):
         if ordered:
             raise InputTypeError(f"{argument} must be a sequence, since their order matters; got a set")
         values = sorted(values, key=str)
-    return tuple(
-        value if isinstance(value, Boolean) else as_condition(value, f"each of {argument}") for value in values
-    )
+    values = tuple(values)
+    if all(isinstance(value, Boolean) for value in values):
+        return values
+    known = spellings_in(values)
+    return tuple(as_condition(value, f"each of {argument}", known) for value in values)
+
+
+def spellings_in(values: Iterable[Any]) -> list[str]:
+    """The names such as x_1 in some conditions, which text that stands beside them must not respell as x1."""
+    symbols = (symbol for value in values if isinstance(value, Boolean) for symbol in value.free_symbols)
+    return sorted({symbol.name for symbol in symbols if standard_spelling(symbol.name) != symbol.name})
 
 
 def works_from(works: Any, fails: Any, known: Collection[str] = ()) -> Condition:

@@ -10,13 +10,11 @@ from typing import Any, NamedTuple
 import lark
 import sympy
 
-from glsymbolic.errors import GLError, InputTypeError, refusing_deep_nesting, shown
+from glsymbolic.errors import GLError, InputError, InputTypeError, refusing_deep_nesting, shown
 from glsymbolic.logic import patterns
 from glsymbolic.logic.lexer import Token, Vocabulary, located, tokens
 from glsymbolic.logic.nodes import AtLeast, Connected, Consecutive, Threshold
 from glsymbolic.logic.operands import Condition, all_of, any_of, negated
-
-__all__ = ["Vocabulary", "parse", "read_condition", "read_conditions"]
 
 # The lexer writes out the AND between operands that stand side by side.
 _GRAMMAR = """
@@ -77,8 +75,16 @@ def read_condition(text: str, vocabulary: Vocabulary) -> Condition:
     return _Reader(text).condition(first)
 
 
+def is_bare_product(text: str, vocabulary: Vocabulary) -> bool:
+    """Whether text is only names side by side, which is as likely a list, or one name, as it is their AND."""
+    found = tokens(text, vocabulary, _CALLS)
+    return any(t.kind == "AND" for t in found) and all(t.kind in ("NAME", "NOT") or not t.text for t in found)
+
+
 def read_conditions(text: str, vocabulary: Vocabulary) -> list[Condition]:
     """A list such as ``x1..x5, a | b``."""
+    if is_bare_product(text, vocabulary):
+        raise InputError(f"put commas between the members of a list, or & in one condition; got {shown(text)}")
     return _Reader(text).conditions(_items(text, vocabulary))
 
 
@@ -202,6 +208,10 @@ class _Reader:
             return _Item("edge", (*values, self.condition(rest[0])), call.position)
         operands: list[Any]
         if call.value == "threshold":
+            for item in (item for item in rest if item.kind == "number"):
+                raise located(
+                    self.text, item.position, "a weight needs a condition; write decimals with a point: 0.5*x1"
+                )
             weighted = [item.value if item.kind == "weighted" else (1, self.conditions([item])) for item in rest]
             operands = [(condition, weight) for weight, members in weighted for condition in members]
         elif call.value in ("edge", "connected"):

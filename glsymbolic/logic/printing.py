@@ -24,7 +24,7 @@ _LATEX_SPECIALS = {
 
 
 def notation(condition: ConditionLike, *, latex: bool = False) -> str:
-    r"""A condition as the papers write it: ∨ for OR, and AND by standing side by side.
+    r"""A condition as the papers write it: ∨ for OR, and AND by standing side by side. A Named is just its name.
 
     >>> notation("(x1 | x2) & (x1 & x2 | ~x3)")
     '(x1 ∨ x2)(x1x2 ∨ ¬x3)'

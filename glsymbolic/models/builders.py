@@ -31,6 +31,7 @@ from glsymbolic.models.multigraph import Multigraph
 Inputs = int | Iterable[ConditionLike] | str
 
 MAX_OPERANDS = 30_000_000
+MAX_CASCADE_EDGES = 50_000
 # Up to this many inputs the functions are spelled out as in the papers. Past it they hold AtLeast and Consecutive.
 SPELLED_OUT = 16
 
@@ -93,6 +94,10 @@ def cascade_model(stages: Iterable[int], n: Inputs) -> GLModel:
 
     def graph() -> Multigraph:
         _check_size(sum(tolerances) * len(inputs) * len(inputs).bit_length())
+        if len(tolerances) * len(inputs) > MAX_CASCADE_EDGES:
+            raise TooLargeError(
+                f"stages times inputs may be {MAX_CASCADE_EDGES:,} at most; .works and .fails need no edges"
+            )
         values: Sequence[Condition] = inputs
         for stage, m in enumerate(tolerances[:-1], 1):
             values = [Named(f"g{stage}_{i}", function) for i, function in enumerate(_mle(m, values), 1)]

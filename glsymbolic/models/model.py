@@ -97,15 +97,17 @@ class GLModel:
     def conditional(cls, cases: Iterable[tuple[ConditionLike, GLModel]], otherwise: GLModel) -> GLModel:
         """The model of the first ``(condition, model)`` case whose condition holds, or else ``otherwise``."""
         pairs = list(cases.items() if isinstance(cases, Mapping) else cases) if isinstance(cases, Iterable) else [cases]
+        fallback = require_model(otherwise, "otherwise")
         earlier: list[Condition] = []
         parts = []
         for pair in pairs:
             if not isinstance(pair, tuple | list) or len(pair) != 2:
                 raise InputTypeError(f"each of cases must be a (condition, model) pair, got {shown(pair)}")
-            condition = as_condition(pair[0], "a case's condition")
-            parts.append(require_model(pair[1], "a case's model").strengthen(any_of([*earlier, negated(condition)])))
+            model = require_model(pair[1], "a case's model")
+            condition = as_condition(pair[0], "a case's condition", [*model._names, *fallback._names])
+            parts.append(model.strengthen(any_of([*earlier, negated(condition)])))
             earlier.append(condition)
-        return cls.series(*parts, require_model(otherwise, "otherwise").strengthen(any_of(earlier)))
+        return cls.series(*parts, fallback.strengthen(any_of(earlier)))
 
     @cached_property
     def _multigraph(self) -> Multigraph:
@@ -165,7 +167,11 @@ class GLModel:
 
     def _kept(self, state: State) -> list[bool]:
         n = len(self.processors)
-        if isinstance(state, Mapping | set | frozenset) or not isinstance(state, Iterable):
+        if (
+            isinstance(state, Mapping | set | frozenset)
+            or not isinstance(state, Iterable)
+            or getattr(state, "ndim", 1) != 1
+        ):
             raise InputTypeError(f'state must be text such as "0110" or a sequence of 0 and 1, got {shown(state)}')
         bits: list[Any] = [{"0": 0, "1": 1}.get(c, c) for c in state] if isinstance(state, str) else list(state)
         for bit in bits:

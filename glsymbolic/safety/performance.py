@@ -49,7 +49,7 @@ def performance_distribution(
 
 def _component_chances(data: ComponentData) -> Callable[[int], Sequence[Value]]:
     if data.kind == "curve":
-        return lambda i: [c.reshape(data.shape) if c.size > 1 else c.item() for c in data.curve(i, slice(None))]
+        return lambda i: [c.item() if c.size == 1 else c.reshape(data.shape) for c in data.curve(i, slice(None))]
     return (data.exact() if data.kind == "exact" else np.array(data.floats()).T.tolist()).__getitem__
 
 
@@ -92,7 +92,7 @@ def _dense_convolution(groups: list[_Outcomes], shape: tuple[int, ...]) -> dict[
         for amount, chance in outcomes:
             wider[amount : amount + len(table)] += table * chance
         table = wider
-    possible = np.flatnonzero(table.reshape(len(table), -1).any(axis=1))
+    possible = np.flatnonzero(table.any(axis=tuple(range(1, table.ndim))))
     return dict(zip(possible.tolist(), table[possible] if shape else table[possible].tolist(), strict=True))
 
 

@@ -16,8 +16,10 @@ from glsymbolic.components import ComponentData, Data, Value, as_exact, checked,
 from glsymbolic.errors import InputError, InputTypeError, several, shown
 from glsymbolic.logic.circuit import Builder, Circuit
 from glsymbolic.logic.compiler import compile_conditions
+from glsymbolic.logic.lexer import Vocabulary
 from glsymbolic.logic.nodes import Threshold, weighted_conditions
 from glsymbolic.logic.operands import Condition, ConditionLike, all_of, exact_number, negated
+from glsymbolic.logic.parser import is_bare_product
 from glsymbolic.safety.performance import performance_distribution
 
 
@@ -62,6 +64,12 @@ class ReconfigurableSystem:
             raise InputTypeError(
                 f"performances must map processors or subsystems to numbers, got {shown(performances)}"
             )
+        for key in (key for key in performances if isinstance(key, str)):
+            if key.strip().isdigit() or is_bare_product(key, Vocabulary()):
+                raise InputError(
+                    f"the key {shown(key)} of performances would be read as a formula; "
+                    "for one processor use sympy.Symbol(name), and for a subsystem write its &"
+                )
         terms: Any = tuple(weighted_conditions(performances, "performances"))
         if not terms:
             raise InputError("performances must hold at least one processor")
@@ -110,7 +118,10 @@ class ReconfigurableSystem:
             return as_exact(damage) * as_exact(chance)
         if isinstance(damage, sympy.Expr) and isinstance(chance, sympy.Expr):
             return damage * chance
-        return math.prod(float(value) if isinstance(value, sympy.Expr) else value for value in (damage, chance))
+        try:
+            return math.prod(float(value) if isinstance(value, sympy.Expr) else value for value in (damage, chance))
+        except ValueError:
+            raise InputError(f"damage has the shape {damage.shape}, and the curve {chance.shape}") from None
 
     def distribution(self, *, node_limit: int | None = None, **data: Unpack[Data]) -> dict[Any, Value]:
         """The probability of each performance that the system can have, the lowest first.

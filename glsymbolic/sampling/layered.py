@@ -34,9 +34,13 @@ class Layered(Scheme):
         self._generators = FixedWeight(system.log_odds), FixedWeight(-system.log_odds)
 
     @property
+    def likely_layers(self) -> int:
+        return self._enough(1e-6 * self._left_after[0])
+
+    @property
     def table_size(self) -> int:
         """How many numbers the generator needs for the likely layers."""
-        return int(self._table_sizes[: self._enough(1e-6 * self._left_after[0])].max(initial=0))
+        return int(self._table_sizes[: self.likely_layers].max(initial=0))
 
     def _enough(self, skipped: float) -> int:
         return int(np.count_nonzero(self._left_after > skipped))
@@ -50,7 +54,7 @@ class Layered(Scheme):
             )
         value, error = self.value_and_error(tallies)
         if not tallies:
-            count = max(self._enough(1e-6 * self._left_after[0]), _FIRST_LAYERS)
+            count = max(self.likely_layers, _FIRST_LAYERS)
         elif value:
             count = max(self._enough(max(0.01 * error, 1e-13 * value)), 1)
         else:

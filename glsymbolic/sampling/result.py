@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 class Estimate:
     """A probability, with the interval ``low`` … ``high`` that holds the true one with 99.7% confidence or more.
 
-    ``method`` is "exact" when nothing was estimated: then ``low == value == high`` and ``samples`` is 0.
+    ``method`` is "exact" when nothing was estimated: then ``low == value == high`` and ``samples`` is 0, except
+    that a probability too small for a float has ``high`` 1e-300.
     ``samples`` counts the states drawn, pilot runs included. The same call with ``seed`` gives the same result.
     ``gamma`` is the factor that the accelerated method used. ``std_error`` only describes the states that were
     seen, so it is 0 after a run with no hits: rest a claim on ``high``.

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from glsymbolic.errors import InputError
 from glsymbolic.sampling.scheme import Scheme, Segment
 from glsymbolic.sampling.tally import Tally
 
@@ -58,7 +59,10 @@ class Workers:
         packed = pickle.dumps(scheme)
         for task in tasks:
             # As bytes, since Dask would look inside tuples and lists for tasks of its own.
-            self._pending.append(self._executor.submit(_perform_remotely, packed, pickle.dumps(task)))
+            try:
+                self._pending.append(self._executor.submit(_perform_remotely, packed, pickle.dumps(task)))
+            except RuntimeError as error:
+                raise InputError(f"the executor takes no work: {error}") from error
             if len(self._pending) >= (3 * self._count if self._is_ours else _IN_FLIGHT):
                 yield self._oldest()
         while self._pending:

@@ -103,6 +103,7 @@ def test_ten_thousand_components(method):
 
 @pytest.mark.parametrize("method", PAPERS)
 @pytest.mark.parametrize("samples", [1, 3, 100])
+@pytest.mark.filterwarnings("ignore:.*likely layers")
 def test_run_with_no_hit_or_too_few_states_for_its_layers_keeps_an_upper_bound(method, samples):
     result = gl.estimate(gl.Consecutive(6, DOWN), q=0.01, method=method, samples=samples, seed=0)
     assert_holds(result, run_chance(6, 300, 0.01))
@@ -299,3 +300,9 @@ def test_bad_input_is_named(function, options, error, message):
 def test_bad_method_or_gamma_is_named(options, message):
     with pytest.raises(ValueError, match=message):
         gl.estimate(NEIGHBOURS, q=0.1, **options)
+
+
+def test_fewer_samples_than_layers_is_warned_of():
+    with pytest.warns(gl.AccuracyWarning, match="likely layers"):
+        result = gl.estimate("atleast(530, x1..x1000)", q=0.5, method="layered", samples=50, seed=1)
+    assert result.high > sum(math.comb(1000, working) for working in range(530, 1001)) / 2**1000

@@ -101,6 +101,32 @@ def test_a_p_near_one_is_read_as_typed():
     assert gl.probability("~a", p=0.999999999999) == 1e-12
 
 
+@pytest.mark.parametrize("p", [1 - Fraction(1, 10**20), sp.exp(-sp.Rational(1, 10**20)), sp.Float(f"0.{'9' * 20}", 40)])
+def test_an_exact_p_near_one_keeps_its_complement_beside_floats(p):
+    close = pytest.approx(5e-21, rel=1e-12, abs=0)
+    assert gl.probability("~a ~b", p={"a": p, "b": 0.5}) == close
+    assert gl.probability("~a b", q={"a": np.array([0.5]), "b": p})[0] == close
+    assert gl.estimate("~a ~b", p={"a": p, "b": 0.5}, seed=1).value == close
+
+
+@pytest.mark.parametrize("data", [{"rate": 1e-200, "t": 1e-200}, {"q": {"a": Fraction(1, 10**400), "b": 0.5}}])
+def test_data_too_small_for_a_float_is_not_taken_for_zero(data):
+    for ask in (gl.assess, gl.estimate):
+        with pytest.warns(gl.AccuracyWarning, match="fractions"):
+            assert 0 < ask("~a ~b", **data).high < 1e-290
+
+
+def test_text_takes_the_spelling_of_the_symbols_beside_it():
+    xs = sp.symbols("x_1:4")
+    assert gl.equivalent("x_1 | x2", xs[0] | xs[1])
+    assert gl.restrict("x_1 | x_2", failed=["x_1"]) == sp.Symbol("x2")
+    assert gl.probability("x_1 | x_2", q=0.25, failed=["x_1"]) == 0.75
+    assert gl.GLModel.conditional([("x_1", gl.mle_model(1, xs))], gl.mle_model(0, xs)).processors == xs
+    assert gl.GLModel.cycle(["x_1", xs[0]]).processors == xs[:1]
+    with pytest.warns(gl.AccuracyWarning, match='"x_1" and "x1" are two components'):
+        assert gl.probability(gl.parse("x_1") & xs[0], q=0.5) == 0.25
+
+
 def test_a_probability_below_the_floats_warns_and_a_true_zero_does_not(recwarn):
     assert gl.probability("~a ~b ~c", q={"a": 0.0, "b": 0.1, "c": 0.1}) == 0
     assert not recwarn

@@ -25,7 +25,7 @@ def load(tmp_path):
         ("cycle = ['x1 ∨ x2', 'x3']", "x1 | x2 | x3"),
         ("edges = [['a', 'b', 'x1'], ['b', 3, 'x2']]", "x1 x2"),
         ("mle = {m = 2}", "atleast(3, x1..x5)"),
-        ("mle = {m = 1, of = ['x1..x2', 'x3 x4']}", "atleast(2, x1, x2, x3 x4)"),
+        ("mle = {m = 1, of = ['x1..x2', 'x3 & x4']}", "atleast(2, x1, x2, x3 x4)"),
         ("consecutive = {k = 2, circular = true}", "~circular(2, ~x1..x5)"),
         ("cascade = {stages = [2, 2]}", "atleast(2, x1..x5)"),
         ("from_condition = {fails = 'within(2, 3, ~x1..x5)'}", "~within(2, 3, ~x1..x5)"),
@@ -50,6 +50,12 @@ def test_format_1_in_full_opens_as_it_always_did():
     assert [study.model.survives(s) for s in states(6)] == [bool(works(*s)) for s in states(6)]
     assert study.verify().ok
     assert study.data == {"rate": {"x1": 1e-5, "x2": 1e-5, "x3": 1e-5, "x4": 2e-4, "x5": 3e-4, "y-bus": 0.0}, "t": 100}
+
+
+def test_a_chord_may_join_subsystems_that_come_later(load):
+    whole = "[model]\nseries = ['s']\n[subsystems.s]\nseries = ['a', 'b']\nchords = [[2, 5, 'x1']]\n"
+    parts = "[subsystems.a]\ncycle = ['x1', 'x2', 'x3']\n[subsystems.b]\ncycle = ['x3', 'x4', 'x5']\n"
+    assert load(HEAD + whole + parts).model == load(HEAD + parts + whole).model
 
 
 def test_a_plain_condition_has_no_model_and_idle_components_may_fail(load):
@@ -94,6 +100,8 @@ def test_a_table_beside_the_file_gives_the_rates(load, tmp_path):
         (f"{HEAD}time = 5\n[model]\nworks = 'x1'", "time goes with rates"),
         (f"{HEAD}[definitions]\na = 'b'\nb = 'a'\n[model]\nworks = 'a'", "in terms of itself, through a, b"),
         (f"{HEAD}[definitions]\nx1 = 'x2'\n[model]\nworks = 'x1'", "one thing only"),
+        (f"{HEAD}[model]\nmle = {{m = 1, of = 'x1 x2 x3'}}", "commas"),
+        ("[components]\np = 0.99999999999999999", "too near 1"),
         (HEAD, r"no \[model\]"),
         ("format = 2", "reads format 1"),
         ("[components]\nq = 1,5e-5", "decimal point"),
@@ -133,6 +141,7 @@ def odd_models():
     ]
 
 
+@pytest.mark.filterwarnings("ignore:.*two components")
 def test_any_model_is_saved_and_read_back_whole(tmp_path):
     for model in odd_models():
         gl.save(model, tmp_path / "m.toml", overwrite=True)

@@ -96,6 +96,7 @@ def test_a_name_stays_text_in_latex():
     [
         (lambda: gl.AtLeast(-1, xs), "k must be at least 0, got -1"),
         (lambda: gl.AtLeast(1.5, xs), "whole number"),
+        (lambda: gl.AtLeast(2, "~x1 ~x2 ~x3"), "commas"),
         (lambda: gl.AtLeast(1, 5), "sequence of conditions"),
         (lambda: gl.AtLeast(1, [1, 2]), "sympy Boolean"),
         (lambda: gl.Consecutive(2, set(xs)), "order matters"),

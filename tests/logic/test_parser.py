@@ -52,6 +52,10 @@ def test_a_name_that_sympy_or_python_knows_is_a_plain_name(name):
         ("(a)v(b)", 4, "ambiguous"),
         ("x1vx2", 1, "ambiguous"),
         ("a nand b", 3, "ambiguous"),
+        ("~x1 U ~x2", 5, "ambiguous"),
+        ("a if b else c", 3, "ambiguous"),
+        (r"\bar{x_1}_2", 10, "no letter"),
+        ("threshold(1, 0,5*x1, 0,5*x2)", 14, "with a point"),
         ("a' b", 2, "prime"),
         ("a & | b", 5, "expected a name"),
         ("a &", 4, "text ends"),
@@ -81,7 +85,7 @@ def test_a_syntax_error_gives_its_column_and_cause(text, column, cause):
         gl.parse(text)
 
 
-@pytest.mark.parametrize("text", ["a \vee b", "a \neg b", "a \times b", "\\left(a\right)"])
+@pytest.mark.parametrize("text", ["a \vee b", "a \neg b", "a \times b", "a \to b", "\\left(a\right)"])
 def test_latex_whose_backslash_python_has_eaten_is_refused(text):
     with pytest.raises(gl.InputError, match="raw string"):
         gl.parse(text)
