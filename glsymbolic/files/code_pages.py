@@ -16,6 +16,7 @@ _SAME = bytes(b for b in range(256) if bytes([b]).decode("cp1251", "replace") ==
 _WORD = re.compile(rb"[A-Za-z" + bytes(b for b in range(128, 256) if b not in _SAME) + rb"]+")
 _UTF8_LETTERS = re.compile(rb"(?:[\xd0\xd1][\x80-\xbf]){3}|[A-Za-z]\xc3[\x9f-\xbf]|\xe2[\x80\x88][\x80-\xbf]")
 _CYRILLIC = re.compile("[А-яЁёІіЇїЄєҐґЎў]+")
+_ABBREVIATION = re.compile(rb"[\xc0-\xdf]{2,4}")  # such as ЦПУ, whose letters are not those of prose
 _PUNCTUATION = dict.fromkeys(map(ord, "\xa0«»“”„‘’–—…№°"))
 _LIKELY = ["cp1251", "cp1252", "cp1250", "koi8_r", "cp866", "gb18030", "cp932", "cp949"]
 _COMMON = frozenset("оеаинтсрвлкі")
@@ -80,7 +81,8 @@ def _has_usual_case(word: str) -> bool:
 
 def _reads_as_cyrillic(sample: bytes) -> bool:
     """Whether the letters are those of a language, and not KOI8, a DOS page or two-byte text read the wrong way."""
-    letters = b"".join(set(re.findall(rb"[\x80-\xff]+", sample)))
+    words = set(re.findall(rb"[\x80-\xff]+", sample))
+    letters = b"".join(word for word in words if not _ABBREVIATION.fullmatch(word))
     text = letters.decode("cp1251", "replace").translate(_PUNCTUATION)
     if len(letters) < 12:  # too few to count
         return True

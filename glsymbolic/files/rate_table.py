@@ -7,15 +7,17 @@ import decimal
 import math
 import re
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from itertools import islice
 from typing import Any
 
 from glsymbolic.errors import InputError, InputTypeError, listed, shown, suggestion
 from glsymbolic.files import table_headers as headers
+from glsymbolic.files.table_doubts import may_scale, states_unit
 from glsymbolic.files.table_headers import exponent_of, name_rank, plain, quantity_of
-from glsymbolic.files.table_numbers import decimal_marks, looks_numeric, read_number
+from glsymbolic.files.table_numbers import decimal_marks, looks_numeric, read_number, read_style
 from glsymbolic.files.table_sources import Grid, Row, Workbook, delimiters, text_grid, text_rows, tidy
 from glsymbolic.files.text import PathLike, decode, file_label, read_bytes
 
@@ -34,6 +36,7 @@ def read_table(
     The header names a column of components and a column of ``rate``, ``p`` or ``q``. A unit there, such as FIT,
     per 10^6 h or %, is converted to a rate per hour or a plain probability; any other is refused. ``sheet`` and
     ``column`` choose where there are several, and ``encoding`` settles a code page that the text leaves unclear.
+    A title or another column that seems to scale the values is refused; ``column`` says that it does not.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -71,13 +74,20 @@ def _header_position(rows: Sequence[Row]) -> int | None:
         understood = any(exponent_of(unit, law) is not None for law, unit in filter(None, map(quantity_of, row)))
         return understood and len(row) > 1 and not any(map(looks_numeric, row))
 
+    def heads_numbers(position: int, last: int) -> bool:
+        columns = [i for i, text in enumerate(texts[position]) if quantity_of(text)]
+        return any(looks_numeric(row.cell(i).text) for row in rows[position + 1 : last + 1] for i in columns)
+
+    # A title may read like a header, but has no number under its quantity before the next such row.
+    fallback = None
     for is_header in names_both, names_quantity:
-        for position, row in enumerate(texts):
-            # Of two such rows with no number between them, the first is a title.
-            below = texts[position + 1] if position + 1 < len(texts) else []
-            if is_header(row) and not (is_header(below) and not any(map(looks_numeric, below))):
+        found = [position for position, row in enumerate(texts) if is_header(row)]
+        for position, last in zip(found, [*found[1:], HEADER_WITHIN], strict=False):
+            if heads_numbers(position, last):
                 return position
-    return None
+        if found and fallback is None:
+            fallback = found[-1]
+    return fallback
 
 
 def _no_header(source: str, first: str) -> InputError:
@@ -137,29 +147,28 @@ class _Table:
         self.title = shown(self.titles[self.values])
         self.law, self.exponent = self._meaning()
         self.names = self._name_column()
-        others = [i for i in range(len(self.titles)) if i not in (self.names, self.values)]
-        self.units = [i for i in others if self._holds_units(i)]
-        # A chosen column is taken as it is.
-        self.factors = [i for i in others if column is None and headers.FACTOR_COLUMN.fullmatch(plain(self.titles[i]))]
-        if self.exponent is None and not self.units:
-            idle = [i for i in others if not any(row.cell(i).text for row in self.rows)]
-            beside = Row(self.header.line, [self.header.cells[i] for i in idle])
-            self._refuse_stray_unit([*grid.rows[:position], beside])
+        self.others = [i for i in range(len(self.titles)) if i not in (self.names, self.values)]
+        self.units = [i for i in self.others if self._holds_units(i)]
+        self.above, self.chosen = grid.rows[:position], column is not None
+
+    def _data_columns(self) -> list[int]:
+        """A column "rate source" is no rival to "rate", but "rate 2024" is. Nor is MTBF, which is never read."""
+        quantities = {i: quantity for i, title in enumerate(self.titles) if (quantity := quantity_of(title))}
+        return [
+            i
+            for i, (law, unit) in quantities.items()
+            if law and (exponent_of(unit, law) is not None or any(looks_numeric(r.cell(i).text) for r in self.rows))
+        ] or [next(iter(quantities))]
 
     def _value_column(self, column: str | None) -> int:
-        quantities = {i: quantity for i, title in enumerate(self.titles) if (quantity := quantity_of(title))}
         if column is not None:
+            quantities = [i for i, title in enumerate(self.titles) if quantity_of(title)]
             chosen = [i for i in quantities if plain(self.titles[i]) == plain(tidy(column))]
             if not chosen:
                 choices = listed(shown(self.titles[i]) for i in quantities)
                 raise self.grid.error(self.header, None, f"column must be one of {choices}, got {shown(column)}")
         else:
-            # "Rate source" is no rival to "rate", but "rate 2024" is. Nor is MTBF, which is never read.
-            chosen = [
-                i
-                for i, (law, unit) in quantities.items()
-                if law and (exponent_of(unit, law) is not None or any(looks_numeric(r.cell(i).text) for r in self.rows))
-            ] or [next(iter(quantities))]
+            chosen = self._data_columns()
         if len(chosen) > 1:
             titles = [self.titles[i] for i in chosen]
             remedy = "choose with column=" if len(set(map(plain, titles))) > 1 else "rename or remove all but one"
@@ -184,11 +193,14 @@ class _Table:
         exponent = exponent_of(unit, law)
         if exponent is None:
             advice = '; for another unit of time, call the column "rate" and give the time in that unit'
+            advice = advice if law == "rate" else ""
+            if column != self.values:
+                advice = f"; give every row such a unit, or rename {shown(self.titles[column])} if it holds no units"
             raise self.grid.error(
                 row,
                 column,
                 f"the unit of {law} must be {_UNITS[law]}, got {shown(unit.strip(' ,()[]'))} "
-                f"in {shown(row.cell(column).text)}{advice if law == 'rate' else ''}",
+                f"in {shown(row.cell(column).text)}{advice}",
             )
         return exponent
 
@@ -205,24 +217,46 @@ class _Table:
         return columns[0]
 
     def _holds_units(self, column: int) -> bool:
-        """By its header, or because a cell of it is a unit such as FIT."""
-        texts = {row.cell(column).text for row in self.rows} - {""}
-        if headers.UNIT_COLUMN.fullmatch(plain(self.titles[column])):
-            return bool(texts)
-        return any(headers.is_scaled_unit(text, self.law) for text in texts if not looks_numeric(text))
+        """Both the header and a cell must say so: FIT is also an instrument's tag, and a unit also part of a plant."""
+        return headers.heads_units(self.titles[column], self.law) and any(
+            headers.is_unit(row.cell(column).text, self.law) for row in self.rows
+        )
 
-    def _refuse_stray_unit(self, rows: list[Row]) -> None:
-        """A title such as "Rates in FIT" changes every value, and is too free in form to act on."""
-        mentions = headers.MENTIONS_RATE_UNIT if self.law == "rate" else headers.MENTIONS_PROBABILITY_UNIT
-        for row in rows:
-            text = " ".join(cell.text for cell in row.cells if cell.text)
-            if mentions.search(plain(text)):
-                examples = (
-                    '"rate (FIT)" or "rate (1/h)"' if self.law == "rate" else f'"{self.law} (%)" or "{self.law} (0-1)"'
-                )
-                raise self.grid.error(
-                    row, None, f"{shown(text)} seems to give a unit that the header lacks; write it as in {examples}"
-                )
+    def _doubts(self) -> Iterator[str]:
+        """What else in the table may change the meaning of the values."""
+        grid = self.grid
+        cells = {i: {row.cell(i).text: row for row in reversed(self.rows) if row.cell(i).text} for i in self.others}
+        stated = [self.exponent, *(exponent_of(text, self.law) for i in self.units for text in cells[i])]
+        agreed = {exponent for exponent in stated if exponent}
+        # A header over other data gives the unit of that data.
+        beside = [self.header.cell(i) for i in (self.names, *self.others) if not cells.get(i)]
+        rows = [*self.above, *(Row(self.header.line, [cell]) for cell in beside)]
+        titles = [(grid.place(row), " ".join(cell.text for cell in row.cells if cell.text)) for row in rows]
+        for place, text in (grid.source, grid.name), *titles:
+            if states_unit(text, self.law, agreed):
+                yield f"{place}: {shown(text)} seems to give a unit that the header {self.title} does not"
+        for column in self.others:
+            header = plain(self.titles[column])
+            for text, row in () if column in self.units else reversed(cells[column].items()):
+                if may_scale(header, text, self.law, agreed):
+                    yield (
+                        f"{grid.place(row, column)}: {shown(text)} under {shown(self.titles[column])} "
+                        f"may be a unit or a multiplier of {self.title}"
+                    )
+
+    def _settle_doubts(self) -> None:
+        # Where column= is needed anyway, it is no sign that the user has seen the doubt.
+        if self.chosen and len(self._data_columns()) == 1:
+            return
+        doubt = next(self._doubts(), None)
+        if doubt and self.chosen:
+            warnings.warn(f"{doubt}; the values are taken as they are", stacklevel=4)
+        elif doubt:
+            example = "rate (FIT)" if self.law == "rate" else f"{self.law} (%)"
+            raise InputError(
+                f'{doubt}; if it applies, move it into the values or their header, as in "{example}", '
+                f"and if not, pass column={self.title} to take the values as they are"
+            )
 
     def read(self) -> dict[str, Any]:
         sure_marks = self._sure_marks()
@@ -236,6 +270,7 @@ class _Table:
                 where = f"{'line' if self.grid.delimiter else 'row'} {first.line}"
                 raise self.grid.error(row, self.names, f"{shown(name)} is given twice, here and in {where}")
             values[name] = self._value(row, f"{self.law} of {shown(name)}", sure_marks)
+        self._settle_doubts()
         return {self.law: values}
 
     def _sure_marks(self) -> str:
@@ -286,11 +321,10 @@ class _Table:
         text, cell = self._text(row, self.values, what), row.cell(self.values)
         try:
             number, unit = read_number(text, "." if cell.number else sure_marks)
+            percent, literal = read_style(cell.style)
         except InputError as error:
             raise self.grid.error(row, self.values, f"{what} {error}") from None
-        # A cell in the percent style stores 0.05 and shows 5%; a style may also show a unit in quotes.
-        literal = "".join(a or b for a, b in re.findall(r'"([^"]*)"|\\(.)', cell.style.partition(";")[0])).strip()
-        if "%" in re.sub(r'"[^"]*"|\\.', "", cell.style):
+        if percent:  # the cell stores 0.05 and shows 5%
             number, unit = number.scaleb(2, _EXACT), "%"
         elif literal:
             unit = literal
@@ -306,18 +340,7 @@ class _Table:
                 exponents.add(self._exponent(self._text(row, column, f"the unit of {what}"), self.law, row, column))
         if len(exponents) > 1:
             raise self.grid.error(row, self.values, f"{what} has two different units, in its row or the header")
-        self._refuse_factors(row, what)
         return self._in_range(number.scaleb(sum(exponents), _EXACT), row, what)
-
-    def _refuse_factors(self, row: Row, what: str) -> None:
-        for column in self.factors:
-            if not re.fullmatch(r"(1([.,]0{1,2})?)?", row.cell(column).text):
-                raise self.grid.error(
-                    row,
-                    column,
-                    f"{shown(self.titles[column])} is {shown(row.cell(column).text)}, which may or may not multiply "
-                    f"the {what}; remove that column, or pass column={self.title} to take the values as they are",
-                )
 
     def _in_range(self, number: Decimal, row: Row, what: str) -> float:
         value = float(number) + 0.0

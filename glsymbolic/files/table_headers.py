@@ -9,12 +9,14 @@ from typing import NamedTuple
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
 _DASHES = str.maketrans("−–‑·⋅", "---××")
 
+_ALONE = r"(?![-/'’.&]\w)"  # a letter that does not begin P/N, Q'ty or P-100
 _QUANTITIES = {
     "rate": r"(?:(?:failure|hazard)[ -]?)?rates?|lambda|λ|ausfallrate|taux de défaillance"
     r"|интенсивность(?: отказ(?:ов|а))?|інтенсивність(?: відмови?)?",
-    "q": r"q|unreliability|unavailability|failure ?probability|probability of failure|pfd|ausfallwahrscheinlichkeit"
-    r"|вероятность отказа|[ійи]мовірність відмови",
-    "p": r"[pр]|reliability|availability|вероятность безотказной работы|вбр|[ійи]мовірність безвідмовної роботи",
+    "q": rf"q{_ALONE}|unreliability|unavailability|failure ?probability|probability of failure|pfd"
+    r"|ausfallwahrscheinlichkeit|вероятность отказа|[ійи]мовірність відмови",
+    "p": rf"[pр]{_ALONE}|reliability|availability|вероятность безотказной работы|вбр"
+    r"|[ійи]мовірність безвідмовної роботи",
     "": r"probability|prob|вероятность|[ійи]мовірність|mt[tb]f",
 }
 _SYMBOLS = {"rate": "λ|lambda|rate", "q": "q", "p": "[pр]", "": "(?!)"}
@@ -33,24 +35,16 @@ _NAMES = [
         r"(?:component )?id|tag|part|item|device|обозначение|позначення",
     )
 ]
-UNIT_COLUMN = re.compile(r"(?:rate )?units?(?: of measure)?|uom|einheit|unité|ед\.? ?изм\.?|(?:единиц|одиниц).*|од\..*")
-FACTOR_COLUMN = re.compile(r"qty\.?|quantity|count|multiplier|scale|factor|anzahl|кол-?во|количество|кількість")
+_UNIT_WORD = re.compile(
+    r"units?(?: ?\(s\))?(?: of measure(?:ment)?)?|uom|(?:mass)?einheit|unités?|ед\.? ?изм\.?|од\.? ?вим\.?"
+    r"|единиц[аы](?: измерения)?|одиниц[яі](?: виміру| вимірювання)?|размерность|розмірність"
+)
 NOTE_COLUMN = re.compile(r"(?:note|comment|remark|description|source|label)s?|примечание|примітка")
 
 # "год" is left out: it is an hour in Ukrainian and a year in Russian.
-_HOUR = r"(?:h|hrs?|hours?|std|ч|час(?:ов|а)?|годину?)"
+HOUR = r"(?:h|hrs?|hours?|std|ч|час(?:ов|а)?|годину?)"
 _PER = r"(?:1?/|per|pro|на|в|за)"
 _MULTIPLES = {"": 0, "1000": 3, "thousand": 3, "1000000": 6, "million": 6, "млн": 6, "billion": 9, "1000000000": 9}
-_OTHER_PERIOD = re.compile(
-    r"(?:1?/|\bper |\bна |\bв )(?:y|yrs?|years?|annum|days?|months?|weeks?|min|minutes?|s|seconds?|demands?|cycles?"
-    r"|год|рік)\b"
-)
-# Scales that a title may state for the whole table.
-MENTIONS_RATE_UNIT = re.compile(
-    r"\b(?:fits?|fpmh|million|billion|thousand|млн|annual|yearly|1?e[-+]?0?\d)\b|%|10 ?(?:\^|\*\*)|(?<![\d-])10-\d\b"
-    rf"|(?:/|\bper|\bна) ?1[\d ,.]+{_HOUR}\b|{_OTHER_PERIOD.pattern}"
-)
-MENTIONS_PROBABILITY_UNIT = re.compile(r"%|‰|\bper ?cent|\bppm\b|процент|відсот|10 ?(?:\^|\*\*)|\b10-\d\b|\b1e-\d")
 
 
 class Quantity(NamedTuple):
@@ -99,15 +93,22 @@ def exponent_of(unit: str, law: str) -> int | None:
     return {"": 0, "fit": -9, "fits": -9, "fitrate": -9, "fpmh": -6}.get(text, _per_hours(text))
 
 
-def is_scaled_unit(text: str, law: str) -> bool:
-    """Whether a cell holds only a unit, and one that changes the value beside it."""
-    return len(text) < 25 and bool(exponent_of(text, law) or (law == "rate" and _OTHER_PERIOD.fullmatch(plain(text))))
+def heads_units(header: str, law: str) -> bool:
+    """Whether a header says "unit" and at most the quantity besides: "Unit of rate", but not "Unit type"."""
+    rest, found = _UNIT_WORD.subn("", plain(header))
+    rest = re.sub(r"\bof\b", "", rest).strip(" :*,()[]")
+    return bool(found) and (not rest or quantity_of(rest) == (law, ""))
+
+
+def is_unit(cell: str, law: str) -> bool:
+    """Whether a cell under "Unit" is a unit of measure. E-1 and 10-2 may as well be units of a plant."""
+    return bool(cell) and exponent_of(cell, law) is not None and not re.fullmatch(r"(?:e|10)-\d+", plain(cell))
 
 
 def _per_hours(text: str) -> int | None:
-    if re.fullmatch(rf"{_HOUR}\^?-1", text):
+    if re.fullmatch(rf"{HOUR}\^?-1", text):
         return 0
-    match = re.fullmatch(rf"(%|failures?|f|отказов)?{_PER}(.*?){_HOUR}", text)
+    match = re.fullmatch(rf"(%|failures?|f|отказов)?{_PER}(.*?){HOUR}", text)
     if match is None:
         return None
     power = re.fullmatch(r"(?:10\^|1?e\+?0?)([1-9])", match[2])

@@ -10,13 +10,15 @@ from glsymbolic.errors import InputError, shown
 from glsymbolic.files.table_headers import plain
 
 _NUMBER = re.compile(
-    r"(?P<sign>[+-]?)(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)"
+    r"(?P<sign>[+-]?)(?P<digits>[.,]?[0-9](?:(?:[0-9.,']| (?=[0-9]{3}))*[0-9])?[.,]?)"
     r"(?: ?[eе](?P<exponent>[+-]?[0-9]{1,5})| ?[×xх*] ?10(?:\^|\*\*|(?=-))\(?(?P<power>[+-]?[0-9]{1,5})\)?)?"
-    r"(?: ?(?P<unit>%|‰|/.*|[^\W\d].*)| (?P<ratio>1/.*))?"
+    r"(?: ?(?P<unit>[%‰/].*|[^\W\d].*)| (?P<ratio>1(?:/|e|0[-^*]).*))?"
 )
 _POWER_ALONE = re.compile(r"10(?:\^|\*\*)")
 _MAY_BE_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,' ])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
+# In a cell's style: quoted or escaped text, a bracket, padding as wide as a character, or any other character.
+_STYLE_TOKEN = re.compile(r'"([^"]*)"|\\(.)|\[[^\]]*\]|[_*].|(.)')
 
 
 def _parts(text: str) -> re.Match[str] | None:
@@ -64,3 +66,18 @@ def read_number(text: str, sure_marks: str) -> tuple[Decimal, str]:
         digits = digits.replace(grouped[1], "")
     exponent = parts["exponent"] or parts["power"] or "0"
     return Decimal(f"{parts['sign']}{digits.replace(',', '.')}e{exponent}"), parts["unit"] or parts["ratio"] or ""
+
+
+def read_style(style: str) -> tuple[bool, str]:
+    """Whether a workbook's number format is the percent style, and the text that it shows beside the number."""
+    sections = [(False, "")]
+    for quoted, escaped, code in _STYLE_TOKEN.findall(style):
+        percent, text = sections[-1]
+        sections[-1] = percent or code == "%", text + quoted + escaped
+        if code == ";":
+            sections.append((False, ""))
+    sections = [(percent, text.strip()) for percent, text in sections]
+    # The first section is for positive numbers, unless a condition chooses among them.
+    if re.search(r"\[[<>=]", style) and len(set(sections)) > 1:
+        raise InputError(f"has the format {shown(style)}, whose unit depends on the value; give it a plain format")
+    return sections[0]

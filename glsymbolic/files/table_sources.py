@@ -41,11 +41,12 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
-    """The rows that are not blank. A sheet has no ``delimiter``."""
+    """The rows that are not blank. A sheet has a ``name``, and no ``delimiter``."""
 
     source: str
     rows: list[Row]
     delimiter: str = ""
+    name: str = ""
 
     def place(self, row: Row, column: int | None = None) -> str:
         if self.delimiter:
@@ -140,7 +141,8 @@ class Workbook:
             for sheet in values, formulas:
                 sheet.reset_dimensions()  # some programs state a wrong size, which would cut the table short
             pairs = enumerate(zip(values.iter_rows(), formulas.iter_rows(), strict=True), 1)
-            return Grid(source, _filled(source, (Row(line, list(map(_cell, *pair))) for line, pair in pairs)))
+            rows = (Row(line, list(map(_cell, *pair))) for line, pair in pairs)
+            return Grid(source, _filled(source, rows), name=name)
 
 
 def _cell(saved: Any, typed: Any) -> Cell:

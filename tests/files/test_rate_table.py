@@ -73,6 +73,12 @@ def test_the_shipped_table_has_a_rate_for_each_of_eleven_processors():
         ";;\n;name;rate\n;x1;1,5E-05\n;насос;2E-06",
         "name,rate,unit\nx1,15,per 10^6 h\nнасос,2000,FIT",
         "name;rate\nx1;15\xa0000 FIT\nнасос;2e-6/h",
+        "Device;P-100\nAuthor;Ann\n\nname;rate\nx1;1,5E-05\nнасос;2E-06",
+        "Reliability data;Module\nRev;3\nname;rate\nx1;1,5E-05\nнасос;2E-06",
+        "Reliability data;Module\nRev;3\nPumps;rate\nx1;1,5E-05\nнасос;2E-06",
+        "Annual report 2024\nUnit E1 pumps\nBuilding 10-2\nОтчёт за 2024 год\nname;rate\nx1;1,5E-05\nнасос;2E-06",
+        "Rates in FIT, rev. 3\nname;rate (FIT)\nx1;15000\nнасос;2000",
+        "name;P/N;Q'ty;rate;Time unit;note\nx1;74HC00;1;1,5E-05;h;N/A\nнасос;7400;1;2E-06;hour;50 l/min",
         "name,rate,MTBF,repair rate,qty\nx1,1.5e-5,66667,0.1,1\nнасос,2e-6,500000,0.2,1",
     ],
 )
@@ -115,6 +121,10 @@ def test_a_unit_in_the_header_is_converted_without_rounding(read, header, law, v
         (["1.234", "12.5"], [1.234, 12.5]),
         (["0,234", "1,2340", "1,234E-05"], [0.234, 1.234, 1.234e-5]),
         (["1,234.5", "1.234,5", "1 234", "1'234.5", "1,234,567"], [1234.5, 1234.5, 1234, 1234.5, 1234567]),
+        (
+            ["0.5 1/h", "2 1/h", "0,00001 1/ч", "5 10⁻⁶ 1/h", "5 %/1000 h", "2 500 1/h"],
+            [0.5, 2, 1e-5, 5e-6, 5e-5, 2500],
+        ),
         (["1.5×10⁻⁵", "2·10^-6", "10^-3", "3e−4", "+.5", "0"], [1.5e-5, 2e-6, 1e-3, 3e-4, 0.5, 0]),
     ],
 )
@@ -174,10 +184,11 @@ def test_random_tables_keep_every_digit(read):
         ("All per 1000 hours\nname,rate\nx1,100", "seems to give a unit"),
         ("name,rate,(all per year)\nx1,100,", "seems to give a unit"),
         ("In percent\nname,q\nx1,0.5", "seems to give a unit"),
-        ("name,rate,basis\nx1,1,per year", 'got "per year"'),
+        ("name;rate;Failure rate unit\na;2e-5;per hour\nb;0.02;failures per year", 'line 3.*got "failures per year"'),
+        ("name;rate;Units:\na;2e-5;1/h\nb;0.02;1/a", 'got "1/a".*rename "Units:"'),
+        ("name;rate\na;1\nname;rate\nb;2", 'rate of "name" must be a number'),
         ("name,rate,unit\nx1,1,FIT\nx2,1,", 'the unit of rate of "x2" is empty'),
         ("name,rate (1/h),unit\nx1,1,FIT", "two different units"),
-        ("name,rate,qty\nx1,1e-5,4", "may or may not multiply"),
         ("name,rate\nx1,-1e-5", "must not be negative"),
         ("name,q\nx1,5", "between 0 and 1"),
         ("name,rate\nx1,1e-400", "between 1e-307 and 1e308"),
@@ -192,10 +203,50 @@ def test_what_could_be_misread_is_refused_by_name(read, text, message):
         read(text)
 
 
+@pytest.mark.parametrize("header", ["Failure rate unit", "Units:", "Unit(s)", "Unit of rate", "Размерность"])
+def test_a_column_headed_as_units_converts(read, header):
+    for options in {}, {"column": "rate"}:
+        assert read(f"name;rate;{header}\na;2;FIT\nb;3;per hour", **options) == {"rate": {"a": 2e-9, "b": 3}}
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        *("type;FIT", "Unit type;FIT", "Unit;Unit 1", "Unit;E-1", "Unit(s);1/a", "Time unit;year", "Per;10^6 h"),
+        *("Размерность;год⁻¹", "basis;per year", "Notes;value in FIT", "Exponent;-6", "Exponent;1", "Множитель;1000"),
+        *("qty;4", "Qty (pcs);4", "Q'ty;4", "Кол-во, шт;4"),
+    ],
+)
+def test_any_other_column_can_refuse_but_never_converts(read, pair):
+    header, cell = pair.split(";")
+    table = f"tag;{header};rate\nFIT-101;{cell};2e-6"
+    with pytest.raises(gl.InputError, match=r'line 2.*may be a unit or a multiplier.*column="rate"'):
+        read(table)
+    assert read(table, column="rate") == {"rate": {"FIT-101": 2e-6}}
+
+
+@pytest.mark.parametrize(
+    ("title", "header"),
+    [
+        *((unit, "rate") for unit in ["10E-6/h", "failures/Mh", "per 1000 years", "per reactor-year", "(yr-1)"]),
+        *((unit, "rate") for unit in ["pro Jahr", "ФИТ", "Annual failure rates", "Rates, 10-6"]),
+        *((unit, "q") for unit in ["x10-3", "per mille", "in Prozent"]),
+        ("All values ×10⁻⁶", "rate (1/h)"),
+        ("In FIT or per year", "rate (FIT)"),
+    ],
+)
+def test_a_title_with_another_unit_is_refused_until_the_column_is_named(read, title, header):
+    table = f"name;{header}\npump;0,5"
+    with pytest.raises(gl.InputError, match=r"line 1.*seems to give a unit.*column="):
+        read(f"{title}\n{table}")
+    assert read(f"{title}\n{table}", column=header) == read(table)
+
+
 def test_options_settle_what_is_ambiguous(read):
     table = "name,rate (FIT),q,qty\nx1,100,0.25,4"
-    assert read(table, column="Q") == {"q": {"x1": 0.25}}
-    assert read(table, column="rate (fit)") == {"rate": {"x1": 1e-7}}
+    for column, data in ("Q", {"q": {"x1": 0.25}}), ("rate (fit)", {"rate": {"x1": 1e-7}}):
+        with pytest.warns(UserWarning, match='"4" under "qty"'):
+            assert read(table, column=column) == data
     assert read("name,FIT,q\nx1,100,1e-3", column="FIT") == {"rate": {"x1": 1e-7}}
     with pytest.raises(gl.InputError, match=r'column must be one of "rate \(FIT\)", "q", got "p"'):
         read(table, column="p")
@@ -235,6 +286,19 @@ def test_a_cell_means_what_its_style_shows(workbook):
     path = workbook({"B2": "0.0%", "B4": '0"%"'}, Rates=rows)
     assert gl.read_table(path) == {"q": {"a": 0.05, "b": 0.05, "c": 0.05}}
     assert gl.read_table(workbook({"B2": '0 "FIT"'}, Rates=[["name", "rate"], ["a", 3]])) == {"rate": {"a": 3e-9}}
+
+
+@pytest.mark.parametrize("style", ["0.00_%", "0.00*%", '_(* 0.00_);_(* "-"??_)', "0.00;0%"])
+def test_padding_in_a_style_is_no_percent_sign(workbook, style):
+    assert gl.read_table(workbook({"B2": style}, Rates=[["name", "q (%)"], ["a", 0.5]])) == {"q": {"a": 0.005}}
+
+
+def test_a_unit_in_a_conditional_style_or_a_sheets_name_is_refused(workbook):
+    rows = [["name", "rate"], ["a", 3]]
+    with pytest.raises(gl.InputError, match="unit depends on the value"):
+        gl.read_table(workbook({"B2": '[<1]0.0;0" FIT"'}, Rates=rows))
+    with pytest.raises(gl.InputError, match="seems to give a unit"):
+        gl.read_table(workbook(FIT=rows))
 
 
 def test_a_formula_counts_only_by_its_saved_value(workbook):

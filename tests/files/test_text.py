@@ -50,6 +50,7 @@ def test_every_way_of_saving_gives_the_same_text(saved, mark, encoding, ending):
         ("x1\xa0= 5 °C ± 1 µs – “ok”", "cp1252"),
         ("cost 5 €", "cp1252"),
         ("ЦПУ1, БП2", "cp1251"),
+        ("БП, ЦПУ, ОЗУ, ПЗУ, АЦП", "cp1251"),
         ("ім'я, живлення, ґрунт", "cp1251"),
         ("х1, х2 и насос № 3", "cp1251"),
     ],
