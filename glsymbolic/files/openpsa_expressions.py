@@ -10,14 +10,16 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Sequence
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
 from glsymbolic.components import Value
 from glsymbolic.errors import listed, shown
+from glsymbolic.files.openpsa_complements import NEAR_ONE
 from glsymbolic.files.openpsa_definitions import Definition, Namespace, dependency_order
 from glsymbolic.files.openpsa_document import UNSUPPORTED_EXPRESSIONS
 from glsymbolic.files.openpsa_laws import OPERATIONS, Laws, Step, WithoutTime
+from glsymbolic.logic.operands import Condition
 
 MISSION_TIME = "mission-time"
 
@@ -41,30 +43,38 @@ _ARGUMENTS = {
 _TIME = 0  # the step of the mission time
 
 
-def event_data(
-    events: Sequence[Definition], parameters: Namespace
-) -> tuple[dict[str, Any], Callable[[Value], dict[str, Any]] | None]:
-    """The keywords for ``probability`` and, where they are not plain rates but depend on time, their function."""
+class EventData(NamedTuple):
+    """The keywords for ``probability`` and, where they are not plain rates but depend on time, their function.
+
+    ``fixed_times`` names the parameters that give a time which the mission time does not replace.
+    """
+
+    data: dict[str, Any]
+    at: Callable[[Value], dict[str, Any]] | None = None
+    fixed_times: tuple[str, ...] = ()
+
+
+def event_data(events: Sequence[Definition], parameters: Namespace, fails: Condition) -> EventData:
     without = [event for event in events if event.body is None]
     if len(without) == len(events):
-        return {"q": {}}, None  # the structure alone still has cut sets
+        return EventData({"q": {}})  # the structure alone still has cut sets
     if without:
         others = f"; nor have {listed(event.name for event in without[1:])}" if without[1:] else ""
         raise without[0].error(f"it has no probability{others}")
     plain = _plain_probabilities(events)
     if plain is not None:
-        return {"q": plain}, None
+        return EventData({"q": plain})
     program = _Program(parameters)
     for definition in dependency_order(events, program.parameters_in):
         program.compile(definition)
-    laws = program.laws(events)
-    rates = program.rates(events)
+    laws = program.laws(events, fails)
+    rates = program.rates(events, laws)
     if rates is not None:
-        return rates, None
+        return EventData(rates)
     if laws.needing_time:
         laws(None)  # checks the events that do not wait for a time
-        return {"q": WithoutTime(laws.needing_time)}, laws
-    return laws(None), None
+        return EventData({"q": WithoutTime(laws.needing_time)}, laws)
+    return EventData(laws(None), fixed_times=tuple(sorted(program.clocks)))
 
 
 def _plain_probabilities(events: Sequence[Definition]) -> dict[str, float] | None:
@@ -73,7 +83,7 @@ def _plain_probabilities(events: Sequence[Definition]) -> dict[str, float] | Non
     for event in events:
         assert event.body is not None
         text = event.body.get("value", "")
-        if event.body.tag != "float" or not _FLOAT.fullmatch(text) or not 1e-300 < float(text) < 1:
+        if event.body.tag != "float" or not _FLOAT.fullmatch(text) or not 1e-300 < float(text) < NEAR_ONE:
             return None
         q[event.name] = float(text)
     return q
@@ -87,6 +97,8 @@ class _Program:
         self.steps = [Step("system-mission-time")]
         self.exact: dict[int, Decimal] = {}
         self.timed = {_TIME}
+        self.literals: set[int] = set()
+        self.clocks: set[str] = set()  # the parameters that stand for a time
         # The step and the unit of each definition.
         self.results: dict[Definition, tuple[int, str]] = {}
         self.references: Counter[Definition] = Counter()
@@ -108,7 +120,7 @@ class _Program:
             raise owner.error("<case> belongs inside <switch>", owner.body)
         step, unit = done[owner.body]
         if owner.kind == "parameter":
-            unit = _agreed(owner, owner.element, unit)
+            unit = self._unit(owner, owner.element, step, unit)
         elif _DIMENSIONS[unit] != "number":
             raise owner.error(f"a probability has no unit, got a value in {unit}; put it in a law", owner.body)
         self.results[owner] = step, unit
@@ -116,18 +128,23 @@ class _Program:
     def _expression(self, owner: Definition, element: Element, done: dict[Element, tuple[int, str]]) -> tuple[int, str]:
         tag = element.tag
         if tag in ("float", "int", "bool", "pi"):
-            return self._constant(_number(owner, element)), ""
+            step = self._constant(_number(owner, element))
+            self.literals.add(step)
+            return step, ""
         if tag == "system-mission-time":
             return _TIME, _agreed(owner, element, "hours")
         if tag == "parameter":
             parameter = self.parameters.resolve(element, owner)
             self.references[parameter] += 1
             step, unit = self.results[parameter]
-            return step, _agreed(owner, element, unit)
+            if parameter.name == MISSION_TIME:
+                self.clocks.add(parameter.name)
+            return step, self._unit(owner, element, step, unit)
         if tag not in OPERATIONS:
             raise owner.error(f"<{tag}> cannot stand in a numerical expression", element)
         operands = [done[child] for child in _arguments(owner, element)]
         if tag in _ARGUMENTS:
+            self.clocks.update(self.parameters.resolve(time, owner).name for time in element[-1].iter("parameter"))
             return self._step(owner, tag, self._in_one_unit(owner, element, operands)), ""
         for _, unit in operands:
             if unit in _SCALED:
@@ -137,6 +154,16 @@ class _Program:
                     element,
                 )
         return self._step(owner, tag, [step for step, _ in operands]), ""
+
+    def _unit(self, owner: Definition, element: Element, step: int, unit: str) -> str:
+        unit = _agreed(owner, element, unit)
+        if unit == "fit" and step not in self.literals:
+            raise owner.error(
+                "a value in the unit fit must be a plain number, since a formula may already convert it; "
+                "write the number, or make the formula give hours-1 and say that unit",
+                element,
+            )
+        return unit
 
     def _in_one_unit(self, owner: Definition, law: Element, operands: list[tuple[int, str]]) -> list[int]:
         """A law's arguments, all by the hour or all by the year."""
@@ -174,7 +201,7 @@ class _Program:
         self.steps.append(Step(operation, tuple(operands), owner=f"{owner.document.source}: {owner}"))
         return len(self.steps) - 1
 
-    def laws(self, events: Sequence[Definition]) -> Laws:
+    def laws(self, events: Sequence[Definition], fails: Condition) -> Laws:
         for event in events:
             value = self.exact.get(self.results[event][0], 0)
             if not 0 <= value <= 1:
@@ -183,9 +210,12 @@ class _Program:
             tuple(self.steps),
             {event.name: (self.results[event][0], event.document.source) for event in events},
             frozenset(self.timed),
+            # The complement of a float of up to 15 decimals is taken in decimal.
+            frozenset(step for step, value in self.exact.items() if Decimal(f"{float(value):.15f}") == value),
+            fails,
         )
 
-    def rates(self, events: Sequence[Definition]) -> dict[str, Any] | None:
+    def rates(self, events: Sequence[Definition], compiled: Laws) -> dict[str, Any] | None:
         """The data as rates, if each event fails at a constant rate for the whole mission."""
         laws = [self.steps[self.results[event][0]] for event in events]
         if any(law.operation != "exponential" or law.operands[0] in self.timed for law in laws):
@@ -193,7 +223,7 @@ class _Program:
         times = {law.operands[1] for law in laws}
         if times != {_TIME} and times != {self._stated_time(len(events))}:
             return None
-        values = Laws(tuple(self.steps), {}, frozenset(self.timed)).values(None)
+        values = compiled.values(None)
         rates = {event.name: float(values[law.operands[0]]) for event, law in zip(events, laws, strict=True)}
         for event in events:
             if not rates[event.name] >= 0:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -11,7 +12,9 @@ import numpy as np
 import sympy
 
 from glsymbolic.components import Value, checked
-from glsymbolic.errors import InputError, listed, shown
+from glsymbolic.errors import AccuracyWarning, InputError, listed, shown
+from glsymbolic.files.openpsa_complements import NEAR_ONE, negated_events
+from glsymbolic.logic.operands import Condition
 
 
 def _exponential(rate: Value, time: Value) -> Value:
@@ -95,11 +98,17 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Laws:
-    """The data at a time. ``events`` gives the step and the file of each, and ``timed`` the steps that need a time."""
+    """The data at a time.
+
+    ``events`` gives the step and the file of each, and ``timed`` the steps that need a time. ``unrounded`` has the
+    steps whose complement a float keeps. ``fails`` is the tree.
+    """
 
     steps: tuple[Step, ...]
     events: dict[str, tuple[int, str]]
     timed: frozenset[int]
+    unrounded: frozenset[int]
+    fails: Condition
 
     @property
     def needing_time(self) -> list[str]:
@@ -117,9 +126,21 @@ class Laws:
             if wrong.any():
                 raise self._refusal(f"{source}: basic event {shown(name)}", step, values, int(np.argmax(wrong)))
             q[name] = value if value.ndim else float(value)
+        self._warn_near_one(q)
         # A curve stays a curve in every event, even where the answer does not read the timed ones.
         shape = np.shape(values[0]) if time is not None else ()
         return {"q": {name: np.broadcast_to(value, shape) for name, value in q.items()} if shape else q}
+
+    def _warn_near_one(self, q: dict[str, Value]) -> None:
+        near = {name for name in q if self.events[name][0] not in self.unrounded and np.any(q[name] > NEAR_ONE)}
+        if near and (lost := near & negated_events(self.fails, {})):
+            warnings.warn(
+                f"the tree negates {listed(sorted(lost), 4)}, whose probability is too near 1 for a float to keep "
+                "1 - q, so a result below 1e-9 may have few correct digits or be 0; "
+                "define the opposite event, with its own small probability",
+                AccuracyWarning,
+                stacklevel=4,
+            )
 
     def values(self, time: Value) -> list[Value]:
         """The value of each step: NaN where it is undefined, and None if it waits for a time."""

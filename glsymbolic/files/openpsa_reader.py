@@ -41,14 +41,16 @@ def read_openpsa(paths: Sequence[PathLike] | PathLike, *, top: str | None = None
     leaves = dict.fromkeys(event for each in gates for event in tree.inputs[each] if event.kind != "gate")
     events = sorted((event for event in leaves if event.kind == "basic-event"), key=lambda e: natural_key(e.name))
     check_count(len(events), f"the fault tree {shown(gate.name)}")
-    data, data_at = event_data(events, definitions.parameters)
+    fails = tree.condition(gates, list(leaves))
+    data, data_at, fixed_times = event_data(events, definitions.parameters, fails)
     study = Study(
-        fails=tree.condition(gates, list(leaves)),
+        fails=fails,
         data=data,
         components=tuple(event.name for event in events),
         title=gate.label or gate.scope.partition(".")[0] or gate.name,
         labels={each.name: each.label for each in (*reversed(gates), *leaves) if each.label},
         _data_at=data_at,
+        _fixed_times=fixed_times,
     )
     return study if time is None else study.at(time)
 

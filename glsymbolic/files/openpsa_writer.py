@@ -14,6 +14,7 @@ import sympy
 from glsymbolic.components import ComponentData, Data, names_in, resolve
 from glsymbolic.diagram.direct import gate_diagram
 from glsymbolic.errors import InputError, TooLargeError, listed, printable, shown
+from glsymbolic.files.openpsa_complements import negated_events
 from glsymbolic.files.openpsa_expressions import MISSION_TIME
 from glsymbolic.files.text import PathLike, as_path, write_new
 from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Gate, Op, variable
@@ -51,6 +52,8 @@ def export_openpsa(fails: ConditionLike, path: PathLike, *, overwrite: bool = Fa
     resolved = resolve(names, {**data, "t": 1} if open_time else data)
     has_data = any(data.get(law) is not None for law in ("p", "q", "rate"))
     expressions = _expressions(resolved, open_time) if has_data else {}
+    if has_data and resolved.law != "rate":
+        _refuse_lost_complements(condition, resolved)
     time = None if open_time or resolved.time is None else _number(resolved.time, "t")
     lines = _Writer(condition, names, resolved.known).lines(expressions, time)
     write_new(path, "\n".join(lines) + "\n", overwrite=overwrite)
@@ -73,6 +76,21 @@ def _expressions(data: ComponentData, open_time: bool) -> dict[int, str]:
         return numbers
     time = "<system-mission-time/>" if open_time else f'<parameter name="{MISSION_TIME}"/>'
     return {position: f"<exponential>{rate}{time}</exponential>" for position, rate in numbers.items()}
+
+
+def _refuse_lost_complements(fails: Condition, data: ComponentData) -> None:
+    p, q = data.floats()
+    written = dict(zip(data.names, q.tolist(), strict=True))
+    lost = abs(resolve(data.names, {"q": written}).floats()[0] - p) > 1e-6 * p
+    if not lost.any():
+        return
+    negated = negated_events(fails, {data.names[position]: works for position, works in data.known.items()})
+    for name, value, is_lost in zip(data.names, p, lost, strict=True):
+        if is_lost and name in negated:
+            raise InputError(
+                f"the condition needs p of {shown(name)}, {value:.3g}, but a fault tree holds only q, which is too "
+                "near 1 to keep it; give rate= and t=, or use a variable for the opposite event, with that value as q"
+            )
 
 
 def _number(value: Any, what: str) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from glsymbolic.components import Components, Value, checked, known_states
-from glsymbolic.errors import InputError
+from glsymbolic.errors import InputError, listed, shown
 from glsymbolic.logic.nodes import component_names
 from glsymbolic.logic.operands import Condition
 
@@ -38,6 +38,7 @@ class Study:
     # For laws that are not a constant rate: the data at a time, or at an array of times, and the time of `data`.
     _data_at: Callable[[Value], dict[str, Any]] | None = None
     _time: Value = None
+    _fixed_times: tuple[str, ...] = ()  # a fault tree's parameters that give its laws their time
 
     @property
     def time(self) -> Value:
@@ -49,6 +50,11 @@ class Study:
         checked(time, "time")
         if self._data_at is not None:
             return replace(self, data=self._data_at(time), _time=time)
+        if self._fixed_times:
+            raise InputError(
+                f"the tree takes its time from the parameter {listed(map(shown, self._fixed_times))}, which a time "
+                "given here does not replace; change it in the file, or write <system-mission-time/> in its place"
+            )
         if "rate" not in self.data:
             raise InputError("a time needs failure rates, and nothing in this study depends on time")
         return replace(self, data={**self.data, "t": time})

@@ -2,7 +2,11 @@ import itertools
 import math
 import pickle
 import random
+import shutil
+import subprocess
+import warnings
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -266,9 +270,41 @@ def test_other_laws_follow_the_time_as_a_number_or_a_curve(read):
 def test_a_time_is_refused_where_it_would_change_nothing_or_too_little(read):
     stated = define("parameter", "mission-time", 10)
     entangled = x("exponential", x("div", 1, parameter("mission-time")), parameter("mission-time"))
-    for text in model(gate("top", A)), one_event(x("exponential", 1e-3, 10)), one_event(entangled, stated):
+    for text in model(gate("top", A)), one_event(x("exponential", 1e-3, 10)):
         with pytest.raises(gl.InputError, match="depends on time"):
             read(text, time=5)
+    law = define("basic-event", "e", x("exponential", 1e-3, parameter("mission-time")))
+    for text in one_event(entangled, stated), model(gate("top", x("and", A, ref("e"))), law, stated):
+        with pytest.raises(gl.InputError, match='from the parameter "mission-time"'):
+            read(text, time=5)
+
+
+@pytest.mark.skipif(not shutil.which("scram"), reason="SCRAM is not installed")
+def test_scram_ignores_the_unit_fit_which_we_convert(read, tmp_path):
+    text = one_event(x("exponential", parameter("r"), TIME), define("parameter", "r", 0.001, unit="fit"))
+    assert value(read(text, time=100)) == pytest.approx(1e-10, rel=1e-9, abs=0)
+    command = ["scram", "--probability", "true", "--mission-time", "100", tmp_path / "tree.xml"]
+    report = ElementTree.fromstring(subprocess.run(command, capture_output=True, check=True).stdout)
+    (result,) = report.iter("sum-of-products")
+    assert float(result.get("probability")) == pytest.approx(-math.expm1(-0.1), rel=1e-5)
+
+
+def test_a_negated_event_near_1_warns_when_its_complement_is_lost(read):
+    def tree(formula, expression):
+        return model(gate("top", formula), define("basic-event", "e", expression))
+
+    law, negating = x("exponential", 0.005, TIME), x("and", x("not", ref("e")), A)
+    for formula in negating, x("xor", ref("e"), A):
+        with pytest.warns(gl.AccuracyWarning, match="negates e"):
+            read(tree(formula, law), time=8760)
+    with pytest.warns(gl.AccuracyWarning, match="negates e"):
+        read(tree(negating, x("float", value="0.9999999999999999")))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        read(tree(negating, law), time=100)
+        read(tree(x("nor", x("not", ref("e")), A), law), time=8760)
+        assert value(read(tree(negating, 1))) == 0
+        assert value(read(tree(negating, 0.999999999999))) == pytest.approx(0.11e-12, rel=1e-12, abs=0)
 
 
 def test_a_law_that_leaves_its_range_names_the_time(read):
@@ -298,6 +334,7 @@ def test_a_deviate_matters_only_under_the_chosen_top(read):
 
 TOP = gate("top", A)
 FIT, YEARLY, HOURS = (define("parameter", "r", 5, unit=unit) for unit in ("fit", "years-1", "hours"))
+CONVERTED = x("mul", 100, 1e-9)
 SHADOWED = define("component", "O", define("basic-event", "a", 0.5), define("component", "I", TOP), role="private")
 
 
@@ -357,6 +394,8 @@ SHADOWED = define("component", "O", define("basic-event", "a", 0.5), define("com
         (one_event(x("exponential", -1, TIME)), "a rate must be finite and not negative, got -1"),
         (one_event(x("add", x("case", 1, 1))), "<case>"),
         (one_event(x("periodic-test", 1e-3, 10, 10, TIME)), "periodic-test law is not supported"),
+        (one_event(x("exponential", parameter("r"), TIME), define("parameter", "r", CONVERTED, unit="fit")), "plain"),
+        (one_event(x("exponential", parameter("r", "fit"), TIME), define("parameter", "r", CONVERTED)), "plain number"),
         (one_event(parameter("r"), FIT), "a probability has no unit"),
         (one_event(x("exponential", x("mul", parameter("r"), 1e-9), TIME), FIT), "whether to convert it"),
         (one_event(x("exponential", parameter("r"), TIME), YEARLY), "mixes years with hours"),

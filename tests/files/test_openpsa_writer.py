@@ -155,13 +155,28 @@ def test_without_data_only_the_structure_is_written(tmp_path):
         ({"rate": 1e-5, "t": np.arange(3)}, "got an array"),
         ({"q": {"x1": 0.1}}, "no value for x2"),
         ({"q": Fraction(1, 10**400)}, "between 1e-307 and 1e308"),
-        ({"rates": 1e-5}, "unknown keyword"),
+        ({"rates": 1e-5}, 'keyword "rates"'),
     ],
 )
 def test_data_that_the_format_cannot_hold_writes_nothing(tmp_path, data, message):
     with pytest.raises(gl.GLError, match=message):
         gl.export_openpsa("~x1 & ~x2", tmp_path / "tree.xml", **data)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_tiny_p_is_refused_only_where_the_condition_needs_it(tmp_path):
+    path = tmp_path / "tree.xml"
+    for fails, p in ("x", 1e-20), ("x & ~y", 1.2345e-14), ("x xor y", Fraction(1, 10**20)):
+        with pytest.raises(gl.InputError, match='needs p of "x"'):
+            gl.export_openpsa(fails, path, p=p)
+    for fails, data, expected in [
+        ("~x", {"p": 1e-20}, 1),
+        ("x", {"p": 1e-13}, 1e-13),
+        ("x | y", {"p": 1e-20, "working": ["y"]}, 1),
+        ("x", {"rate": 1, "t": 50}, math.exp(-50)),
+    ]:
+        gl.export_openpsa(fails, path, overwrite=True, **data)
+        assert expected == ours(path)
 
 
 def test_a_file_is_not_replaced_unasked(tmp_path):
