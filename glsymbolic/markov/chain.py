@@ -169,7 +169,8 @@ class MarkovChain:
                 )
         else:
             time = nonnegative(t, "t")
-            if has_symbols(time) and symbols & time.free_symbols:  # type: ignore[attr-defined]
+            # By name: symbols that differ only in their assumptions print alike, and subs sets both.
+            if has_symbols(time) and set(map(str, symbols)) & set(map(str, time.free_symbols)):  # type: ignore[attr-defined]
                 raise InputError(f"rates must not depend on time, but they share a symbol with t = {shown(t)}")
         if self._copies:
             return self._from_copies(first, lambda single, state: single.transient(time, state))

@@ -60,6 +60,10 @@ class RootSum(sympy.RootSum):
     def __new__(cls, expr: sympy.Expr, *args: Any, **options: Any) -> sympy.Expr:
         return super().__new__(cls, exact(expr.as_expr()), *args, **options)
 
+    def _eval_subs(self, old: sympy.Expr, new: sympy.Expr) -> sympy.Expr | None:
+        # Coefficients rounded one by one no longer belong to the same chain, and the terms cancel to their error.
+        return self._subs(old, exact(new)) if new.has(sympy.Float) else None
+
     def _eval_evalf(self, prec: int) -> sympy.Expr:
         if self.free_symbols:
             return self

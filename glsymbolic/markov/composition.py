@@ -50,7 +50,13 @@ def lumped(
         for j, rate in row.items():
             if block_of[j] != block_of[i]:
                 parts.setdefault(block_of[j], []).append(rate)
-        sums = {block: math.fsum(rates) if floats else sympy.Add(*rates) for block, rates in parts.items()}
+        try:
+            sums = {block: math.fsum(rates) if floats else sympy.Add(*rates) for block, rates in parts.items()}
+        except OverflowError:
+            raise InputError(
+                f"the rates from {shown(states[i])} into one block add up to more than a float holds; "
+                "use a shorter unit of time"
+            ) from None
         other, expected = first.setdefault(block_of[i], (i, sums))
         for block in sorted(sums.keys() | expected.keys()):
             a, b = expected.get(block, zero), sums.get(block, zero)

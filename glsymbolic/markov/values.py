@@ -10,11 +10,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import sympy
+from sympy.core.evalf import PrecisionExhausted
 
 from glsymbolic.errors import InputError, InputTypeError, shown
 
 Scalar: TypeAlias = Any  # a float or a sympy expression; sympy has no types to name
 Value: TypeAlias = Any  # a Scalar, or an array of floats
+
+MAX_DIGITS = 2_000
 
 
 def nonnegative(value: object, argument: str) -> Scalar:
@@ -74,13 +77,33 @@ def exact(value: Scalar) -> sympy.Expr:
     return value.xreplace({x: sympy.Rational(*Decimal(str(x)).as_integer_ratio()) for x in floats}) if floats else value
 
 
+def evaluated(value: sympy.Expr, argument: str, digits: int = 20) -> sympy.Expr:
+    """A number with ``digits`` sure digits. sympy's own evaluation returns noise when its terms cancel far enough."""
+    if value.is_Number:
+        return value
+    previous, precision = sympy.S.Zero, digits + 5
+    while precision <= max(MAX_DIGITS, 4 * digits):
+        # Not every function honours strict, so two precisions must also agree.
+        try:
+            number = value.evalf(precision, maxn=MAX_DIGITS, strict=True)
+        except PrecisionExhausted:
+            break
+        if number.is_Float and number and abs(number - previous) * 10**digits <= abs(number):
+            return number
+        previous, precision = number, 2 * precision
+    if vanishes(value):
+        return sympy.S.Zero
+    raise InputError(f"{argument} cannot be evaluated with {MAX_DIGITS:,} digits; simplify it, got {shown(value)}")
+
+
 def as_float(value: Scalar, argument: str) -> float:
     """A number as a float. One that would turn into zero or infinity is refused."""
     if isinstance(value, float):
         return value
-    number = float(value)
+    sure = evaluated(value, argument)
+    number = float(sure)
     if math.isinf(number) or (abs(number) < np.finfo(float).tiny and not vanishes(value)):
-        raise InputError(f"{argument} must fit a float when other values are floats, got {shown(value.evalf(3))}")
+        raise InputError(f"{argument} must fit a float when other values are floats, got {shown(sure.evalf(3))}")
     return number
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from glsymbolic.errors import InputTypeError, shown
 from glsymbolic.markov.values import as_float, has_symbols, unit_interval
 from glsymbolic.safety.voting import VotingSystem
-from glsymbolic.safety.voting_formulas import fraction, root_odds
+from glsymbolic.safety.voting_formulas import fraction, root_odds, rounded_down
 
 
 def period_procedure(system: VotingSystem, limit: Any) -> tuple[str, dict[str, Any]]:
@@ -24,6 +24,7 @@ def period_procedure(system: VotingSystem, limit: Any) -> tuple[str, dict[str, A
             raise InputTypeError(f"the procedure needs numbers, got {shown(value)}")
     limit, model = as_float(limit, "limit"), system._exact.converted(fraction)
     missed = 1 - fraction(system._relative)
+    relative = rounded_down(1 - missed)
     root = limit
     if 0 < limit < 1:
         odds = root_odds(fraction(limit), system.channels, system.agree)
@@ -47,7 +48,7 @@ def period_procedure(system: VotingSystem, limit: Any) -> tuple[str, dict[str, A
     else:
         source = "given" if system.word_bits is None else f"results of {system.word_bits} bits"
     steps = [
-        (f"Coverage of the comparison ({source})", f"1 - r = {float(missed):.7g}, r = {float(1 - missed):.7g}"),
+        (f"Coverage of the comparison ({source})", f"1 - r = {float(missed):.7g}, r = {_digits(relative)}"),
         ("Rate of hidden failures", f"lambda_d = (1 - a)(1 - r) lambda = {float(model.hidden):.7g}"),
         (
             "Largest probability of a hidden failure in one channel",
@@ -69,7 +70,7 @@ def period_procedure(system: VotingSystem, limit: Any) -> tuple[str, dict[str, A
         "agree": system.agree,
         "limit": limit,
         "outcome": outcome,
-        "relative_coverage": float(1 - missed),
+        "relative_coverage": relative,
         "hidden_failure_rate": float(model.hidden),
         "hidden_probability": root,
         "max_hidden_time": None if hidden_time == math.inf else hidden_time,
@@ -81,7 +82,11 @@ def period_procedure(system: VotingSystem, limit: Any) -> tuple[str, dict[str, A
 
 
 def _time(value: float | None) -> str:
-    """Seven digits, rounded down: a period copied from the screen must still meet the limit."""
     if value is None or math.isinf(value):
         return "none" if value is None else "unbounded"
+    return _digits(value)
+
+
+def _digits(value: float) -> str:
+    """Seven digits, rounded down: a period or a coverage copied from the screen must still be safe."""
     return f"{float(Context(7, ROUND_DOWN).create_decimal(repr(value))):.7g}"

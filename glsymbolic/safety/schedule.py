@@ -9,6 +9,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import flint
+import numpy as np
 import sympy
 
 from glsymbolic.errors import TooLargeError, shown
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 MAX_EXACT_CHANNELS = 9  # the formula of the average has about N**2 / 2 long terms
 _MAX_BITS = 2**16
+_ROUNDING = Fraction(1, 2**50)  # relative; four to eight units in the last place of a float
 
 
 class Channels(NamedTuple):
@@ -53,12 +55,15 @@ class FixedSchedule:
         """The probability of danger at ``t`` after a test. Each later multiple of the period gives the peak."""
         t = checked(t, "t", nonnegative)
         channels = self._channels
+        slack = _ROUNDING if any(isinstance(x, float | np.ndarray) for x in (self.test_period, t)) else Fraction(0)
         if in_floats(*self._given, self.test_period, t):
             numbers = channels.converted(fraction)
-            return each(lambda period, time: _number(numbers, period, time), self.test_period, t)
+            return each(lambda period, time: _number(numbers, period, _phase(period, time, slack)), self.test_period, t)
         if vanishes(channels.hidden):
             return sympy.S.Zero
         period, t = exact(self.test_period), exact(t)
+        if (ratio := t / period).is_Rational:
+            return _formulas(channels, period).danger(period * _phase(Fraction(1), fraction(ratio), slack))
         return _formulas(channels, period).danger(t - period * sympy.Max(sympy.ceiling(t / period) - 1, 0))
 
     def draw(self, *, ax: Axes | None = None) -> Axes:
@@ -153,8 +158,14 @@ def _formulas(channels: Channels, period: sympy.Expr) -> _Tooth:
     return _Tooth(channels, period, repeated, sympy.exp, sympy.sqrt)
 
 
+def _phase(period: Fraction, t: Fraction, slack: Fraction) -> Fraction:
+    """The time since the last test. A multiple of the period, such as 3 * 9.4, may be rounded to just past it."""
+    rest = t % period
+    return period if t and min(rest, period - rest) <= slack * t else rest
+
+
 def _number(channels: Channels, period: Fraction, t: Fraction | None) -> float:
-    """The danger at ``t``, or its average. The formulas cancel badly, so precision rises until the digits are sure."""
+    """The danger at ``t`` in a period, or its average. The formulas cancel, so precision rises until it is sure."""
     if channels.hidden == 0 or (t is None and _number(channels, period, period) == 0):
         return 0.0
     repeated = channels.failure == channels.repair == channels.hidden
@@ -162,7 +173,7 @@ def _number(channels: Channels, period: Fraction, t: Fraction | None) -> float:
     while bits <= _MAX_BITS:
         with flint.ctx.workprec(bits):
             tooth = _Tooth(channels.converted(ball), ball(period), repeated, flint.arb.exp, flint.arb.sqrt)
-            value = tooth.average() if t is None else tooth.danger(ball(t - period * max(math.ceil(t / period) - 1, 0)))
+            value = tooth.average() if t is None else tooth.danger(ball(t))
             if value.rel_accuracy_bits() > 60 or abs(value) < flint.arb(2) ** -1075:
                 return nearest_float(value)
         bits *= 2

@@ -117,8 +117,10 @@ class VotingSystem:
         r"""The probability r that the comparison detects a failure: as given, or from words of b bits.
 
         .. math:: 1 - r = (2^b - 1) \sum_{h \ge k} \binom{N}{h} 2^{-bh} (1 - 2^{-b})^{N - h}
+
+        A float is rounded down, so it is never 1 while the comparison can miss a failure.
         """
-        return self._reported(self._relative)
+        return rounded_down(fraction(self._relative)) if in_floats(*self._given) else exact(self._relative)
 
     @property
     def hidden_failure_rate(self) -> Scalar:
@@ -126,7 +128,8 @@ class VotingSystem:
 
         .. math:: \lambda_d = (1 - a)(1 - r)\lambda
         """
-        return self._reported(self._exact.hidden)
+        hidden = self._exact.hidden
+        return float(fraction(hidden)) if in_floats(*self._given) else hidden
 
     @property
     def dangerous_states(self) -> frozenset[tuple[int, int]]:
@@ -263,9 +266,6 @@ class VotingSystem:
         failure, repair, absolute, periodic, relative = map(exact, self._given)
         hidden = sympy.Mul(1 - absolute, 1 - relative, failure)
         return Channels(self.channels, self.agree, failure, hidden, repair, periodic)
-
-    def _reported(self, value: Scalar) -> Scalar:
-        return float(fraction(value)) if in_floats(*self._given) else exact(value)
 
     def _rates(self, test_period: Scalar) -> tuple[Scalar, Scalar, Scalar, Scalar]:
         period, model = positive(test_period, "test_period"), self._exact

@@ -14,7 +14,7 @@ import numpy as np
 import sympy
 
 from glsymbolic.errors import InputError
-from glsymbolic.markov.values import exact, float_array, has_symbols, is_array
+from glsymbolic.markov.values import evaluated, exact, float_array, has_symbols, is_array
 
 BITS = 160  # far more than a float holds, so that rounding down is safe
 
@@ -87,7 +87,7 @@ class P2(sympy.Function):
 def fraction(value: Any, digits: int = 60) -> Fraction:
     """A number as a fraction: a float as it prints, an irrational to many digits."""
     value = exact(value)
-    rational = value if value.is_Rational else sympy.Rational(value.evalf(digits))
+    rational = sympy.Rational(evaluated(value, "each value", digits))
     return Fraction(int(rational.p), int(rational.q))
 
 
@@ -105,7 +105,7 @@ def nearest_float(value: flint.arb) -> float:
 
 
 def rounded_down(value: Fraction) -> float:
-    """The nearest float that prints as no more than ``value``, so that a longest period does meet its limit."""
+    """The nearest float that prints as no more than ``value``, so that a period or a coverage errs on the safe side."""
     if value > np.finfo(float).max:
         return math.inf
     number = float(value)

@@ -154,3 +154,19 @@ def test_a_bad_key_is_refused():
         UNIT.lump({"up": 0})
     with pytest.raises(gl.InputTypeError, match="function or a mapping"):
         UNIT.lump([{"up"}, {"down"}])
+
+
+@pytest.mark.parametrize("rate", [1 - sp.exp(-lam), sp.sinh(1 - sp.exp(-lam)), sp.log(1 + lam)])
+def test_a_rate_that_cancels_keeps_its_digits(rate):
+    assert gl.MarkovChain({(0, 1): rate}).subs({lam: 1e-200}).rates == {(0, 1): 1e-200}
+
+
+def test_a_rate_that_cancels_too_far_is_refused(monkeypatch):
+    monkeypatch.setattr("glsymbolic.markov.values.MAX_DIGITS", 100)
+    with pytest.raises(gl.InputError, match="cannot be evaluated"):
+        gl.MarkovChain({(0, 1): 1 - sp.exp(-lam)}).subs({lam: 1e-200})
+
+
+def test_lumped_rates_past_the_largest_float_are_refused():
+    with pytest.raises(gl.InputError, match="more than a float holds"):
+        gl.MarkovChain({(0, 1): 1e308, (0, 2): 1e308, (1, 0): 1.0}).lump({0: 0, 1: 1, 2: 1})

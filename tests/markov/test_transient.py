@@ -57,6 +57,19 @@ def test_a_sum_over_roots_takes_floats_and_survives_cancellation():
     assert float(formula.subs({lam: 1, mu: 2, t: sp.Rational(1, 10**20)})) == close(3e-40)
 
 
+def test_floats_in_a_sum_over_roots_keep_a_small_probability():
+    rates, point = CHAINS["a symbolic cubic"], {lam: 1e-5, mu: 1, t: 10}
+    formula = gl.MarkovChain(rates).transient(t, start=0)[3]
+    expected = exponential({pair: float(rate.subs(point)) for pair, rate in rates.items()}, 4, 10)[3]
+    assert float(formula.subs(point).evalf()) == close(expected)
+    assert float(formula.evalf(subs=point, strict=True)) == close(expected)
+
+
+def test_a_rate_must_not_hold_a_symbol_named_as_the_time():
+    with pytest.raises(gl.InputError, match="must not depend on time"):
+        gl.MarkovChain({(0, 1): lam * sp.Symbol("t")}).transient(t, start=0)
+
+
 def test_no_closed_form_is_said_so_and_numbers_still_come():
     rates = {(i, i + 1): i + 1 for i in range(6)} | {(i + 1, i): 3 for i in range(6)}
     chain = gl.MarkovChain(rates)

@@ -298,3 +298,12 @@ def test_the_procedure_answers_a_limit_without_a_longest_period(changes, limit, 
     assert json.loads(json.dumps(data, allow_nan=False))["outcome"] == outcome
     assert data["max_test_period"] is None
     assert {"every": "Every test period meets", "none": "No test period meets"}[outcome] in text
+
+
+def test_a_relative_coverage_passed_back_never_understates_the_danger():
+    wide = paper(word_bits=64)
+    again = paper(word_bits=None, relative_coverage=wide.relative_coverage)
+    assert again.danger_probability(10.0) >= wide.danger_probability(10.0) > 0
+    text, values = period_procedure(wide, 1e-12)
+    assert values["relative_coverage"] == wide.relative_coverage < 1
+    assert "r = 0.9999999\n" in text

@@ -111,3 +111,16 @@ def test_bad_times_and_long_formulas_are_refused():
             system(3, 2, 0.1, 1, 0.5, 0.9).fixed_schedule(1).curve(t)
     with pytest.raises(gl.TooLargeError, match="give numbers"):
         system(11, 6, 0.1, 1, 0.5, 0.9).fixed_schedule(sp.Symbol("T"))
+
+
+@pytest.mark.parametrize("period", [9.4, 0.1, 7.3])
+def test_a_rounded_multiple_of_the_period_gives_the_peak(period):
+    schedule = system(3, 2, 1e-5, 1, 0.5, 0.95).fixed_schedule(period)
+    assert set(schedule.curve(np.arange(1, 30) * period)) == {schedule.peak}
+    assert schedule.curve(3 * period * (1 + 1e-13)) == close(schedule.curve(0))
+
+
+def test_a_formula_takes_a_rounded_multiple_too_but_an_exact_time_as_it_is():
+    schedule = system(1, 1, sp.Symbol("lambda", positive=True), 1, 0, 1).fixed_schedule(9.4)
+    assert schedule.curve(3 * 9.4) == schedule.peak
+    assert system(1, 1, 1.0, 1, 0, 1).fixed_schedule(1).curve(1 + Fraction(1, 10**20)) < 1e-19
