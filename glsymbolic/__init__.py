@@ -47,10 +47,10 @@ if _TYPE_CHECKING:
     from glsymbolic.files.study import Study as Study
     from glsymbolic.logic.nodes import AtLeast as AtLeast
     from glsymbolic.logic.nodes import Consecutive as Consecutive
-    from glsymbolic.logic.nodes import Named as Named
     from glsymbolic.logic.nodes import Threshold as Threshold
     from glsymbolic.logic.operands import processors as processors
     from glsymbolic.logic.parser import parse as parse
+    from glsymbolic.logic.parts import Named as Named
     from glsymbolic.logic.patterns import block as block
     from glsymbolic.logic.patterns import within as within
     from glsymbolic.logic.printing import notation as notation
@@ -89,7 +89,8 @@ _MODULES = {
     "files.openpsa_writer": ["export_openpsa"],
     "files.rate_table": ["read_table"],
     "files.study": ["Study"],
-    "logic.nodes": ["AtLeast", "Consecutive", "Named", "Threshold"],
+    "logic.nodes": ["AtLeast", "Consecutive", "Threshold"],
+    "logic.parts": ["Named"],
     "logic.operands": ["processors"],
     "logic.parser": ["parse"],
     "logic.patterns": ["block", "within"],

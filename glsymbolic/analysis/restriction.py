@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from glsymbolic.components import Components, known_states, names_in
-from glsymbolic.logic.nodes import component_names, with_states
 from glsymbolic.logic.operands import Condition, ConditionLike, as_condition
+from glsymbolic.logic.parts import component_names, with_states
 
 
 def restrict(condition: ConditionLike, failed: Components = (), working: Components = ()) -> Condition:

@@ -15,8 +15,8 @@ from glsymbolic.errors import TooLargeError
 from glsymbolic.logic.circuit import Circuit, Op
 from glsymbolic.logic.compiler import compile_condition, compile_conditions
 from glsymbolic.logic.decompiler import decompile, length, names_written, symbols_by_name
-from glsymbolic.logic.nodes import with_states
 from glsymbolic.logic.operands import Condition, ConditionLike, as_condition
+from glsymbolic.logic.parts import with_states
 
 
 def simplify(condition: ConditionLike) -> Condition:

@@ -9,8 +9,8 @@ from glsymbolic.display import rich
 from glsymbolic.display.labels import TOO_LONG, Label, name_label, number_label, value_label
 from glsymbolic.errors import InputError, TooLargeError, counted, several, whole_number
 from glsymbolic.logic.names import runs_of
-from glsymbolic.logic.nodes import Named, operands_of
 from glsymbolic.logic.operands import Condition
+from glsymbolic.logic.parts import Named, operands_of
 from glsymbolic.logic.printing import formula_latex, latex_name, written
 
 if TYPE_CHECKING:

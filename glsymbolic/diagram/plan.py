@@ -142,12 +142,6 @@ def _remember(key: Any, outcome: _Outcome) -> None:
             del _outcomes[next(iter(_outcomes))]
 
 
-def forget() -> None:
-    """Drop every remembered diagram, so that a benchmark can time building it again."""
-    with _outcomes_lock:
-        _outcomes.clear()
-
-
 def _plan(circuit: Circuit, node_limit: int) -> _Outcome:
     circuit = rewritten(circuit)
     steps, needed = [], 0

@@ -7,7 +7,7 @@ import io
 from glsymbolic.components import Components
 from glsymbolic.errors import InputError, shown
 from glsymbolic.files.study import Study
-from glsymbolic.files.text import PathLike, _ExistingFileError, _MissingFileError, _refusal, as_path, file_label
+from glsymbolic.files.text import PathLike, as_path, file_label, write_new
 from glsymbolic.files.views import draw_study
 
 _FORMATS = (".png", ".svg", ".pdf")
@@ -34,12 +34,4 @@ def save_curve(
     draw_study(study, failed, working, node_limit, figure.add_subplot())
     picture = io.BytesIO()
     figure.savefig(picture, format=ending[1:], dpi=150)
-    try:
-        with file.open("wb" if overwrite else "xb") as stream:
-            stream.write(picture.getvalue())
-    except OSError as error:
-        if isinstance(error, FileExistsError) and not file.is_dir():
-            raise _ExistingFileError(f"{file_label(path)} exists; to replace it, pass --overwrite") from None
-        if isinstance(error, FileNotFoundError | NotADirectoryError):
-            raise _MissingFileError(f"{file_label(path)}: there is no folder {file_label(file.parent)}") from None
-        raise _refusal(error, file, "write") from None
+    write_new(path, picture.getvalue(), overwrite=overwrite)

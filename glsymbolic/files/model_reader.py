@@ -14,9 +14,9 @@ from glsymbolic.files.study import Study
 from glsymbolic.files.text import file_label, read_text
 from glsymbolic.files.toml_document import at, expect, field, one_of, read_toml, table_of
 from glsymbolic.logic.lexer import Vocabulary
-from glsymbolic.logic.nodes import Named, component_names
 from glsymbolic.logic.operands import Condition, negated
 from glsymbolic.logic.parser import read_condition, read_conditions
+from glsymbolic.logic.parts import Named, component_names
 from glsymbolic.models.builders import cascade_model, consecutive_model, mle_model
 from glsymbolic.models.model import GLModel
 from glsymbolic.models.multigraph import Multigraph

@@ -15,8 +15,8 @@ from glsymbolic.files.text import PathLike, write_new
 from glsymbolic.files.toml_document import toml_key, toml_value
 from glsymbolic.logic.lexer import is_plain_name, quoted
 from glsymbolic.logic.names import runs_of
-from glsymbolic.logic.nodes import Named, key_of, operands_of, postorder, with_operands
 from glsymbolic.logic.operands import Condition
+from glsymbolic.logic.parts import Named, key_of, operands_of, postorder, with_operands
 from glsymbolic.logic.printing import written
 from glsymbolic.models.model import GLModel
 

@@ -16,8 +16,9 @@ from glsymbolic.files.openpsa_expressions import event_data
 from glsymbolic.files.study import Study
 from glsymbolic.files.text import PathLike
 from glsymbolic.logic.names import check_count, natural_key
-from glsymbolic.logic.nodes import AtLeast, Named
+from glsymbolic.logic.nodes import AtLeast
 from glsymbolic.logic.operands import Condition, in_given_order, negated
+from glsymbolic.logic.parts import Named
 
 _REFERENCES = frozenset({"event", *EVENT_KINDS})
 # In these an argument that is written twice counts twice, which some tools refuse and others undo.

@@ -19,8 +19,8 @@ from glsymbolic.files.openpsa_expressions import MISSION_TIME
 from glsymbolic.files.text import PathLike, as_path, write_new
 from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Gate, Op, variable
 from glsymbolic.logic.compiler import add_gate
-from glsymbolic.logic.nodes import Named, component_names, key_of, operands_of, postorder
 from glsymbolic.logic.operands import Condition, ConditionLike, as_condition
+from glsymbolic.logic.parts import Named, component_names, key_of, operands_of, postorder
 
 MAX_GATES = 200_000
 MAX_ARGUMENTS = 1_000_000

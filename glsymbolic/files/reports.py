@@ -15,7 +15,7 @@ from glsymbolic.analysis.problem import problem
 from glsymbolic.diagram.plan import plan
 from glsymbolic.errors import TooLargeError, listed, printable, several
 from glsymbolic.files.study import Study
-from glsymbolic.logic.nodes import component_names
+from glsymbolic.logic.parts import component_names
 
 if TYPE_CHECKING:
     from glsymbolic.models.model import GLModel
@@ -81,7 +81,7 @@ def _closed_form(study: Study, data: dict[str, Any]) -> tuple[str | None, str]:
 
 def cut_set_report(study: Study, most: int, failed: Sequence[str], working: Sequence[str]) -> Report:
     from glsymbolic.analysis.minimal_sets import cut_sets
-    from glsymbolic.logic.nodes import with_states
+    from glsymbolic.logic.parts import with_states
 
     (fails,) = with_states([study.fails], dict.fromkeys(failed, False) | dict.fromkeys(working, True))
     found = cut_sets(fails)

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from glsymbolic.components import Components, Value, checked, known_states
-from glsymbolic.errors import InputError, listed, shown
-from glsymbolic.logic.nodes import component_names
+from glsymbolic.errors import InputError, shown, listed, shown
 from glsymbolic.logic.operands import Condition
+from glsymbolic.logic.parts import component_names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -104,6 +104,9 @@ class Study:
         if "rate" in self.data and "t" not in self.data:
             raise InputError("rates need a time: pass time= or --time, call .at(time), or set time in a model file")
         states = known_states(failed, working, self.components)
+        for name, works in known_states(self.data.get("failed"), self.data.get("working"), self.components).items():
+            if states.setdefault(name, works) != works:
+                raise InputError(f"{shown(name)} is in both failed and working")
         used = set(component_names([self.fails])) if states else set()
         return {
             **self.data,

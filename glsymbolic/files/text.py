@@ -177,15 +177,15 @@ def looks_like_xml(data: bytes) -> bool:
     return head.lstrip("\ufeff").lstrip().startswith("<")
 
 
-def write_new(path: PathLike, text: str, *, overwrite: bool) -> None:
-    """Write UTF-8, all of it or nothing. A file that exists is replaced only with ``overwrite``."""
+def write_new(path: PathLike, content: str | bytes, *, overwrite: bool) -> None:
+    """Write bytes, or text as UTF-8, all of it or nothing. A file that exists is replaced only with ``overwrite``."""
     file = as_path(path)
     if not isinstance(overwrite, bool):
         raise InputTypeError(f"overwrite must be True or False, got {shown(overwrite)}")
     try:
-        data = text.encode("utf-8")
+        data = content if isinstance(content, bytes) else content.encode("utf-8")
     except UnicodeEncodeError as error:
-        raise InputError(f"{file_label(path)}: {shown(text[error.start])} cannot be written as UTF-8") from None
+        raise InputError(f"{file_label(path)}: {shown(content[error.start])} cannot be written as UTF-8") from None
     target = Path(os.path.realpath(file))  # through a link, so that the link survives
     if os.path.exists(target) and not os.path.isfile(target):
         kind = "a folder" if os.path.isdir(target) else "a device or a pipe"

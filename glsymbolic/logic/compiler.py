@@ -12,8 +12,9 @@ import sympy
 from glsymbolic.errors import AccuracyWarning, shown
 from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Circuit, variable
 from glsymbolic.logic.names import in_natural_order, standard_spelling
-from glsymbolic.logic.nodes import AtLeast, Connected, Consecutive, Named, Threshold, key_of, operands_of, postorder
+from glsymbolic.logic.nodes import AtLeast, Connected, Consecutive, Threshold
 from glsymbolic.logic.operands import Condition
+from glsymbolic.logic.parts import Named, key_of, operands_of, postorder
 
 _RECENT = 16
 _compiled: dict[Any, tuple[Condition, Circuit]] = {}

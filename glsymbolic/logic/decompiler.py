@@ -9,8 +9,9 @@ import sympy
 
 from glsymbolic.errors import refusing_deep_nesting
 from glsymbolic.logic.circuit import Circuit, Gate, Op
-from glsymbolic.logic.nodes import AtLeast, Connected, Consecutive, Named, Threshold, key_of, operands_of, postorder
+from glsymbolic.logic.nodes import AtLeast, Connected, Consecutive, Threshold
 from glsymbolic.logic.operands import Condition, all_of, any_of, negated, without_assumptions
+from glsymbolic.logic.parts import Named, key_of, operands_of, postorder
 
 
 class Length(NamedTuple):

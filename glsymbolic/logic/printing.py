@@ -10,8 +10,9 @@ import sympy
 
 from glsymbolic.errors import TooLargeError, printable
 from glsymbolic.logic.names import follows, indexed_parts, natural_key, runs_of
-from glsymbolic.logic.nodes import AtLeast, Connected, Consecutive, Named, Threshold, key_of, operands_of, postorder
+from glsymbolic.logic.nodes import AtLeast, Connected, Consecutive, Threshold
 from glsymbolic.logic.operands import Condition, ConditionLike, as_condition
+from glsymbolic.logic.parts import Named, key_of, operands_of, postorder
 
 MAX_CHARACTERS = 10_000_000
 

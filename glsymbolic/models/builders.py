@@ -13,7 +13,7 @@ from glsymbolic.errors import InputError, InputTypeError, TooLargeError, shown, 
 from glsymbolic.logic.compiler import compile_condition
 from glsymbolic.logic.decompiler import symbols_by_name
 from glsymbolic.logic.mle import mle_functions, nested_kappa
-from glsymbolic.logic.nodes import AtLeast, Consecutive, Named
+from glsymbolic.logic.nodes import AtLeast, Consecutive
 from glsymbolic.logic.operands import (
     Condition,
     ConditionLike,
@@ -25,6 +25,7 @@ from glsymbolic.logic.operands import (
     processors,
     without_assumptions,
 )
+from glsymbolic.logic.parts import Named
 from glsymbolic.models.model import GLModel
 from glsymbolic.models.multigraph import Multigraph
 

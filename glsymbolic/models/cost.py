@@ -12,8 +12,9 @@ from glsymbolic.analysis.simplify import simplify
 from glsymbolic.logic.circuit import Builder, variable
 from glsymbolic.logic.compiler import add_gate
 from glsymbolic.logic.mle import nested_kappa
-from glsymbolic.logic.nodes import AtLeast, Consecutive, Named, key_of, operands_of, postorder
+from glsymbolic.logic.nodes import AtLeast, Consecutive
 from glsymbolic.logic.operands import Condition
+from glsymbolic.logic.parts import Named, key_of, operands_of, postorder
 
 
 def operations(functions: Sequence[Condition], *, with_named: bool = True) -> int:

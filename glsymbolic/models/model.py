@@ -14,7 +14,6 @@ from glsymbolic.logic.circuit import Circuit
 from glsymbolic.logic.compiler import compile_conditions
 from glsymbolic.logic.decompiler import symbols_by_name
 from glsymbolic.logic.names import natural_key
-from glsymbolic.logic.nodes import substitute, with_states
 from glsymbolic.logic.operands import (
     Condition,
     ConditionLike,
@@ -25,6 +24,7 @@ from glsymbolic.logic.operands import (
     negated,
     works_from,
 )
+from glsymbolic.logic.parts import substitute, with_states
 from glsymbolic.models.functions import EdgeFunctions, lines
 from glsymbolic.models.multigraph import Multigraph
 

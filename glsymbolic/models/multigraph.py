@@ -12,8 +12,9 @@ import sympy
 
 from glsymbolic.errors import InputError, InputTypeError, listed, shown
 from glsymbolic.logic.graphs import component_labels
-from glsymbolic.logic.nodes import AtLeast, Connected, flatten, restore
+from glsymbolic.logic.nodes import AtLeast, Connected
 from glsymbolic.logic.operands import Condition, all_of, any_of, as_condition
+from glsymbolic.logic.parts import flatten, restore
 
 if TYPE_CHECKING:
     import networkx

@@ -62,6 +62,8 @@ def test_a_plain_condition_has_no_model_and_idle_components_may_fail(load):
     study = load(f"{HEAD}[model]\nworks = 'x1 | x2'")
     assert study.model is None
     assert study.assess(failed=["x1", "x5"]).value == pytest.approx(0.1)
+    study.data["failed"] = ["x2"]
+    assert (study.assess().value, study.assess(failed="x1").value) == pytest.approx((0.1, 1))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1251"])
