@@ -7,11 +7,10 @@ import sys
 import time
 
 
-def timed(work, repeat=1, before=lambda: None):
+def timed(work, repeat=1):
     """The result of ``work()``, and its least time in seconds."""
     best = float("inf")
     for _ in range(repeat):
-        before()
         start = time.perf_counter()
         result = work()
         best = min(best, time.perf_counter() - start)

@@ -12,7 +12,7 @@ import threading
 
 from measure import apart, compare, serve_job, timed
 
-CAP = 15
+CAP = 60
 
 
 def chances(n):

@@ -120,7 +120,8 @@ class Derivation(Sequence[_Step]):
         if self._data.symbols:
             return None
         p, q = self._data.floats()
-        return node_values(self._diagram, [(p[test // 2 - 1], q[test // 2 - 1]) for test in self._diagram.tests], 0)
+        tested = [test // 2 - 1 for test in self._diagram.tests]
+        return node_values(self._diagram, p[tested], q[tested], 0)
 
     def __len__(self) -> int:
         return self._diagram.size

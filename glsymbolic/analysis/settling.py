@@ -84,7 +84,11 @@ def by_cut_off_diagrams(system: System, settled: Settled, node_limit: int) -> Se
             break
         if len(diagram.tests) < system.n:  # it did not count every component's failure, so its layers are not ours
             break
-        tests = [(system.p.item((x >> 1) - 1), system.q.item((x >> 1) - 1)) for x in diagram.tests]
-        settled = Settled(layers, float(floats.node_values(diagram, tests, 0)[diagram.root]), diagram.root != 0)
+        tested = [test // 2 - 1 for test in diagram.tests]
+        settled = Settled(
+            layers,
+            float(floats.node_values(diagram, system.p[tested], system.q[tested], 0)[diagram.root]),
+            diagram.root != 0,
+        )
         gain = min(gain**2, 0.01)
     return settled

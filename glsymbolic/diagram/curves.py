@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import weakref
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from glsymbolic.components import Floats
 from glsymbolic.diagram.arrays import Diagram
-from glsymbolic.diagram.floats import Chances
 from glsymbolic.diagram.plan import Plan, Step
+
+# The chance that something is true, and the chance that it is false.
+Chances: TypeAlias = tuple[Any, Any]
 
 # Points are taken a batch at a time: few enough for the processor's cache, yet enough to be worth a call to numpy.
 _MOST_CELLS, _CACHED_CELLS, _FEWEST_POINTS = 1 << 23, 1 << 17, 250
@@ -59,32 +61,26 @@ def _of_step(step: Step, chances: Callable[[int], Chances], points: int, wanted:
     for level, low, high, own in layers:
         blend = _blend(*chances(step.tests[level]))
         for table in tables:
-            table[own] = blend(table.take(low, 0), table.take(high, 0))
+            table[own] = blend(table.take(low, 0), table.take(high, 0), None)
     return [table[root].copy() for table in tables]
 
 
-def _blend(true: Floats, false: Floats) -> Callable[[Floats, Floats], Floats]:
-    """How to combine a level's children at every point, as in floats.py. Both arrays are overwritten."""
+def _blend(true: Floats, false: Floats) -> Callable[[Floats, Floats, Floats | None], Floats]:
+    """How to combine a level's children at every point, as in floats.py. With no ``out``, a child is overwritten."""
 
-    def move(start: Floats, towards: Floats, chance: Floats) -> Floats:
-        towards -= start
-        towards *= chance
-        towards += start
-        return towards
+    def move(start: Floats, towards: Floats, chance: Floats, out: Floats | None) -> Floats:
+        step = np.subtract(towards, start, out=towards if out is None else out)
+        step *= chance
+        step += start
+        return step
 
     # One direction serves every point, unless the chance runs from near 0 to near 1 along the curve.
     if false.max() <= _FAR:
-        return lambda low, high: move(high, low, false)
+        return lambda low, high, out: move(high, low, false, out)
     if true.max() <= _FAR:
-        return lambda low, high: move(low, high, true)
+        return lambda low, high, out: move(low, high, true, out)
     from_high, smaller = true >= false, np.minimum(true, false)
-
-    def blend(low: Floats, high: Floats) -> Floats:
-        start = np.where(from_high, high, low)
-        np.copyto(high, low, where=from_high)
-        return move(start, high, smaller)
-
-    return blend
+    return lambda low, high, out: move(np.where(from_high, high, low), np.where(from_high, low, high), smaller, out)
 
 
 def _of_count(step: Step, chances: Callable[[int], Chances], points: int, wanted: Sequence[int]) -> list[Floats]:
@@ -92,7 +88,7 @@ def _of_count(step: Step, chances: Callable[[int], Chances], points: int, wanted
     n = len(step.tests)
     flipped = int(2 * step.count > n + 1)
     k = n - step.count + 1 if flipped else step.count
-    exactly = np.zeros((k + 1, points))  # row j + 1 is for a count of j
+    exactly, spare = np.zeros((2, k + 1, points))  # row j + 1 is for a count of j
     exactly[1] = 1.0
     enough, too_few = np.zeros(points), np.zeros(points)
     for position, literal in enumerate(step.tests):
@@ -102,7 +98,9 @@ def _of_count(step: Step, chances: Callable[[int], Chances], points: int, wanted
         if least >= 0:
             too_few += false * exactly[least + 1]
         start, stop = max(least + 2, 1), min(k, position + 2) + 1
-        exactly[start:stop] = _blend(true, false)(exactly[start:stop], exactly[start - 1 : stop - 1].copy())
+        same, fewer, out = exactly[start:stop], exactly[start - 1 : stop - 1], spare[start:stop]
+        _blend(true, false)(same, fewer, out)
+        exactly, spare = spare, exactly
     return [too_few if negated ^ flipped else enough for negated in wanted]
 
 

@@ -8,80 +8,82 @@ near 1 cannot pile up over thousands of levels.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import chain
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from glsymbolic.components import Floats
 from glsymbolic.diagram.arrays import Diagram
 from glsymbolic.diagram.counting import count_chances
-from glsymbolic.diagram.plan import Plan
-
-# The chance that something is true, and the chance that it is false.
-Chances: TypeAlias = tuple[Any, Any]
+from glsymbolic.diagram.plan import Plan, Step
 
 _WIDE = 40  # nodes in a level, on average, from which numpy beats a Python loop
 
 
-def node_chances(plan: Plan, p: Floats, q: Floats, *, both: bool = True) -> dict[int, Chances]:
-    """The chances of every variable and step. Without ``both``, the last step has only the one that is reported."""
-    chances: dict[int, Chances] = dict(enumerate(zip([0.0, *p.tolist()], [1.0, *q.tolist()], strict=True)))
-    for step in plan.steps:
-        tests = chances_of(step.tests, chances)
-        if step.count:
-            chances[step.node] = count_chances(step.count, *columns(tests))
-        else:
-            wanted = (0, 1) if both or step is not plan.steps[-1] else (plan.root & 1,)
-            true, false = (
-                node_values(step.diagram, tests, s)[step.diagram.root] if s in wanted else 0.0 for s in (0, 1)
-            )
-            chances[step.node] = float(true), float(false)
-    return chances
-
-
-def chances_of(literals: Sequence[int], chances: dict[int, Chances]) -> list[Chances]:
-    return [chances[literal >> 1][::-1] if literal & 1 else chances[literal >> 1] for literal in literals]
-
-
-def columns(tests: Sequence[Chances]) -> Floats:
-    """The chances of true, and those of false."""
-    return np.fromiter(chain.from_iterable(tests), float, 2 * len(tests)).reshape(-1, 2).T
-
-
 def probability(plan: Plan, p: Floats, q: Floats) -> float:
-    return min(node_chances(plan, p, q, both=False)[plan.root >> 1][plan.root & 1], 1.0)
+    chance = literal_chances(plan, p, q)
+    for step in plan.steps[-1:]:
+        chance[plan.root] = _solved(step, chance, [plan.root & 1])[0]
+    return min(chance.item(plan.root), 1.0)
+
+
+def literal_chances(plan: Plan, p: Floats, q: Floats) -> Floats:
+    """The chance that each literal is true, for the variables and for every step but the last."""
+    chance = _of_variables(plan, p, q)
+    for step in plan.steps[:-1]:
+        chance[2 * step.node : 2 * step.node + 2] = _solved(step, chance, [0, 1])
+    return chance
+
+
+def _of_variables(plan: Plan, p: Floats, q: Floats) -> Floats:
+    chance = np.zeros(2 * max([plan.variables, *(step.node for step in plan.steps)]) + 2)
+    chance[1] = 1.0
+    chance[2 : 2 * len(p) + 2 : 2], chance[3 : 2 * len(p) + 2 : 2] = p, q
+    return chance
+
+
+def _solved(step: Step, chance: Floats, negations: Sequence[int]) -> list[float]:
+    true, false = chance[step.literals]
+    if step.count:
+        both = count_chances(step.count, true, false)
+        return [both[negated] for negated in negations]
+    return [node_values(step.diagram, true, false, negated)[step.diagram.root] for negated in negations]
 
 
 def is_possible(plan: Plan, p: Floats, q: Floats) -> bool:
     """Whether the probability is above 0, however far below the smallest float."""
-    can_be = dict(enumerate(zip([False, *(p > 0).tolist()], [True, *(q > 0).tolist()], strict=True)))
+    can_be = _of_variables(plan, p, q) > 0
     for step in plan.steps:
-        tests = chances_of(step.tests, can_be)
+        true, false = can_be[step.literals]
         if step.count:
-            can_be[step.node] = sum(t for t, _ in tests) >= step.count, sum(not f for _, f in tests) < step.count
+            can_be[2 * step.node : 2 * step.node + 2] = true.sum() >= step.count, (~false).sum() < step.count
             continue
         diagram = step.diagram
         leads_to = np.zeros(len(diagram.level), dtype=np.int8)  # bit 0: it can lead to true; bit 1: to false
         leads_to[:2] = 2, 1
-        for level, start, stop in diagram.layers:
-            true, false = tests[level]
-            leads_to[start:stop] = leads_to[diagram.high[start:stop]] * true | leads_to[diagram.low[start:stop]] * false
-        can_be[step.node] = bool(leads_to[diagram.root] & 1), bool(leads_to[diagram.root] & 2)
-    return can_be[plan.root >> 1][plan.root & 1]
+        for at, start, stop in diagram.layers:
+            high, low = leads_to[diagram.high[start:stop]], leads_to[diagram.low[start:stop]]
+            leads_to[start:stop] = high * true[at] | low * false[at]
+        can_be[2 * step.node : 2 * step.node + 2] = leads_to[diagram.root] & 1, leads_to[diagram.root] & 2
+    return bool(can_be[plan.root])
 
 
 def is_wide(diagram: Diagram) -> bool:
     return diagram.size > _WIDE * len(diagram.tests)
 
 
-def node_values(diagram: Diagram, tests: Sequence[Chances], negated: int) -> Sequence[float] | Floats:
-    """For each node, the chance that it leads to true (to false, if ``negated``)."""
-    return (_by_levels if is_wide(diagram) else _by_nodes)(diagram, tests, [float(negated), 1.0 - negated])
+def node_values(diagram: Diagram, true: Floats, false: Floats, negated: int) -> Sequence[float] | Floats:
+    """For each node, the chance that it leads to true (to false, if ``negated``), from the chances of the tests."""
+    return (_by_levels if is_wide(diagram) else _by_nodes)(diagram, true, false, [float(negated), 1.0 - negated])
 
 
-def _by_nodes(diagram: Diagram, tests: Sequence[Chances], values: list[float]) -> list[float]:
-    true, false = columns(tests)
+def both_node_values(diagram: Diagram, true: Floats, false: Floats) -> tuple[Floats, Floats]:
+    """The chances of true and of false in one pass, as the two parts of a complex number."""
+    values = np.asarray((_by_levels if is_wide(diagram) else _by_nodes)(diagram, true, false, [1j, 1 + 0j]))
+    return values.real.copy(), values.imag.copy()
+
+
+def _by_nodes(diagram: Diagram, true: Floats, false: Floats, values: list[Any]) -> list[Any]:
     level, low, high = diagram.level[2:], diagram.low[2:], diagram.high[2:]
     from_low = (true < false)[level]
     rows: Any = np.where(from_low, low, high), np.where(from_low, high, low), np.minimum(true, false)[level]
@@ -91,14 +93,14 @@ def _by_nodes(diagram: Diagram, tests: Sequence[Chances], values: list[float]) -
     return values
 
 
-def _by_levels(diagram: Diagram, tests: Sequence[Chances], terminals: list[float]) -> Floats:
-    table = np.empty(len(diagram.level))
+def _by_levels(diagram: Diagram, true: Floats, false: Floats, terminals: list[Any]) -> Floats:
+    table = np.empty(len(diagram.level), dtype=type(terminals[0]))
     table[:2] = terminals
+    from_low, smaller = (true < false).tolist(), np.minimum(true, false).tolist()
     for level, start, stop in diagram.layers:
-        true, false = tests[level]
-        likelier, other = (diagram.low, diagram.high) if true < false else (diagram.high, diagram.low)
+        likelier, other = (diagram.low, diagram.high) if from_low[level] else (diagram.high, diagram.low)
         begin, step = table.take(likelier[start:stop]), table.take(other[start:stop])
         step -= begin
-        step *= min(true, false)
+        step *= smaller[level]
         np.add(begin, step, out=table[start:stop])
     return table

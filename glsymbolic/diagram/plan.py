@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from glsymbolic.diagram.arrays import DEFAULT_NODE_LIMIT, Diagram
+from glsymbolic.diagram.arrays import DEFAULT_NODE_LIMIT, Diagram, Indices
 from glsymbolic.diagram.construction import Construction
 from glsymbolic.diagram.direct import gate_diagram
 from glsymbolic.diagram.manager import export
@@ -42,6 +42,11 @@ class Step:
     @cached_property
     def diagram(self) -> Diagram:
         return self.built or gate_diagram(Gate(Op.AT_LEAST, self.tests, self.count), DEFAULT_NODE_LIMIT)
+
+    @cached_property
+    def literals(self) -> Indices:
+        """The tests, and in a second row their negations."""
+        return np.array(self.tests, dtype=np.intp) ^ np.array([[0], [1]])
 
     @property
     def size(self) -> int:

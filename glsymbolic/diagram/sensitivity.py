@@ -11,7 +11,7 @@ from glsymbolic.components import Floats
 from glsymbolic.diagram.arrays import Diagram, Indices
 from glsymbolic.diagram.counting import chances_of_the_others
 from glsymbolic.diagram.exact import Expansion
-from glsymbolic.diagram.floats import Chances, chances_of, columns, is_wide, node_chances, node_values
+from glsymbolic.diagram.floats import both_node_values, is_wide, literal_chances
 from glsymbolic.diagram.plan import Plan
 
 _WORST_CANCELLATION = 1e5
@@ -28,39 +28,36 @@ class Conditionals(NamedTuple):
 
 def conditionals(plan: Plan, p: Floats, q: Floats) -> tuple[float, Conditionals]:
     """The probability, and its conditionals in floats. Only the slopes involve a subtraction."""
-    chances = node_chances(Plan(plan.variables, plan.steps[:-1], plan.root), p, q)
-    table = np.zeros((3, max([plan.variables, *(step.node for step in plan.steps)]) + 1))
+    chance = literal_chances(plan, p, q)
+    table = np.zeros((3, len(chance) // 2))
     reached = np.zeros(table.shape[1], dtype=bool)
     top, negation = divmod(plan.root, 2)
     table[:, top], reached[top] = (1 - negation, negation, 1 - 2 * negation), True
     for step in reversed(plan.steps):
-        tests = chances_of(step.tests, chances)
-        chances[step.node], given, slope = (
-            _of_count(step.count, tests) if step.count else _of_diagram(step.diagram, tests)
-        )
+        tests = chance[step.literals]
+        own, given, slope = _of_count(step.count, tests) if step.count else _of_diagram(step.diagram, tests)
+        chance[2 * step.node : 2 * step.node + 2] = own
         outer_true, outer_false, outer_slope = table[:, step.node]
         if_true, if_false = outer_true * given[0] + outer_false * given[1]
-        nodes, negated = np.divmod(step.tests, 2)
+        nodes, negated = np.divmod(step.literals[0], 2)
         table[0, nodes], table[1, nodes] = np.where(negated, if_false, if_true), np.where(negated, if_true, if_false)
         table[2, nodes], reached[nodes] = outer_slope * slope * (1 - 2 * negated), True
-    value = chances[top][negation]
-    table[:2, ~reached] = value
-    return value, Conditionals(*table[:, 1 : plan.variables + 1])
+    table[:2, ~reached] = chance[plan.root]
+    return chance.item(plan.root), Conditionals(*table[:, 1 : plan.variables + 1])
 
 
-def _of_diagram(diagram: Diagram, tests: Sequence[Chances]) -> tuple[Chances, Floats, Floats]:
+def _of_diagram(diagram: Diagram, tests: Floats) -> tuple[tuple[float, float], Floats, Floats]:
     """The chances; ``given[outcome, test]`` by level, with 0 for true and 1 for false; and the slope by level."""
-    levels = len(tests)
+    levels = len(diagram.tests)
     level, low, high = diagram.level[2:], diagram.low[2:], diagram.high[2:]
     reach = _reach(diagram, tests)[2:]
-    chance = columns(tests)
     # An edge that jumps over a level counts the same whatever that level's test says.
     jumps = [np.flatnonzero(diagram.level[child] > level + 1) for child in (high, low)]
     first = np.concatenate([level[jumps[0]] + 1, level[jumps[1]] + 1, [0]])
     target = np.concatenate([high[jumps[0]], low[jumps[1]], [diagram.root]])
-    flow = np.concatenate([*(reach[j] * c[level[j]] for j, c in zip(jumps, chance, strict=True)), [1.0]])
+    flow = np.concatenate([*(reach[j] * c[level[j]] for j, c in zip(jumps, tests, strict=True)), [1.0]])
     given = np.empty((2, 2, levels))
-    values = [np.asarray(node_values(diagram, tests, outcome)) for outcome in (0, 1)]
+    values = both_node_values(diagram, tests[0], tests[1])
     children = [(value[high], value[low]) for value in values]
     for outcome, value in enumerate(values):
         jumping = _range_sums(first, diagram.level[target] - 1, flow * value[target], levels)
@@ -76,29 +73,29 @@ def _of_diagram(diagram: Diagram, tests: Sequence[Chances]) -> tuple[Chances, Fl
     return chances, given, np.bincount(level, reach * difference, levels).astype(float)
 
 
-def _reach(diagram: Diagram, tests: Sequence[Chances]) -> Floats:
+def _reach(diagram: Diagram, tests: Floats) -> Floats:
     """The chance that a state's path goes through each node."""
+    true, false = tests.tolist()
     if is_wide(diagram):
         reach = np.zeros(len(diagram.level))
         reach[diagram.root] = 1.0
         for level, start, stop in reversed(diagram.layers):
-            np.add.at(reach, diagram.high[start:stop], reach[start:stop] * tests[level][0])
-            np.add.at(reach, diagram.low[start:stop], reach[start:stop] * tests[level][1])
+            np.add.at(reach, diagram.high[start:stop], reach[start:stop] * true[level])
+            np.add.at(reach, diagram.low[start:stop], reach[start:stop] * false[level])
         return reach
     chances = [0.0] * len(diagram.level)
     chances[diagram.root] = 1.0
     backwards = (array[:1:-1].tolist() for array in (diagram.level, diagram.low, diagram.high))
     for here, level, low, high in zip(reversed(chances), *backwards, strict=False):
-        true, false = tests[level]
-        chances[high] += here * true
-        chances[low] += here * false
+        chances[high] += here * true[level]
+        chances[low] += here * false[level]
     return np.array(chances)
 
 
-def _precise_differences(diagram: Diagram, tests: Sequence[Chances]) -> Floats:
+def _precise_differences(diagram: Diagram, tests: Floats) -> Floats:
     """Each node's high value less its low value, where floats would cancel: a minor cut set beside a major one."""
     one = 1 << _FRACTION_BITS
-    ratios = [(true < false, *min(true, false).as_integer_ratio()) for true, false in tests]
+    ratios = [(true < false, *min(true, false).as_integer_ratio()) for true, false in tests.T.tolist()]
     steps = [(from_low, numerator, denominator.bit_length() - 1) for from_low, numerator, denominator in ratios]
     differences = []
 
@@ -132,9 +129,9 @@ def _range_sums(first: Indices, last: Indices, amounts: Floats, length: int) -> 
     return total[:length]
 
 
-def _of_count(k: int, tests: Sequence[Chances]) -> tuple[Chances, Floats, Floats]:
+def _of_count(k: int, tests: Floats) -> tuple[tuple[float, float], Floats, Floats]:
     """As :func:`_of_diagram`, from how many of the *other* inputs are true."""
-    chances, (too_few, one_short, enough) = chances_of_the_others(k, *columns(tests))
+    chances, (too_few, one_short, enough) = chances_of_the_others(k, *tests)
     return chances, np.array([[enough + one_short, enough], [too_few, too_few + one_short]]), one_short
 
 

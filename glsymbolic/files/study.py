@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from glsymbolic.components import Components, Value, checked, known_states
-from glsymbolic.errors import InputError, shown, listed, shown
+from glsymbolic.errors import InputError, listed, shown
 from glsymbolic.logic.operands import Condition
 from glsymbolic.logic.parts import component_names
 

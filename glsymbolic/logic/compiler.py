@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+import operator
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import sympy
@@ -34,8 +35,10 @@ def compile_condition(condition: Condition) -> Circuit:
     return entry[1]
 
 
-def compile_conditions(conditions: Sequence[Condition], names: Iterable[str] = ()) -> Circuit:
+def compile_conditions(conditions: Sequence[Condition], names: Sequence[str] = ()) -> Circuit:
     """One circuit with a root for each condition, on their variables and any further ``names``."""
+    if len(conditions) == 1 and not names and (flat := _of_one_gate(conditions[0])):
+        return flat
     parts = list(postorder(conditions))
     builder = Builder(in_natural_order([*names, *(part.name for part in parts if part.is_Symbol)]))
     _warn_of_two_spellings(builder.names)
@@ -50,6 +53,22 @@ def compile_conditions(conditions: Sequence[Condition], names: Iterable[str] = (
             inputs = [literals[o if type(o) is Named else id(o)] for o in operands_of(part)]
             literals[key_of(part)] = add_gate(builder, part, inputs)
     return builder.finish(*(literals[key_of(condition)] for condition in conditions))
+
+
+def _of_one_gate(condition: Condition) -> Circuit | None:
+    """The circuit of a gate over distinct variables or their negations, with no walk: large systems are often that."""
+    operands = operands_of(condition)
+    symbols = [operand.args[0] if type(operand) is sympy.Not else operand for operand in operands]
+    if set(map(type, symbols)) != {sympy.Symbol}:
+        return None
+    names = [symbol.name for symbol in symbols]
+    if names != in_natural_order(names):
+        return None
+    _warn_of_two_spellings(names)
+    builder = Builder(names)
+    negations = map(operator.is_not, operands, symbols)
+    inputs = list(map(operator.add, range(variable(0), variable(len(names)), 2), negations))
+    return builder.finish(add_gate(builder, condition, inputs))
 
 
 def _warn_of_two_spellings(names: Sequence[str]) -> None:

@@ -17,8 +17,6 @@ from glsymbolic.logic.names import check_count, standard_spelling
 Condition: TypeAlias = Boolean
 ConditionLike: TypeAlias = Boolean | str | bool
 
-_CACHED_SYMBOLS = 200
-
 
 def processors(n: int, prefix: str = "x") -> tuple[sympy.Symbol, ...]:
     """The variables x1 … xn. Each is true while its processor works.
@@ -30,9 +28,8 @@ def processors(n: int, prefix: str = "x") -> tuple[sympy.Symbol, ...]:
     check_count(n, "processors(n)")
     if not isinstance(prefix, str):
         raise InputTypeError(f"prefix must be text, got {shown(prefix)}")
-    symbols = [sympy.Symbol(f"{prefix}{index}") for index in range(1, min(n, _CACHED_SYMBOLS) + 1)]
-    # More would only churn sympy's cache, which takes longer than making them.
-    return *symbols, *(sympy.Symbol.__xnew__(sympy.Symbol, f"{prefix}{i}") for i in range(len(symbols) + 1, n + 1))
+    # Past sympy's cache, which so many names would only churn, at twice the cost of making them.
+    return tuple([sympy.Symbol.__xnew__(sympy.Symbol, f"{prefix}{index}") for index in range(1, n + 1)])
 
 
 def as_condition(value: Any, argument: str = "condition", known: Collection[str] = ()) -> Condition:
