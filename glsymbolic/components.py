@@ -193,7 +193,7 @@ def known_states(failed: Any, working: Any, components: Iterable[str]) -> dict[s
         if name not in allowed:
             raise InputError(
                 f"{'working' if works else 'failed'} names {shown(name)}, which is not a component here"
-                + (suggestion(name, allowed) or f"; the components are {listed(allowed) or 'none'}")
+                + (_list_hint(name) or suggestion(name, allowed) or f"; the components are {listed(allowed) or 'none'}")
             )
     return states
 
@@ -271,11 +271,17 @@ def _table(given: Mapping[Any, Any], law: str) -> dict[str, Value]:
     return table
 
 
+def _list_hint(name: str) -> str:
+    return "; in Python each name stands alone, with no range or comma" if ".." in name or "," in name else ""
+
+
 def require_values(table: Mapping[str, Value], names: Sequence[str], source: str) -> None:
     missing = [name for name in names if name not in table]
     if missing:
         spare = set(table).difference(names)
-        hint = suggestion(missing[0], sorted(spare)).replace("did you mean", "is it misspelt as")
+        hint = max(map(_list_hint, spare), default="") or suggestion(missing[0], sorted(spare)).replace(
+            "did you mean", "is it misspelt as"
+        )
         raise InputError(f"{source} has no value for {listed(missing)}{hint}")
 
 

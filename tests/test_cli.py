@@ -48,6 +48,11 @@ def test_analyze_as_json_with_known_failures_and_another_time(run):
     assert "cut_sets" not in result
 
 
+def test_a_name_with_a_hyphen_is_not_a_subtraction(run, tmp_path):
+    (tmp_path / "m.toml").write_text("""[components]\nq = {a-1 = 0.1, b = 0.2}\n[model]\nworks = '"a-1" | b'""")
+    assert json.loads(run("analyze", "m.toml", "--json")[1])["closed_form"] == 'q["a-1"]*q_b'
+
+
 def test_analyze_says_when_it_sampled(run):
     result = json.loads(run("analyze", LINE, "--node-limit", "2", "--seed", "1", "--json")[1])
     assert result["low"] * (1 - 1e-9) <= line_fails(0.00995016625083195) <= result["high"] * (1 + 1e-9)

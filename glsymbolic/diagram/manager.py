@@ -52,7 +52,8 @@ def new_manager(capacity: int, variables: int, *, zero_suppressed: bool = False)
 
 
 def _cache_entries(capacity: int) -> int:
-    return min(max(capacity // 4, 1 << 14), 1 << 22)
+    """Too small a cache is a cliff: one operation can then take minutes."""
+    return max(capacity // 4, 1 << 14)
 
 
 def affordable(capacity: int) -> int:
@@ -100,8 +101,10 @@ def with_stack_for(levels: int, work: Callable[[], _Result]) -> _Result:
         before = threading.stack_size((4 + (levels * _STACK_PER_LEVEL >> 20)) << 20)
         try:
             thread.start()
-        except RuntimeError:
-            raise TooLargeError(f"there is not enough memory for a diagram of {levels:,} variables") from None
+        except RuntimeError as error:
+            raise TooLargeError(
+                f"a diagram of {levels:,} variables needs a thread with a large stack: {error}"
+            ) from None
         finally:
             threading.stack_size(before)
     try:

@@ -125,4 +125,4 @@ def draw_sawtooth(times: Points, values: Points, peak: float, average: float, *,
     ax.set(xlim=(0, every[-1]), ylim=(0, 1.1 * peak or 1))
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:.3g}"))
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize=9)
-    return _finish(ax, "time since a test", "probability of danger")
+    return _finish(ax, "time, from one test on", "probability of danger")

@@ -48,6 +48,9 @@ def _lines(study: Study) -> Iterator[str]:
     def text(condition: Condition) -> str:
         return toml_value(written(condition, labels=labels, spaced=spaced))
 
+    def side(fails: Condition) -> str:
+        return f"works = {text(fails.args[0])}" if fails.is_Not else f"fails = {text(fails)}"
+
     yield f"format = {FORMAT}"
     if study.title:
         yield f"title = {toml_value(study.title)}"
@@ -57,7 +60,7 @@ def _lines(study: Study) -> Iterator[str]:
         yield from (f"{toml_key(label)} = {text(named.condition)}" for named, label in labels.items())
     yield "\n[model]"
     if graph is None:
-        yield f"fails = {text(conditions[0])}"
+        yield side(conditions[0])
     elif graph.is_ring:
         yield from ["cycle = [", *(f"    {text(function)}," for function in conditions[: len(graph.ends)]), "]"]
     else:
@@ -68,7 +71,7 @@ def _lines(study: Study) -> Iterator[str]:
         )
         yield from ["edges = [", *rows, "]"]
     if specified:
-        yield f"\n[specification]\nfails = {text(conditions[-1])}"
+        yield f"\n[specification]\n{side(conditions[-1])}"
 
 
 def _components(study: Study) -> Iterator[str]:

@@ -15,6 +15,7 @@ from glsymbolic.analysis.problem import problem
 from glsymbolic.diagram.plan import plan
 from glsymbolic.errors import TooLargeError, listed, printable, several
 from glsymbolic.files.study import Study
+from glsymbolic.logic.lexer import quoted
 from glsymbolic.logic.parts import component_names
 
 if TYPE_CHECKING:
@@ -62,7 +63,7 @@ def _closed_form(study: Study, data: dict[str, Any]) -> tuple[str | None, str]:
     if not 0 < len(names) <= (_SMALL_ALIKE if len(values) == 1 else _SMALL_UNLIKE):
         return None, ""
     letter = "p" if law == "p" else "q"
-    symbols: Any = {name: sympy.Symbol(letter if len(values) == 1 else f"{letter}_{name}") for name in names}
+    symbols: Any = {name: sympy.Symbol(letter if len(values) == 1 else _subscripted(letter, name)) for name in names}
     if len(values) > 1:
         meaning = f"{letter}_i is the probability that component i {'works' if law == 'p' else 'has failed'}"
     elif law == "rate":
@@ -77,6 +78,11 @@ def _closed_form(study: Study, data: dict[str, Any]) -> tuple[str | None, str]:
         if len(formula) <= _MAX_SHOWN_CHARACTERS:
             return formula, meaning
     return None, ""
+
+
+def _subscripted(letter: str, name: str) -> str:
+    """q_pump-2 would read as a subtraction."""
+    return f"{letter}_{name}" if f"q_{name}".isidentifier() else f"{letter}[{quoted(name)}]"
 
 
 def cut_set_report(study: Study, most: int, failed: Sequence[str], working: Sequence[str]) -> Report:

@@ -48,6 +48,7 @@ _TOKEN = re.compile(
     |(?:\\(?:bar|overline)\s*\{{\s*(?P<barred>[^\W\d_])\s*\}}(?=[_₀-₉])|(?P<macron>[^\W\d_])[\u0304\u0305])(?P<index>{_INDEX})?
     |(?P<first>{_WORD})\s*(?:\.\.\.?|…)\s*(?P<last>{_WORD})
     |(?P<word>{_WORD})
+    |\\(?:mathrm|mathit|text|operatorname)\s*\{{\s*(?P<upright>[^\W\d₀-₉](?:\w|\\_)*)\s*\}}
     |(?P<quoted>{QUOTED})
     |(?P<number>[0-9]+/0*[1-9][0-9]*|(?:[0-9]+(?:\.[0-9]+)?|\.[0-9]+)(?:[eE][-+]?[0-9]{{1,3}})?(?![0-9]))
     |(?P<sign>\\[A-Za-z]+|\\.|\|\||&&|.)""",
@@ -164,7 +165,7 @@ _STARTS = ("NAME", "MEMBERS", "NUMBER", "OPEN", "NOT", "CALL")
 
 def _read(match: re.Match[str], vocabulary: Vocabulary, calls: Collection[str]) -> Iterator[Token]:
     text, at = match[0], match.start()
-    if match["word"]:
+    if match["word"] or match["upright"]:
         yield from _read_word(match, vocabulary, calls)
     elif match["barred"] or match["macron"]:
         (name,) = vocabulary.split((match["barred"] or match["macron"]) + (match["index"] or ""))
@@ -190,7 +191,8 @@ def _read(match: re.Match[str], vocabulary: Vocabulary, calls: Collection[str]) 
 
 
 def _read_word(match: re.Match[str], vocabulary: Vocabulary, calls: Collection[str]) -> Iterator[Token]:
-    word, at, folded = match[0], match.start(), match[0].lower()
+    word = match["word"] or match["upright"].replace("\\_", "_")
+    at, folded = match.start(), word.lower()
     declared = word in vocabulary.names
     if folded in calls and (
         match.string.startswith("(", match.end()) if declared else _NEXT_IS_BRACKET.match(match.string, match.end())

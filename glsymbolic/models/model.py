@@ -176,7 +176,10 @@ class GLModel:
         bits: list[Any] = [{"0": 0, "1": 1}.get(c, c) for c in state] if isinstance(state, str) else list(state)
         for bit in bits:
             if not any(bit is constant for constant in (sympy.true, sympy.false)) and bit not in (0, 1):
-                raise InputError(f"a state holds only 0 (failed) and 1 (working), got {shown(bit)} in {shown(state)}")
+                hint = "; for a verdict's witness, use its .witness_state" if isinstance(bit, sympy.Symbol) else ""
+                raise InputError(
+                    f"a state holds only 0 (failed) and 1 (working), got {shown(bit)} in {shown(state)}{hint}"
+                )
         if len(bits) != n:
             raise InputError(f"state must have {n} digits, one for each processor, got {len(bits)} in {shown(state)}")
         return self._circuit.evaluate([bool(bit) for bit in bits])

@@ -61,6 +61,11 @@ class Verdict:
         """The processors of the model and of the specification, in the order of a state."""
         return self._evidence.processors
 
+    @property
+    def witness_state(self) -> str | None:
+        """The witness as a state, such as "0110", for ``survives``, ``lost_edges`` and ``draw``."""
+        return None if self.witness is None else self._witness_story[0]
+
     @cached_property
     def mending_edges(self) -> tuple[str, ...]:
         """The edges that could each, alone, put the model right. There are none when it is right already."""

@@ -189,6 +189,8 @@ def test_the_result_has_the_kind_of_the_data():
         ({"q": {"x1": 0.1, sp.Symbol("x1"): 0.2, "x2": 0.1}}, "twice"),
         ({"q": 0.1, "failed": ["x3"]}, '"x3", which is not a component'),
         ({"q": 0.1, "failed": ["x1"], "working": ["x1"]}, "both failed and working"),
+        ({"q": 0.1, "failed": "x1..x2"}, "no range or comma"),
+        ({"q": {"x1..x2": 0.1}}, "no range or comma"),
         ({"rates": 0.1}, 'mean "rate"'),
         ({"q": 0.1, "node_limit": 0}, "node_limit must be at least 1"),
     ],

@@ -115,7 +115,9 @@ def test_a_very_deep_diagram_does_not_overflow_a_small_stack():
         xs = gl.processors(40_000)
         spare = gl.AtLeast(39_999, xs)
         ask = lambda: print(gl.equivalent(spare & gl.AtLeast(39_998, xs[1:]), spare))
-        threading.Thread(target=ask).start()
+        thread = threading.Thread(target=ask)
+        thread.start()
+        thread.join()
     """
     assert output_of(script) == "True"
 

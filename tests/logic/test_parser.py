@@ -31,6 +31,7 @@ a, b, c = sp.symbols("a b c")
         (["circular(2, x1..x4)"], gl.Consecutive(2, [x1, x2, x3, x4], circular=True)),
         (["threshold(5, 4*x1, 3*x2, x3)", "threshold(5, 4x1, 3 x2, 1*x3)"], gl.Threshold(5, {x1: 4, x2: 3, x3: 1})),
         (["threshold(0.8, 0.1*a, 7/10*b)"], gl.Threshold(0.8, {a: 0.1, b: 0.7})),
+        ([r"\mathrm{pump\_a} \text{ or } \operatorname{atleast}(1, a)"], sp.Symbol("pump_a") | a),
         (["a | 1", "true"], sp.true),
         (['"pump-1"'], sp.Symbol("pump-1")),
     ],

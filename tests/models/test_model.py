@@ -142,7 +142,7 @@ def test_the_papers_model_is_wrong_in_exactly_one_state():
     study = gl.load(gl.example("paper-2-of-11.toml"))
     verdict = study.verify()
     assert (verdict.optimistic, verdict.pessimistic, list(verdict.wrong_states())) == (0, 1, ["01010101010"])
-    assert study.model.lost_edges("01010101010") == verdict.mending_edges == ("f3", "f4")
+    assert study.model.lost_edges(verdict.witness_state) == verdict.mending_edges == ("f3", "f4")
     assert "x1, x3, x5, x7, x9, x11 failed" in str(verdict)
     assert "loses f3, f4 and falls apart, but the system should work" in str(verdict)
     mended = gl.repair(study.model, fails=study.specified_fails)
