@@ -77,9 +77,12 @@ def out_of_memory(capacity: int) -> TooLargeError:
     )
 
 
-def with_stack_for(levels: int, work: Callable[[], _Result]) -> _Result:
-    """Run ``work`` where oxidd can recurse through so many levels."""
-    if levels <= max(_SHALLOW, getattr(_current, "levels", 0)):
+def with_stack_for(levels: int, work: Callable[[], _Result], *, long: bool = False) -> _Result:
+    """Run ``work`` where oxidd can recurse through so many levels.
+
+    ``long`` work always gets a thread, so that Ctrl-C need not wait for the end of one of oxidd's operations.
+    """
+    if levels <= getattr(_current, "levels", -1 if long else _SHALLOW):
         return work()
     if levels > MAX_LEVELS:
         raise TooLargeError(

@@ -42,6 +42,9 @@ class _Runner:
         return self.construction is None and self.capacity > 0
 
     def run(self, allowance: float, use: Callable[[Construction], _Result]) -> list[_Result]:
+        return with_stack_for(len(self.order), lambda: self._run(allowance, use), long=self.spent >= _MEDIUM)
+
+    def _run(self, allowance: float, use: Callable[[Construction], _Result]) -> list[_Result]:
         """Build until the allowance is spent or the manager overflows. The list holds the result, once there is one."""
         try:
             built = self.construction or self._restart()
