@@ -64,7 +64,11 @@ class _Runner:
         if self.capacity == self.node_limit and manager.approx_num_inner_nodes() > self.crowded:
             self.collected += manager.gc()
             self.crowded = (self.capacity + manager.num_inner_nodes()) // 2
+        collections = manager.gc_count()
         built.step()
+        # oxidd collects by itself when nearly full, at a moment that varies. Stopping short of that keeps runs alike.
+        if manager.approx_num_inner_nodes() > self.capacity or manager.gc_count() != collections:
+            raise MemoryError
         self.spent = max(self.spent, self.collected + manager.approx_num_inner_nodes())
         if len(self.costs) + len(built.pending) < len(self.module.gates):
             self.costs.append(self.spent)
@@ -76,7 +80,7 @@ class _Runner:
         if capacity <= self.capacity:
             raise out_of_memory(wanted)
         self.capacity, self.collected, self.crowded = capacity, 0, capacity // 2
-        manager = new_manager(capacity, len(self.order))
+        manager = new_manager(capacity + capacity // 8, len(self.order))
         care = None if self.care is None else self.care(manager, len(self.order))
         self.construction = Construction(self.module, self.order, manager, self.node_limit, care)
         for _ in range(len(self.costs)):
