@@ -75,6 +75,7 @@ def analyze(
 
     It is exact where the decision diagram fits, and sampled otherwise; the output says which.
     """
+    from glsymbolic.analysis.estimate import assess
     from glsymbolic.files import reports
     from glsymbolic.files.load import load
 
@@ -85,9 +86,8 @@ def analyze(
         from glsymbolic.files.curve_file import save_curve
 
         save_curve(study, plot, failed=down, working=up, node_limit=node_limit, overwrite=overwrite)
-    options = {"node_limit": node_limit, "rel_error": rel_error, "seed": seed}
-    result = study.assess(failed=down, working=up, **{k: v for k, v in options.items() if v is not None})
-    parts = [reports.probability_report(study, result, down, up)]
+    result = assess(study.fails, **given, node_limit=node_limit, rel_error=rel_error, seed=seed)
+    parts = [reports.probability_report(study, result, given, down, up)]
     if cut_sets:
         parts.append(reports.cut_set_report(study, cut_sets, down, up))
     if importance:

@@ -10,13 +10,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import sympy
 
-from glsymbolic.analysis.closed_form import closed_form
-from glsymbolic.analysis.problem import problem
-from glsymbolic.diagram.plan import plan
 from glsymbolic.errors import TooLargeError, listed, printable, several
 from glsymbolic.files.study import Study
 from glsymbolic.logic.lexer import quoted
-from glsymbolic.logic.parts import component_names
+from glsymbolic.logic.parts import component_names, with_states
 
 if TYPE_CHECKING:
     from glsymbolic.models.model import GLModel
@@ -33,7 +30,9 @@ class Report(NamedTuple):
     values: dict[str, Any]
 
 
-def probability_report(study: Study, result: Estimate, failed: Sequence[str], working: Sequence[str]) -> Report:
+def probability_report(
+    study: Study, result: Estimate, given: dict[str, Any], failed: Sequence[str], working: Sequence[str]
+) -> Report:
     setting = [several(len(study.components), "component")]
     setting += [f"time {study.time:g}"] if study.time is not None else []
     setting += [
@@ -45,7 +44,7 @@ def probability_report(study: Study, result: Estimate, failed: Sequence[str], wo
         "; ".join(setting),
         f"Probability of failure: {figure}",
     ]
-    formula, meaning = _closed_form(study, study._given(failed, working)) if result.method == "exact" else (None, "")
+    formula, meaning = _closed_form(study, given) if result.method == "exact" else (None, "")
     if formula is not None:
         lines += [f"Closed form: {printable(formula)}", f"  where {meaning}"]
     values = {"title": study.title, "time": study.time, "failed": list(failed), "working": list(working)}
@@ -62,6 +61,10 @@ def _closed_form(study: Study, data: dict[str, Any]) -> tuple[str | None, str]:
     values = {data[law][name] for name in names} if isinstance(data[law], dict) else {data[law]}
     if not 0 < len(names) <= (_SMALL_ALIKE if len(values) == 1 else _SMALL_UNLIKE):
         return None, ""
+    from glsymbolic.analysis.closed_form import closed_form
+    from glsymbolic.analysis.problem import problem
+    from glsymbolic.diagram.plan import plan
+
     letter = "p" if law == "p" else "q"
     symbols: Any = {name: sympy.Symbol(letter if len(values) == 1 else _subscripted(letter, name)) for name in names}
     if len(values) > 1:
@@ -87,7 +90,6 @@ def _subscripted(letter: str, name: str) -> str:
 
 def cut_set_report(study: Study, most: int, failed: Sequence[str], working: Sequence[str]) -> Report:
     from glsymbolic.analysis.minimal_sets import cut_sets
-    from glsymbolic.logic.parts import with_states
 
     (fails,) = with_states([study.fails], dict.fromkeys(failed, False) | dict.fromkeys(working, True))
     found = cut_sets(fails)
