@@ -73,13 +73,15 @@ def _of_one_gate(condition: Condition) -> Circuit | None:
 
 def _warn_of_two_spellings(names: Sequence[str]) -> None:
     respelled = {standard_spelling(name): name for name in names if name[1:2] == "_"}
-    for name in sorted(respelled.keys() & set(names)) if respelled else ():
-        if respelled[name] != name:
-            message = (
-                f"{shown(respelled[name])} and {shown(name)} are two components here, though in text they are one name"
-            )
-            warnings.warn(f"{message}; if they are one, use parse(text, names=…)", AccuracyWarning, stacklevel=2)
-            return
+    twice = [name for name in names if respelled.get(name, name) != name] if respelled else []
+    if twice:
+        name = min(twice)
+        warnings.warn(
+            f"{shown(respelled[name])} and {shown(name)} are two components here, though in text they are one name; "
+            "if they are one, use parse(text, names=…)",
+            AccuracyWarning,
+            stacklevel=2,
+        )
 
 
 def add_gate(builder: Builder, part: Condition, inputs: list[int]) -> int:
