@@ -120,7 +120,7 @@ class Derivation(Sequence[_Step]):
         if self._data.symbols:
             return None
         p, q = self._data.floats()
-        tested = [test // 2 - 1 for test in self._diagram.tests]
+        tested = self._diagram.positions
         return node_values(self._diagram, p[tested], q[tested], 0)
 
     def __len__(self) -> int:
@@ -134,7 +134,7 @@ class Derivation(Sequence[_Step]):
         if isinstance(index, slice):
             return [self[position] for position in range(len(self))[index]]
         diagram, node = self._diagram, range(len(self))[index] + 2
-        position = diagram.tests[diagram.level[node]] // 2 - 1
+        position = diagram.positions[diagram.level[node]]
         p, q = self._chances[position]
         branches = [(p, int(diagram.high[node])), (q, int(diagram.low[node]))]
         expression = sympy.Add(*(chance * self._symbol(child) for chance, child in branches if child))

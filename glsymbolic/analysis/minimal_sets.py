@@ -13,6 +13,7 @@ from glsymbolic.diagram import families
 from glsymbolic.diagram.arrays import Diagram
 from glsymbolic.diagram.plan import whole_diagram
 from glsymbolic.errors import TooLargeError, counted, printable, several, whole_number
+from glsymbolic.logic.circuit import position_of
 from glsymbolic.logic.compiler import compile_condition
 from glsymbolic.logic.decompiler import symbols_by_name
 from glsymbolic.logic.names import natural_key
@@ -53,7 +54,7 @@ class MinimalSets:
 
     def __iter__(self) -> Iterator[frozenset[sympy.Symbol]]:
         for tests in families.sets_by_size(self._family, self._largest):
-            yield _ComponentSet(self._symbols[test // 2 - 1] for test in tests)
+            yield _ComponentSet(self._symbols[position_of(test)] for test in tests)
 
     def __len__(self) -> int:
         # list() asks for the length first, which is the moment to stop it from filling the memory.

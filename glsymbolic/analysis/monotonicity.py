@@ -8,7 +8,7 @@ from glsymbolic.diagram.comparison import differences, fewest_failures
 from glsymbolic.diagram.families import offending_test
 from glsymbolic.diagram.plan import whole_diagram
 from glsymbolic.errors import InputError, listed
-from glsymbolic.logic.circuit import Builder, Circuit, Op
+from glsymbolic.logic.circuit import Builder, Circuit, Op, position_of
 
 
 def require_monotone(fails: Circuit, needed_by: str) -> None:
@@ -19,7 +19,7 @@ def require_monotone(fails: Circuit, needed_by: str) -> None:
     test = offending_test(diagram, rising=False)
     if test is None:
         return
-    position = test // 2 - 1
+    position = position_of(test)
     builder = Builder(fails.names)
     cofactors = [builder.include(fails, {position: works})[0] for works in (True, False)]
     before = fewest_failures(differences(builder.finish(*cofactors))[0]) or ()

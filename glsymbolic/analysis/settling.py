@@ -12,7 +12,7 @@ from glsymbolic.diagram import floats
 from glsymbolic.diagram.plan import cut_off_diagram, plan
 from glsymbolic.diagram.rewriting import rewritten
 from glsymbolic.errors import InputError, TooLargeError, listed
-from glsymbolic.logic.circuit import Circuit
+from glsymbolic.logic.circuit import Circuit, position_of
 from glsymbolic.sampling.system import Settled, System
 
 
@@ -47,7 +47,7 @@ def uncertain_part(circuit: Circuit, p: Floats, q: Floats, *, drop_idle: bool) -
 
 def _read(circuit: Circuit) -> set[int]:
     literals = [circuit.root, *(literal for gate in circuit.gates for literal in gate.inputs)]
-    return {(literal >> 1) - 1 for literal in literals if 1 < literal < 2 * circuit.first_gate}
+    return {position_of(literal) for literal in literals if 1 < literal < 2 * circuit.first_gate}
 
 
 def renumbered(circuit: Circuit, kept: Sequence[int]) -> Circuit:
@@ -84,7 +84,7 @@ def by_cut_off_diagrams(system: System, settled: Settled, node_limit: int) -> Se
             break
         if len(diagram.tests) < system.n:  # it did not count every component's failure, so its layers are not ours
             break
-        tested = [test // 2 - 1 for test in diagram.tests]
+        tested = diagram.positions
         settled = Settled(
             layers,
             float(floats.node_values(diagram, system.p[tested], system.q[tested], 0)[diagram.root]),

@@ -35,7 +35,7 @@ def simplify(condition: ConditionLike) -> Condition:
     diagram = whole_diagram(circuit)
     if diagram.root < 2:
         return sympy.true if diagram.root else sympy.false
-    matter = {circuit.names[diagram.tests[level] // 2 - 1] for level in np.unique(diagram.level[2:])}
+    matter = {circuit.names[diagram.positions[level]] for level in np.unique(diagram.level[2:])}
     (condition,) = with_states([condition], {name: True for name in circuit.names if name not in matter})
     circuit = compile_conditions([condition, condition])
     start = Circuit(circuit.names, circuit.gates, circuit.roots[:1])

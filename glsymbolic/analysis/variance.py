@@ -147,7 +147,7 @@ def _sums(
 
     The sums flow down from the root, a component at a time, since the two weights need not add up to 1.
     """
-    tested = [(literal >> 1) - 1 for literal in diagram.tests]
+    tested = diagram.positions
     order = [*tested, *sorted(set(range(len(weights))).difference(tested))]
     if (diagram.size + len(order)) * (len(order) / 2 if by_layer else 1) > _MAX_WORK:
         raise _too_large()

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from glsymbolic.errors import TooLargeError
+from glsymbolic.logic.circuit import position_of
 
 Indices: TypeAlias = NDArray[np.signedinteger[Any]]
 _Value = TypeVar("_Value")
@@ -53,6 +54,11 @@ class Diagram:
     def size(self) -> int:
         """The number of inner nodes."""
         return len(self.level) - 2
+
+    @cached_property
+    def positions(self) -> list[int]:
+        """For a diagram that tests variables, each level's place in the circuit's names."""
+        return [position_of(test) for test in self.tests]
 
     @cached_property
     def layers(self) -> list[tuple[int, int, int]]:

@@ -64,7 +64,7 @@ def searching(
 
 def fewest_failures(diagram: Diagram) -> Failed | None:
     """A true state with the fewest failures, the earliest variables winning a tie; None if there is none."""
-    positions = [test // 2 - 1 for test in diagram.tests]
+    positions = diagram.positions
     one_failure = sum(positions) + 1
     cost = diagram.values(math.inf, 0, lambda level, low, high: min(high, low + one_failure + positions[level]))
     if cost[diagram.root] == math.inf:
@@ -88,8 +88,7 @@ def most_failures(diagram: Diagram, variables: int, value: bool) -> int | None:
 
 def states_by_failures(diagram: Diagram, variables: int) -> Iterator[Failed]:
     """Every true state, lazily, those with fewer failures first."""
-    tested = [test // 2 - 1 for test in diagram.tests]
-    positions = tested + sorted(set(range(variables)).difference(tested))
+    positions = diagram.positions + sorted(set(range(variables)).difference(diagram.positions))
     level = [variables, variables, *diagram.level[2:].tolist()]
     low, high = diagram.low.tolist(), diagram.high.tolist()
     counts = [0, 1]  # bit l is set when the node leads to true with l failures from its own level on

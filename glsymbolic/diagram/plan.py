@@ -65,7 +65,7 @@ class Plan:
 @dataclass(frozen=True)
 class _Outcome:
     result: Any  # or the refusal's message
-    needed: int  # the node limit at which it is known to succeed, or to fail
+    needed: int  # a node limit under which it succeeds; unused for a refusal
     size: int
 
 

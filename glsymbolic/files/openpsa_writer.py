@@ -17,7 +17,7 @@ from glsymbolic.errors import InputError, TooLargeError, listed, printable, show
 from glsymbolic.files.openpsa_complements import negated_events
 from glsymbolic.files.openpsa_expressions import MISSION_TIME
 from glsymbolic.files.text import PathLike, as_path, write_new
-from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Gate, Op, variable
+from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Gate, Op, position_of, variable
 from glsymbolic.logic.compiler import add_gate
 from glsymbolic.logic.operands import Condition, ConditionLike, as_condition
 from glsymbolic.logic.parts import Named, component_names, key_of, operands_of, postorder
@@ -258,7 +258,7 @@ class _Writer:
             return _constant(literal == TRUE)
         if literal >> 1 >= self.builder.first_gate:
             return f'<gate name="{self._gate(literal)}"/>'
-        position = (literal >> 1) - 1
+        position = position_of(literal)
         self.used.add(position)
         event = f'<{"house" if position in self.known else "basic"}-event name="{self.events[position]}"/>'
         return event if literal & 1 else f"<not>{event}</not>"

@@ -69,6 +69,11 @@ def variable(position: int) -> int:
     return 2 * position + 2
 
 
+def position_of(literal: int) -> int:
+    """The place in ``names`` of a variable's literal, negated or not."""
+    return (literal >> 1) - 1
+
+
 class Builder:
     """Makes a circuit, folding constants and sharing equal gates. Every method returns a literal."""
 

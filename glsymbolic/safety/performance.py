@@ -11,7 +11,7 @@ import numpy as np
 from glsymbolic.analysis.probability import exact_probability
 from glsymbolic.components import ComponentData, Value
 from glsymbolic.errors import TooLargeError
-from glsymbolic.logic.circuit import Builder, Circuit
+from glsymbolic.logic.circuit import Builder, Circuit, position_of
 from glsymbolic.logic.graphs import component_labels
 
 MAX_SUMS = 1_000_000
@@ -32,7 +32,7 @@ def performance_distribution(
     for members in _independent_groups(circuit):
         root = circuit.roots[members[0]]
         if len(members) == 1 and 2 <= root < 2 * circuit.first_gate:
-            pair = chances(root // 2 - 1)
+            pair = chances(position_of(root))
             groups.append([(weights[members[0]], pair[root & 1]), (0, pair[~root & 1])])
         else:
             groups.append(_outcomes(circuit, {i: weights[i] for i in members}, data, node_limit))
