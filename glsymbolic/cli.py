@@ -18,7 +18,7 @@ from glsymbolic import __version__
 from glsymbolic.errors import GLError, InputError, faithful_float, printable
 
 if TYPE_CHECKING:
-    from glsymbolic.files.reports import Report
+    from glsymbolic.reports.commands import Report
 
 DIFFERS, BAD_INPUT = 1, 2
 
@@ -75,15 +75,15 @@ def analyze(
 
     It is exact where the decision diagram fits, and sampled otherwise; the output says which.
     """
-    from glsymbolic.analysis.estimate import assess
-    from glsymbolic.files import reports
+    from glsymbolic.analysis.estimation.estimate import assess
     from glsymbolic.files.load import load
+    from glsymbolic.reports import commands as reports
 
     study = load(*files, top=top, time=time)
     down, up = _names(failed, study.components), _names(working, study.components)
     given = study._given(down, up)
     if plot is not None:
-        from glsymbolic.files.curve_file import save_curve
+        from glsymbolic.reports.curve_file import save_curve
 
         save_curve(study, plot, failed=down, working=up, node_limit=node_limit, overwrite=overwrite)
     result = assess(study.fails, **given, node_limit=node_limit, rel_error=rel_error, seed=seed)
@@ -105,7 +105,7 @@ def verify(
 ) -> None:
     """Compare a GL-model with its specification in every state."""
     from glsymbolic.files.load import load
-    from glsymbolic.files.reports import verdict_report
+    from glsymbolic.reports.commands import verdict_report
 
     verdict = load(file).verify()
     _show(as_json, verdict_report(verdict, states))
@@ -121,10 +121,10 @@ def repair(
 ) -> None:
     """Mend a GL-model, changing as few edges as it can."""
     from glsymbolic.files.load import load
-    from glsymbolic.files.model_writer import save
-    from glsymbolic.files.reports import repair_report
+    from glsymbolic.files.model.writer import save
     from glsymbolic.files.text import as_path
     from glsymbolic.models.repair import repair as repaired
+    from glsymbolic.reports.commands import repair_report
 
     study = load(file)
     if output is not None and os.path.exists(as_path(output)):
@@ -155,7 +155,7 @@ def longest_period(
     as_json: Json = False,
 ) -> None:
     """The longest safe test period of a voting system."""
-    from glsymbolic.files.reports import Report
+    from glsymbolic.reports.commands import Report
     from glsymbolic.safety.procedure import period_procedure
     from glsymbolic.safety.voting import VotingSystem
 
@@ -195,7 +195,7 @@ def examples(folder: Annotated[str, Argument(help="Where to put them.")] = ".") 
 
 def _names(options: list[str] | None, components: tuple[str, ...]) -> list[str]:
     """The components in options such as x1,x2 and x1..x4."""
-    from glsymbolic.files.model_components import names_of
+    from glsymbolic.files.model.components import names_of
 
     known = set(components)
     items = [item.strip() for option in options or () for item in ([option] if option in known else option.split(","))]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from glsymbolic.analysis.probability import probability
-from glsymbolic.components import Components, Floats, PerComponent, Value, checked
+from glsymbolic.components.data import Components, Floats, PerComponent, Value, checked
 from glsymbolic.errors import InputError, InputTypeError, TooLargeError, shown
 from glsymbolic.logic.operands import ConditionLike
 

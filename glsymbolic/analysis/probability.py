@@ -8,7 +8,7 @@ from typing import Unpack
 import numpy as np
 
 from glsymbolic.analysis.problem import checked_limit, problem
-from glsymbolic.components import ComponentData, Data, Floats, Value
+from glsymbolic.components.data import ComponentData, Data, Floats, Value
 from glsymbolic.diagram import floats
 from glsymbolic.diagram.curves import curve
 from glsymbolic.diagram.plan import Plan, plan
@@ -41,7 +41,7 @@ def probability(condition: ConditionLike, *, node_limit: int | None = None, **da
 
 def exact_probability(circuit: Circuit, data: ComponentData, node_limit: int) -> Value:
     if data.kind == "exact":
-        from glsymbolic.analysis.closed_form import closed_form
+        from glsymbolic.analysis.formulas.closed_form import closed_form
 
         return closed_form(plan(circuit.restricted(data.known), node_limit), data)
     if data.kind == "curve":

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from glsymbolic.components import ComponentData, names_in, resolve
+from glsymbolic.components.data import ComponentData, names_in, resolve
 from glsymbolic.diagram.arrays import DEFAULT_NODE_LIMIT
 from glsymbolic.errors import whole_number
 from glsymbolic.logic.circuit import Circuit

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from glsymbolic.components import Floats
+from glsymbolic.components.data import Floats
 
 
 def count_chances(k: int, true: Floats, false: Floats) -> tuple[float, float]:

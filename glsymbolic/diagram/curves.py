@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from glsymbolic.components import Floats
+from glsymbolic.components.data import Floats
 from glsymbolic.diagram.arrays import Diagram
 from glsymbolic.diagram.plan import Plan, Step
 

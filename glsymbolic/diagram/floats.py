@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from glsymbolic.components import Floats
+from glsymbolic.components.data import Floats
 from glsymbolic.diagram.arrays import Diagram
 from glsymbolic.diagram.counting import count_chances
 from glsymbolic.diagram.plan import Plan, Step

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from glsymbolic.components import Floats
+from glsymbolic.components.data import Floats
 from glsymbolic.diagram.arrays import Diagram, Indices
 from glsymbolic.diagram.counting import chances_of_the_others
 from glsymbolic.diagram.exact import Expansion

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from glsymbolic.components import Value
+from glsymbolic.components.data import Value
 from glsymbolic.errors import InputError, listed, shown, suggestion
 from glsymbolic.files.study import Study
 from glsymbolic.files.text import PathLike, as_path, file_label, looks_like_xml, read_bytes
@@ -24,10 +24,10 @@ def load(*paths: PathLike, top: str | None = None, time: Value = None) -> Study:
         raise InputError("give at least one file to load")
     others = [file for file in files if not looks_like_xml(read_bytes(file))]
     if not others:
-        from glsymbolic.files.openpsa_reader import read_openpsa
+        from glsymbolic.files.openpsa.reader import read_openpsa
 
         return read_openpsa(files, top=top, time=time)
-    from glsymbolic.files.model_reader import read_model_file
+    from glsymbolic.files.model.reader import read_model_file
 
     if others[0].suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls"):
         raise InputError(

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from glsymbolic.components import Components, Value, checked, known_states
+from glsymbolic.components.data import Components, Value, checked, known_states
 from glsymbolic.errors import InputError, listed, shown
 from glsymbolic.logic.operands import Condition
 from glsymbolic.logic.parts import component_names
@@ -61,7 +61,7 @@ class Study:
 
     def assess(self, *, failed: Components = (), working: Components = (), **options: Any) -> Estimate:
         """The probability of failure, exact where the diagram fits. ``options`` go to ``assess``."""
-        from glsymbolic.analysis.estimate import assess
+        from glsymbolic.analysis.estimation.estimate import assess
 
         return assess(self.fails, **self._given(failed, working), **options)
 

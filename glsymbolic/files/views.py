@@ -8,7 +8,7 @@ import numpy as np
 
 from glsymbolic.analysis.curve import times_to_draw
 from glsymbolic.analysis.probability import probability
-from glsymbolic.components import Components, known_states
+from glsymbolic.components.data import Components, known_states
 from glsymbolic.display import rich
 from glsymbolic.display.labels import clipped
 from glsymbolic.errors import InputError, TooLargeError, listed, several, shown

@@ -7,8 +7,8 @@ from typing import Any
 
 import sympy
 
-from glsymbolic.analysis.expansion import lowered
-from glsymbolic.analysis.simplify import simplify
+from glsymbolic.analysis.conditions.expansion import lowered
+from glsymbolic.analysis.conditions.simplify import simplify
 from glsymbolic.logic.circuit import Builder, variable
 from glsymbolic.logic.compiler import add_gate
 from glsymbolic.logic.mle import nested_kappa

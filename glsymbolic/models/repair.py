@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from itertools import islice
 
-from glsymbolic.analysis.simplify import shortest
+from glsymbolic.analysis.conditions.simplify import shortest
 from glsymbolic.diagram.shortening import short_circuits
 from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Circuit
 from glsymbolic.logic.compiler import compile_conditions

@@ -7,7 +7,8 @@ from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import TYPE_CHECKING
 
-from glsymbolic.analysis.views import condition_label, require_few_rows
+from glsymbolic.analysis.conditions.views import condition_label
+from glsymbolic.analysis.explaining.views import require_few_rows
 from glsymbolic.display import rich
 from glsymbolic.display.labels import TOO_LONG, clipped, name_label
 from glsymbolic.errors import TooLargeError, counted, listed, several

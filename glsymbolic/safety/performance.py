@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from glsymbolic.analysis.probability import exact_probability
-from glsymbolic.components import ComponentData, Value
+from glsymbolic.components.data import ComponentData, Value
 from glsymbolic.errors import TooLargeError
 from glsymbolic.logic.circuit import Builder, Circuit, position_of
 from glsymbolic.logic.graphs import component_labels
@@ -115,7 +115,7 @@ def _convolution(groups: list[_Outcomes], one: Any, plus_product: Callable[..., 
 
 
 def _exact_convolution(groups: list[_Outcomes]) -> dict[int, Value]:
-    from glsymbolic.analysis.polynomials import Ring
+    from glsymbolic.analysis.formulas.polynomials import Ring
     from glsymbolic.diagram.exact import MAX_TERMS, Expansion, too_long_to_spell
 
     ring = Ring([chance for outcomes in groups for _, chance in outcomes])

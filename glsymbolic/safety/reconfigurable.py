@@ -12,7 +12,7 @@ import sympy
 
 from glsymbolic.analysis.probability import exact_probability
 from glsymbolic.analysis.problem import checked_limit
-from glsymbolic.components import ComponentData, Data, Value, as_exact, checked, resolve
+from glsymbolic.components.data import ComponentData, Data, Value, as_exact, checked, resolve
 from glsymbolic.errors import InputError, InputTypeError, several, shown
 from glsymbolic.logic.circuit import Builder, Circuit
 from glsymbolic.logic.compiler import compile_conditions

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy
 
-from glsymbolic.analysis.views import condition_label
+from glsymbolic.analysis.conditions.views import condition_label
 from glsymbolic.display import rich
 from glsymbolic.display.labels import clipped, number_label, value_label
 from glsymbolic.errors import InputError, several, shown

@@ -13,7 +13,7 @@ from oracle import cases, enumerated, is_connected, states, weight
 from scipy.stats import binom
 
 import glsymbolic as gl
-from glsymbolic.analysis import settling
+from glsymbolic.analysis.estimation import settling
 from glsymbolic.analysis.problem import problem
 from glsymbolic.sampling import pilot, run
 from glsymbolic.sampling.system import Settled, System

@@ -8,7 +8,7 @@ import pytest
 import sympy
 
 import glsymbolic as gl
-from glsymbolic.files.curve_file import save_curve
+from glsymbolic.reports.curve_file import save_curve
 
 DATA = {"failure_rate": 1e-5, "repair_rate": 1, "periodic_coverage": 0.95, "channels": 3, "agree": 2}
 TMR = gl.VotingSystem(**DATA, absolute_coverage=0.5, word_bits=8)

@@ -13,7 +13,7 @@ import pytest
 import sympy as sp
 
 import glsymbolic as gl
-from glsymbolic.files.openpsa_reader import read_openpsa
+from glsymbolic.files.openpsa.reader import read_openpsa
 
 Q = {"a": 0.11, "b": 0.23, "c": 0.37, "d": 0.41}
 A, B, C, D = (f'<event name="{name}"/>' for name in Q)

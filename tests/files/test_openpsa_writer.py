@@ -11,8 +11,8 @@ import pytest
 import sympy as sp
 
 import glsymbolic as gl
-from glsymbolic.files import openpsa_writer
-from glsymbolic.files.openpsa_reader import read_openpsa
+from glsymbolic.files.openpsa import writer as openpsa_writer
+from glsymbolic.files.openpsa.reader import read_openpsa
 from glsymbolic.logic.nodes import Connected
 
 X = gl.processors(6)

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 import glsymbolic as gl
-from glsymbolic.files import table_sources
+from glsymbolic.files.tables import sources as table_sources
 
 RATES = {"rate": {"x1": 1.5e-5, "насос": 2e-6}}
 

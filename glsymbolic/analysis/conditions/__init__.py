@@ -1,0 +1,1 @@
+"""Questions about a condition alone, with no data."""

@@ -1,0 +1,268 @@
+"""A probability with an interval: sampled on request, or only when the diagram does not fit."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import secrets
+import warnings
+from concurrent.futures import Executor
+from typing import Any, Literal, Unpack, get_args
+
+import sympy
+
+from glsymbolic.analysis.estimation import settling
+from glsymbolic.analysis.probability import float_probability
+from glsymbolic.analysis.problem import checked_limit, problem
+from glsymbolic.components.data import ComponentData, Data
+from glsymbolic.errors import (
+    AccuracyWarning,
+    InputError,
+    InputTypeError,
+    TooLargeError,
+    listed,
+    shown,
+    suggestion,
+    whole_number,
+)
+from glsymbolic.logic.circuit import TRUE, Circuit
+from glsymbolic.logic.operands import ConditionLike
+from glsymbolic.sampling.draws import Random
+from glsymbolic.sampling.layered import Layered, Uniform
+from glsymbolic.sampling.pilot import Pilot
+from glsymbolic.sampling.result import Estimate
+from glsymbolic.sampling.run import Goal, run
+from glsymbolic.sampling.scheme import Scheme, Summary
+from glsymbolic.sampling.system import UNDERFLOW, Settled, System
+from glsymbolic.sampling.tilted import Accelerated, Crude
+from glsymbolic.sampling.workers import Workers, stream
+
+Method = Literal["auto", "crude", "accelerated", "layered", "layered_uniform"]
+
+_DEFAULT_REL_ERROR = 0.01
+_LEAST_REL_ERROR = 1e-9
+_MAX_SAMPLES = 10**15
+_MAX_WORKERS = 1024
+_TINY_DIAGRAM, _SMALL_DIAGRAM, _LARGE_DIAGRAM = 1 << 12, 1 << 16, 1 << 20
+_WORK_PER_NODE = 2e4
+_ADVICE = ", or use probability(), which takes symbols and arrays"
+
+
+def estimate(
+    condition: ConditionLike,
+    *,
+    method: Method = "auto",
+    samples: int | None = None,
+    rel_error: float | None = None,
+    gamma: float | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    **data: Unpack[Data],
+) -> Estimate:
+    r"""The probability of a condition by Monte Carlo, with a 99.7% interval.
+
+    .. math:: \hat P = \frac{1}{L} \sum_X \varphi(X) \, \frac{P(X)}{P_\text{gen}(X)}
+
+    "crude" draws states as they occur. "accelerated" multiplies each component's odds of failing by ``gamma``,
+    which a pilot run picks unless it is given. "layered" and "layered_uniform" draw each number of failures apart.
+    "auto" works out exactly what it can, and samples the rest in the way that a pilot run finds best.
+
+    Sampling stops once the interval's half-width is ``rel_error`` times the value, or after ``samples`` states in
+    all. With neither, ``rel_error`` is 0.01. If a budget ends the run first, there is an AccuracyWarning.
+    ``workers`` is a number of processes, and ``executor`` a ``concurrent.futures`` executor to use instead; neither
+    changes the result for a ``seed``. The data is as for ``probability``, in numbers.
+
+    >>> result = estimate("consecutive(3, ~x1..x50)", q=1e-4, method="layered", rel_error=0.2, seed=1)
+    >>> result.low < 4.7995e-11 < result.high and result.rel_error <= 0.2
+    True
+
+    Source: Moravej, Feseniuk and Romankevich, "The probability of multiprocessor system falling into dangerous
+    state estimation", equations (3) to (6).
+    """
+    check_method(method, get_args(Method), gamma)
+    if gamma is not None:
+        gamma = positive(gamma, "gamma")
+    goal, seed = _goal(samples, rel_error), checked_seed(seed)
+    pool = _workers(workers, executor)
+    circuit, given = problem(condition, data)
+    settling.require_numbers(given, _ADVICE)
+    return _sampled(circuit, given, method, goal, seed, pool, gamma=gamma)
+
+
+def assess(
+    condition: ConditionLike,
+    *,
+    node_limit: int | None = None,
+    rel_error: float | None = None,
+    samples: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    **data: Unpack[Data],
+) -> Estimate:
+    """The probability of a condition: exact when its diagram fits in ``node_limit`` nodes, and sampled otherwise.
+
+    The result's ``method`` says which: "exact", or "auto" as in ``estimate``, whose keywords the others are.
+    The data must be numbers, and the result is in floats.
+
+    >>> assess("~atleast(2, x1..x3)", q=0.1)
+    <Estimate 0.028, exact>
+    >>> result = assess("~atleast(90, x1..x100)", q=0.01, node_limit=100, seed=1)
+    >>> result.method, result.low < 6.2555e-9 < result.high
+    ('auto', True)
+    """
+    limit, goal, seed = checked_limit(node_limit), _goal(samples, rel_error), checked_seed(seed)
+    pool = _workers(workers, executor)
+    circuit, given = problem(condition, data)
+    settling.require_numbers(given, _ADVICE)
+    return _exact(circuit, given, limit) or _sampled(circuit, given, "auto", goal, seed, pool, refused_at=limit)
+
+
+def _exact(circuit: Circuit, data: ComponentData, node_limit: int) -> Estimate | None:
+    try:
+        value, underflowed = float_probability(circuit, data, node_limit)
+    except TooLargeError:
+        return None
+    return Estimate(value, 0.0, *((0.0, 1e-300) if underflowed else (value, value)), 0, "exact")
+
+
+def _sampled(
+    circuit: Circuit,
+    data: ComponentData,
+    method: str,
+    goal: Goal,
+    seed: int,
+    workers: Workers,
+    *,
+    gamma: float | None = None,
+    refused_at: int | None = None,
+) -> Estimate:
+    """``refused_at`` is the node limit at which the whole diagram has been tried already."""
+    circuit, p, q = settling.uncertain_part(circuit, *settling.sampled_chances(data), drop_idle=method == "auto")
+    if circuit.root <= TRUE:
+        value = float(circuit.root)
+        return Estimate(value, 0.0, value, value, 0, method, seed, gamma)
+    system, rng = System(circuit, p, q), stream(seed, 1)
+    if method == "auto":
+        settled, scheme, spent = _automatic(system, goal, rng, refused_at)
+    else:
+        # The papers' methods settle nothing, but pass over the lowest layers where those hold no hit.
+        settled = Settled() if method == "crude" else system.enumerated(until_hit=True)
+        pilot = Pilot(system, settled, goal, rng)
+        scheme, spent = None if system.is_done(settled) else _named(method, pilot, gamma), pilot.spent
+    if scheme:
+        gamma = scheme.gamma if isinstance(scheme, Accelerated) else None
+        with workers:
+            rounds = run(scheme, goal, seed, workers, spent)
+    elif settled.layers > system.n and not settled.has_hits:
+        rounds = [(spent, Summary(0.0, 0.0, 0.0, 0.0))]
+    else:
+        high = settled.value + system.mass_from(settled.layers)
+        rounds = [(spent, Summary.padded(settled.value, 0.0, settled.value, high))]
+    trace = tuple((states, seen.value, seen.low, seen.high) for states, seen in rounds)
+    result = Estimate(*rounds[-1][1], rounds[-1][0], method, seed, gamma, trace)
+    if shortfall := _shortfall(result, goal) or _too_few_for_the_layers(scheme, goal):
+        warnings.warn(shortfall, AccuracyWarning, stacklevel=3)
+    return result
+
+
+def _automatic(system: System, goal: Goal, rng: Random, refused_at: int | None) -> tuple[Settled, Scheme | None, int]:
+    """What is settled, the scheme for the rest if there is any, and the states that went to pilot runs."""
+    whole = None if refused_at else settling.by_whole_diagram(system, _SMALL_DIAGRAM)
+    settled = whole or system.enumerated()
+    if system.is_done(settled):
+        return settled, None, 0
+    pilot = Pilot(system, settled, goal, rng)
+    scheme, work = pilot.best()
+    # A diagram may well not fit, so it gets about as much time as sampling would take, and no more.
+    nodes = int(min(max(work / _WORK_PER_NODE, _TINY_DIAGRAM), _LARGE_DIAGRAM, refused_at or math.inf))
+    whole = None if refused_at or nodes <= _SMALL_DIAGRAM else settling.by_whole_diagram(system, nodes)
+    further = whole or settling.by_cut_off_diagrams(system, settled, nodes)
+    if system.is_done(further):
+        return further, None, pilot.spent
+    if further != settled:
+        pilot = Pilot(system, further, goal, rng, pilot.spent)
+        scheme, _ = pilot.best()
+    return further, scheme, pilot.spent
+
+
+def _named(method: str, pilot: Pilot, gamma: float | None) -> Scheme:
+    system, settled = pilot.system, pilot.settled
+    match method:
+        case "crude":
+            return Crude(system, settled)
+        case "accelerated":
+            return pilot.accelerated() if gamma is None else Accelerated(system, settled, gamma, hit_rate=0.1)
+        case "layered":
+            return Layered(system, settled)
+    return Uniform(system, settled, int(pilot.rng.integers(1 << 62)))
+
+
+def _shortfall(result: Estimate, goal: Goal) -> str:
+    if 0 < result.high < 1e4 * UNDERFLOW:
+        return "the probability is below 1e-296, where only the upper end holds; probability() takes fractions"
+    if not goal.rel_error or result.rel_error <= goal.rel_error:
+        return ""
+    reached = f"at rel_error {result.rel_error:.2g}" if result.value else "with no hits"
+    advice = "raise the budget with samples=" + ("" if result.method == "auto" else ', or try method="auto"')
+    return (
+        f"sampling stopped at its budget of {result.samples:,} samples {reached}, short of {goal.rel_error:g}; "
+        f"the interval of {result._figures()} holds. To narrow it, {advice}"
+    )
+
+
+def _too_few_for_the_layers(scheme: Scheme | None, goal: Goal) -> str:
+    if not isinstance(scheme, Layered) or goal.budget >= scheme.likely_layers:
+        return ""
+    return (
+        f"samples={goal.budget} leaves some of the {scheme.likely_layers} likely layers without a state, so the value "
+        "is too low on average; the interval holds"
+    )
+
+
+def check_method(method: Any, methods: tuple[str, ...], gamma: Any) -> None:
+    if not isinstance(method, str) or method not in methods:
+        kind, hint = (InputError, suggestion(method, methods)) if isinstance(method, str) else (InputTypeError, "")
+        raise kind(f"method must be one of {listed(methods)}, got {shown(method)}{hint}")
+    if gamma is not None and method != "accelerated":
+        raise InputError(f'gamma= goes with method="accelerated", got method={shown(method)}')
+
+
+def positive(value: Any, argument: str) -> float:
+    is_number = isinstance(value, numbers.Real) or (isinstance(value, sympy.Expr) and value.is_comparable)
+    if isinstance(value, bool) or not is_number:
+        raise InputTypeError(f"{argument} must be a number, got {shown(value)}")
+    try:
+        number = float(value)
+    except OverflowError:
+        number = math.inf
+    if not 0 < number < math.inf:
+        raise InputError(f"{argument} must be positive and finite, got {shown(value)}")
+    return number
+
+
+def checked_seed(seed: Any) -> int:
+    """A fresh seed is short enough to retype, and to survive JSON."""
+    return secrets.randbits(32) if seed is None else whole_number(seed, "seed")
+
+
+def _goal(samples: Any, rel_error: Any) -> Goal:
+    if samples is not None and (samples := whole_number(samples, "samples", least=1)) > _MAX_SAMPLES:
+        raise TooLargeError(f"samples may be {_MAX_SAMPLES:.0e} at most, got {shown(samples)}; try rel_error= alone")
+    if rel_error is not None and (rel_error := positive(rel_error, "rel_error")) < _LEAST_REL_ERROR:
+        raise InputError(f"rel_error must be at least {_LEAST_REL_ERROR:g}, got {rel_error:g}")
+    return Goal(samples, _DEFAULT_REL_ERROR if samples is None and rel_error is None else rel_error)
+
+
+def _workers(workers: Any, executor: Any) -> Workers:
+    if executor is None:
+        count = 1 if workers is None else whole_number(workers, "workers", least=1)
+        if count > _MAX_WORKERS:
+            raise TooLargeError(f"workers may be {_MAX_WORKERS:,} at most, got {shown(count)}; a cluster is executor=")
+        return Workers(count)
+    if workers is not None:
+        raise InputError("give workers= or executor=, not both: an executor brings its own workers")
+    if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):
+        raise InputTypeError(f"executor must be a concurrent.futures executor, got {shown(executor)}")
+    return Workers(executor=executor)

@@ -1,0 +1,196 @@
+"""The exact variances of the four estimators, from sums over the diagram's layers."""
+
+from __future__ import annotations
+
+import math
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, NamedTuple, Unpack, get_args
+
+import flint
+import sympy
+
+from glsymbolic.analysis.estimation.estimate import check_method, positive
+from glsymbolic.analysis.estimation.settling import renumbered
+from glsymbolic.analysis.formulas.polynomials import Ring
+from glsymbolic.analysis.problem import checked_limit, problem
+from glsymbolic.components.data import ComponentData, Data, Value, as_exact
+from glsymbolic.diagram.arrays import Diagram
+from glsymbolic.diagram.exact import MAX_TERMS
+from glsymbolic.diagram.plan import whole_diagram
+from glsymbolic.errors import AccuracyWarning, InputError, TooLargeError, shown, whole_number
+from glsymbolic.logic.operands import ConditionLike
+
+Method = Literal["crude", "accelerated", "layered", "layered_uniform"]
+# For l = 0, 1, …, a sum over the states with l failures; or a list of one sum over all states.
+_Sums = list[Any]
+
+_MAX_WORK = 20_000_000  # products of two small numbers
+_PRECISIONS = (192, 1400)  # bits; the second tells 0 from the smallest float
+
+
+class _Question(NamedTuple):
+    diagram: Diagram
+    method: str
+    samples: sympy.Expr
+
+
+def estimator_variance(
+    condition: ConditionLike,
+    method: Method,
+    samples: int | sympy.Expr,
+    *,
+    gamma: Value = None,
+    node_limit: int | None = None,
+    **data: Unpack[Data],
+) -> Value:
+    r"""The exact variance of an estimator with L = ``samples`` states, *in each layer* for the layered two.
+
+    Layer l has C states and the probability S. Over its hits, A sums P(X) and B sums P(X)². K is
+    :math:`\prod 1 / (p_i + \gamma q_i)`.
+
+    - "crude": :math:`P (1 - P) / L`
+    - "accelerated", which needs ``gamma``: :math:`(\sum_l \gamma^{-l} A / K - P^2) / L`
+    - "layered": :math:`\sum_l A (S - A) / L`
+    - "layered_uniform": :math:`\sum_l (C - L)(C B - A^2) / (L (C - 1))`, over the layers with C > L
+
+    The result is a float for floats, and otherwise a sympy expression. ``samples`` and ``gamma`` may be symbols.
+
+    >>> estimator_variance("~x1 & ~x2", "crude", 100, q=sympy.Rational(1, 2))
+    3/1600
+    >>> sympy.factor(estimator_variance("~x1", "accelerated", 1, q=sympy.Symbol("q"), gamma=sympy.Symbol("gamma")))
+    -q*(q - 1)/gamma
+
+    Source: Romankevich, Romankevich and Feseniuk (2011), section on comparing variances.
+    """
+    if isinstance(method, str) and method == "auto":
+        raise InputError('method "auto" adapts as it runs and has no fixed variance; estimate() gives its std_error')
+    check_method(method, get_args(Method), gamma)
+    if method == "accelerated" and gamma is None:
+        raise InputError('method="accelerated" needs gamma=, as a number or a symbol')
+    count = _parameter(samples, "samples", lambda value, name: whole_number(value, name, least=1))
+    factor = sympy.S.One if gamma is None else _parameter(gamma, "gamma", _positive_exact)
+    limit = checked_limit(node_limit)
+    circuit, given = problem(condition, data)
+    if given.kind == "curve":
+        raise InputError(f"estimator_variance takes one point of a curve at a time, got the shape {given.shape}")
+    # Known components are no longer drawn, so they belong to no layer.
+    kept = [at for at in range(len(circuit.names)) if at not in given.known]
+    question = _Question(whole_diagram(renumbered(circuit.restricted(given.known), kept), limit), method, count)
+    is_symbolic = given.symbols or count.free_symbols or factor.free_symbols
+    if not is_symbolic and (given.kind == "float" or isinstance(gamma, float | sympy.Float)):
+        return _in_floats(question, given, kept, factor)
+    works = given.exact()
+    ring = Ring([*(works[at][0] for at in kept), factor, 1 / factor])
+    parts = _parts(question, ring.elements, ring.one, _polynomial_size)
+    if count.is_Integer:
+        parts = {sympy.S.One: sum((part * flint.fmpq(c.p, c.q) for c, part in parts.items()), 0 * ring.one)}
+    return sympy.Add(*(c * ring.expression(part) for c, part in parts.items()))
+
+
+def _parameter(value: Any, argument: str, number: Callable[[Any, str], Any]) -> sympy.Expr:
+    if not isinstance(value, sympy.Expr) or not value.free_symbols:
+        return as_exact(number(value, argument))
+    if value.is_positive is False:
+        raise InputError(f"{argument} must be positive, got {shown(value)}")
+    return as_exact(value)
+
+
+def _positive_exact(value: Any, argument: str) -> Any:
+    positive(value, argument)
+    return value
+
+
+def _in_floats(question: _Question, data: ComponentData, kept: Sequence[int], gamma: sympy.Expr) -> float:
+    """The formulas subtract nearly equal sums, so they are worked in intervals, with the digits that they need."""
+    p, q = (chances[kept].tolist() for chances in data.floats())
+    for precision in _PRECISIONS:
+        with flint.ctx.workprec(precision):
+            factor = flint.arb(gamma.p) / gamma.q if gamma.is_Rational else flint.arb(float(gamma))
+            works = [flint.arb(a) if a < b else 1 - flint.arb(b) for a, b in zip(p, q, strict=True)]
+            parts = _parts(question, [*works, factor, 1 / factor], flint.arb(1), lambda _: 1)
+            variance = sum((part * c.p / c.q for c, part in parts.items()), flint.arb(0))
+        if variance.rel_accuracy_bits() >= 55:
+            break
+    if variance > 0 and not sys.float_info.min < float(variance) < math.inf:
+        warnings.warn("the variance is outside the range of floats; give the data as fractions", AccuracyWarning, 3)
+    return float(variance) if variance > 0 else 0.0
+
+
+def _parts(question: _Question, values: Sequence[Any], one: Any, size: Callable[[Any], int]) -> dict[sympy.Expr, Any]:
+    """The variance is the sum of key times value. ``values`` are each p, then gamma and its inverse."""
+    diagram, method, samples = question
+    *works, gamma, inverse = values
+    pairs = [(p, one - p) for p in works]
+    misses, hits = _sums(diagram, pairs, one, size, by_layer=method.startswith("layered"))
+    if method in ("crude", "layered"):
+        return {1 / samples: sum((_product(a, b, size) for a, b in zip(hits, misses, strict=True)), 0 * one)}
+    if method == "accelerated":
+        scaled = [((p + gamma * q) * p, (p * inverse + q) * q) for p, q in pairs]
+        second_moment = _sums(diagram, scaled, one, size, by_layer=False)[1][0]
+        return {1 / samples: second_moment - _product(hits[0], hits[0], size)}
+    squares = _sums(diagram, [(p * p, q * q) for p, q in pairs], one, size, by_layer=True)[1]
+    parts: dict[sympy.Expr, Any] = {}
+    for layer in range(1, len(pairs)):
+        states = math.comb(len(pairs), layer)
+        left = max(states - samples, 0) if samples.is_Integer else sympy.Max(states - samples, 0)
+        key = left / (samples * (states - 1))
+        parts[key] = parts.get(key, 0) + states * squares[layer] - _product(hits[layer], hits[layer], size)
+    return parts
+
+
+def _sums(
+    diagram: Diagram, weights: Sequence[tuple[Any, Any]], one: Any, size: Callable[[Any], int], *, by_layer: bool
+) -> tuple[_Sums, _Sums]:
+    """Over the misses and over the hits, the product of each component's weight for working or for having failed.
+
+    The sums flow down from the root, a component at a time, since the two weights need not add up to 1.
+    """
+    tested = diagram.positions
+    order = [*tested, *sorted(set(range(len(weights))).difference(tested))]
+    if (diagram.size + len(order)) * (len(order) / 2 if by_layer else 1) > _MAX_WORK:
+        raise _too_large()
+    level, low, high = diagram.level.tolist(), diagram.low.tolist(), diagram.high.tolist()
+    zero, work = 0 * one, 0
+    reaching = {diagram.root: [one]}
+    for depth, position in enumerate(order):
+        works, fails = weights[position]
+        following: dict[int, _Sums] = {}
+        for node, sums in reaching.items():
+            work += sum(map(size, sums)) * size(works)
+            if work > _MAX_WORK:
+                raise _too_large()
+            pad = [zero] * by_layer
+            children = (high[node], low[node]) if level[node] == depth else (node, node)
+            flows = [s * works for s in sums] + pad, pad + [s * fails for s in sums]
+            for child, flow in zip(children, flows, strict=True):
+                before = following.get(child)
+                following[child] = [a + b for a, b in zip(before, flow, strict=True)] if before else flow
+        reaching = following
+    nothing = [zero] * (len(order) * by_layer + 1)
+    return reaching.get(0, nothing), reaching.get(1, nothing)
+
+
+def _product(a: Any, b: Any, size: Callable[[Any], int]) -> Any:
+    if not isinstance(a, flint.fmpq_poly) and size(a) * size(b) > _MAX_WORK:
+        raise _too_large()
+    product = a * b
+    size(product)
+    return product
+
+
+def _polynomial_size(polynomial: Any) -> int:
+    """About how many small numbers it is as slow as."""
+    if len(polynomial) > 5 * MAX_TERMS:
+        raise _too_large()
+    if isinstance(polynomial, flint.fmpq_poly):
+        return 2 + len(polynomial) * (1 + int(polynomial.denom().bit_length()) // 128) // 2
+    return 2 + len(polynomial) // 4
+
+
+def _too_large() -> TooLargeError:
+    return TooLargeError(
+        "the exact variance takes too much arithmetic; give the data as floats or in fewer symbols, "
+        "or square the std_error of estimate()"
+    )

@@ -1,0 +1,1 @@
+"""Why a system fails: its cut sets, its important components, and what it tolerates."""

@@ -1,0 +1,193 @@
+"""How much each component matters to a system's failure."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
+
+import numpy as np
+import sympy
+
+from glsymbolic.analysis.probability import warn_if_underflowed
+from glsymbolic.analysis.problem import checked_limit, problem
+from glsymbolic.components.data import ComponentData, Data, Value
+from glsymbolic.diagram.plan import Plan, plan
+from glsymbolic.errors import InputError, printable, several, shown, suggestion
+from glsymbolic.logic.operands import ConditionLike
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PRINTED = 20
+
+
+class Measures(NamedTuple):
+    birnbaum: Value
+    criticality: Value
+    diagnostic: Value
+    risk_achievement: Value
+    risk_reduction: Value
+
+
+class _UnknownComponentError(InputError, KeyError):
+    __str__ = InputError.__str__
+
+
+class _ByName(dict[str, Value]):
+    """A dict by name that also answers to a component's symbol."""
+
+    def __missing__(self, key: Any) -> Value:
+        if isinstance(key, sympy.Symbol) and key.name in self:
+            return self[key.name]
+        raise _UnknownComponentError(f"{shown(key)} is not a component here{suggestion(str(key), self)}")
+
+
+class Importance(Mapping[str, Any]):
+    """What ``importance`` returns. ``result.birnbaum["x1"]`` and ``result["x1"].birnbaum`` are the same number."""
+
+    def __init__(self, probability: Value, names: Sequence[str], columns: Sequence[Sequence[Value]]) -> None:
+        self._probability, self._columns = probability, columns
+        self._positions = _ByName(zip(names, range(len(names)), strict=True))
+
+    def _column(self, index: int) -> dict[str, Value]:
+        return _ByName(zip(self._positions, self._columns[index], strict=True))
+
+    @property
+    def probability(self) -> Value:
+        """P, the probability of failure."""
+        return self._probability
+
+    @functools.cached_property
+    def birnbaum(self) -> dict[str, Value]:
+        """P(fails | failed) − P(fails | working)."""
+        return self._column(0)
+
+    @functools.cached_property
+    def criticality(self) -> dict[str, Value]:
+        """birnbaum · q / P."""
+        return self._column(1)
+
+    @functools.cached_property
+    def diagnostic(self) -> dict[str, Value]:
+        """q · P(fails | failed) / P: the chance that the component has failed, given that the system has."""
+        return self._column(2)
+
+    @functools.cached_property
+    def risk_achievement(self) -> dict[str, Value]:
+        """P(fails | failed) / P."""
+        return self._column(3)
+
+    @functools.cached_property
+    def risk_reduction(self) -> dict[str, Value]:
+        """P / P(fails | working)."""
+        return self._column(4)
+
+    def ranked(self, by: str = "criticality") -> list[str]:
+        """The names, the most important first. It needs numbers."""
+        if by not in Measures._fields:
+            raise InputError(f"by must be one of {', '.join(Measures._fields)}, got {shown(by)}")
+        if self._is_symbolic():
+            raise InputError("components cannot be ranked by formulas; give the data as numbers")
+        # Rounding keeps components that are equally important in their natural order.
+        values = {name: float(f"{float(value):.11e}") for name, value in getattr(self, by).items()}
+        return sorted(values, key=lambda name: np.inf if np.isnan(values[name]) else -values[name])
+
+    def draw(self, by: str = "criticality", *, most: int = 20, ax: Axes | None = None) -> Axes:
+        """Draw one measure of the ``most`` important components as bars, and return the axes. It needs numbers."""
+        from glsymbolic.analysis.explaining.views import draw_importance
+
+        return draw_importance(self, by, most, ax)
+
+    def latex(self) -> str:
+        """Every measure of every component, as an ``array`` environment."""
+        from glsymbolic.analysis.explaining.views import importance_latex
+
+        return importance_latex(self)
+
+    def _repr_html_(self) -> str | None:
+        from glsymbolic.analysis.explaining.views import importance_html
+
+        return importance_html(self)
+
+    def _repr_latex_(self) -> str | None:
+        from glsymbolic.analysis.explaining.views import importance_formulas
+
+        return importance_formulas(self)
+
+    def _is_symbolic(self) -> bool:
+        return any(getattr(value, "free_symbols", None) for column in self._columns for value in column)
+
+    def __getitem__(self, name: str | sympy.Symbol) -> Measures:
+        position = self._positions[name]
+        return Measures(*(column[position] for column in self._columns))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._positions)
+
+    def __len__(self) -> int:
+        return len(self._positions)
+
+    def __repr__(self) -> str:
+        return f"<Importance of {several(len(self), 'component')}>"
+
+    def __str__(self) -> str:
+        return self._table(_PRINTED)
+
+    def _table(self, most: int) -> str:
+        symbolic = self._is_symbolic()
+        names = list(self) if symbolic else self.ranked()
+        rows = [["component", *Measures._fields]]
+        rows += [[n, *(shown(v) if symbolic else f"{float(v):.6g}" for v in self[n])] for n in names[:most]]
+        rows = [[printable(cell) for cell in row] for row in rows]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
+        return "\n".join(lines + ([f"… and {len(names) - most:,} more"] if len(names) > most else []))
+
+
+def importance(fails: ConditionLike, *, node_limit: int | None = None, **data: Unpack[Data]) -> Importance:
+    """Five measures of importance for every component, from one pass over the diagram.
+
+    A ratio with 0 below it is ``inf``, or ``nan`` when 0 is above it too.
+
+    >>> result = importance("~x1 | ~x2 ~x3", q=sympy.Symbol("q"))
+    >>> result.birnbaum
+    {'x1': 1 - q**2, 'x2': -q**2 + q, 'x3': -q**2 + q}
+    """
+    limit = checked_limit(node_limit)
+    circuit, given = problem(fails, data, "fails")
+    if given.kind == "curve":
+        raise InputError("importance is for one time: give numbers or symbols, not an array")
+    steps = plan(circuit, limit)
+    value, columns = _exactly(steps, given) if given.kind == "exact" else _in_floats(steps, given)
+    return Importance(value, circuit.names, columns)
+
+
+def _in_floats(steps: Plan, data: ComponentData) -> tuple[float, list[list[float]]]:
+    from glsymbolic.diagram.sensitivity import conditionals
+
+    p, q = data.floats()
+    value, (if_working, if_failed, slope) = conditionals(steps, p, q)
+    warn_if_underflowed(value, steps, p, q)
+    birnbaum = 0.0 - slope
+    with np.errstate(all="ignore"):
+        columns = [birnbaum, birnbaum / value * q, if_failed / value * q, if_failed / value, value / if_working]
+    return value, [column.tolist() for column in columns]
+
+
+def _exactly(steps: Plan, data: ComponentData) -> tuple[sympy.Expr, list[list[sympy.Expr]]]:
+    from glsymbolic.analysis.formulas.polynomials import Ring
+    from glsymbolic.diagram.exact import MAX_TERMS, too_long_to_spell
+    from glsymbolic.diagram.sensitivity import exact_slopes
+
+    ring = Ring.of_working(data)
+    value, slopes = exact_slopes(steps, ring.elements, ring.one)
+    if len(slopes) * len(value) > 10 * MAX_TERMS:
+        raise too_long_to_spell()
+    rows = []
+    for p, slope in zip(ring.elements, slopes, strict=True):
+        q, birnbaum = ring.one - p, -slope
+        if_failed, if_working = value + p * birnbaum, value - q * birnbaum
+        ratios = [(birnbaum * q, value), (if_failed * q, value), (if_failed, value), (value, if_working)]
+        rows.append([ring.expression(birnbaum), *(ring.ratio(*ratio) for ratio in ratios)])
+    return ring.expression(value), [[row[index] for row in rows] for index in range(len(Measures._fields))]

@@ -1,0 +1,114 @@
+"""The pictures and notebook forms of importance, minimal sets and tolerance."""
+
+from __future__ import annotations
+
+from itertools import islice
+from typing import TYPE_CHECKING
+
+from glsymbolic.display import rich
+from glsymbolic.display.labels import number_label, value_label
+from glsymbolic.errors import InputError, TooLargeError, counted, several, whole_number
+from glsymbolic.logic.names import runs_of
+from glsymbolic.logic.printing import formula_latex, latex_name
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from glsymbolic.analysis.explaining.importance import Importance
+    from glsymbolic.analysis.explaining.minimal_sets import MinimalSets
+    from glsymbolic.analysis.explaining.profile import Tolerance
+
+MAX_BARS = 100
+MAX_LATEX_ROWS = 10_000
+
+_SHOWN_ROWS = 20
+_MOST_NODES_LISTED, _MOST_ORDERS = 50_000, 12
+_MEASURES = ("Birnbaum", "criticality", "diagnostic", "risk achievement", "risk reduction")
+
+
+def draw_importance(result: Importance, by: str, most: int, ax: Axes | None) -> Axes:
+    names = result.ranked(by)[: whole_number(most, "most", least=1)]
+    if not names:
+        raise InputError("the condition is constant, so there is no component to draw")
+    if len(names) > MAX_BARS:
+        raise TooLargeError(f"a picture holds {MAX_BARS} bars, got most = {most:,}; use .ranked() for the rest")
+    from glsymbolic.display.charts import draw_bars
+
+    values = [float(getattr(result, by)[name]) for name in names]
+    title = f"The {len(names)} most important of {len(result):,} components" if len(names) < len(result) else ""
+    quantity = by.replace("birnbaum", "Birnbaum").replace("_", " ") + (" worth" if "risk" in by else " importance")
+    return draw_bars(names, values, quantity=quantity, title=title, ax=ax)
+
+
+def importance_html(result: Importance) -> str | None:
+    if result._is_symbolic():
+        return None
+    rows = [[rich.name(n), *(f"{float(value):.6g}" for value in result[n])] for n in result.ranked()[:_SHOWN_ROWS]]
+    return rich.card(
+        f"Importance of {several(len(result), 'component')}, by criticality",
+        f"The probability of failure is {float(result.probability):.6g}.",
+        rich.table(rows, ["component", *_MEASURES]),
+        _more(len(result) - len(rows)),
+    )
+
+
+def importance_formulas(result: Importance) -> str | None:
+    """Five formulas side by side fit no page, so the notebook shows the one that the others are made from."""
+    if not result._is_symbolic():
+        return None
+    rows = [
+        (rf"I_B({latex_name(name)})", value_label(result[name].birnbaum, formula_latex).latex)
+        for name in islice(result, _SHOWN_ROWS)
+    ]
+    heading = f"Birnbaum importance of {several(len(result), 'component')}; the other measures are attributes"
+    more = len(result) - len(rows)
+    return rich.formulas(rich.words(heading), rich.aligned(rows), rich.words(f"and {more:,} more") if more else "")
+
+
+def importance_latex(result: Importance) -> str:
+    require_few_rows(len(result), "components")
+    rows = [
+        [latex_name(name), *(number_label(v).latex if isinstance(v, float) else formula_latex(v) for v in result[name])]
+        for name in (result if result._is_symbolic() else result.ranked())
+    ]
+    return rich.array(rows, ["component", *_MEASURES])
+
+
+def require_few_rows(count: int, what: str) -> None:
+    if count > MAX_LATEX_ROWS:
+        raise TooLargeError(
+            f"{count:,} {what} are too many to write as LaTeX (the limit is {MAX_LATEX_ROWS:,}); pick some by name"
+        )
+
+
+def sets_html(sets: MinimalSets) -> str:
+    if sets._family.size > _MOST_NODES_LISTED:
+        return rich.card(sets._heading(), "Iterate to list them, the smallest first; .counts_by_order counts them.")
+    counts = sets.counts_by_order
+    orders = [f"{counted(count)} of order {order}" for order, count in islice(counts.items(), _MOST_ORDERS)]
+    rows = [[str(len(members)), _set_html([x.name for x in members])] for members in islice(sets, _SHOWN_ROWS)]
+    return rich.card(
+        sets._heading(),
+        ", ".join(orders) + (", …" if len(counts) > len(orders) else ""),
+        rich.table(rows, ["order", "components"]),
+        _more(sets.count - len(rows)),
+    )
+
+
+def _set_html(names: list[str]) -> str:
+    """Large sets differ in a few members, which ranges keep in view."""
+    parts: list[str] = []
+    for run in runs_of(names):
+        parts += [rich.joined([rich.name(run[0]), " … ", rich.name(run[-1])])] if len(run) > 5 else map(rich.name, run)
+    if len(parts) > _SHOWN_ROWS:
+        parts[_SHOWN_ROWS // 2 : -_SHOWN_ROWS // 2] = [rich.escaped("(more)")]
+    return rich.joined(["{", rich.joined(parts, ", "), "}"])
+
+
+def tolerance_html(result: Tolerance) -> str:
+    rows = [["always survives", several(result.always, "failure")], ["can survive", several(result.at_most, "failure")]]
+    return rich.card("Tolerance", rich.table(rows))
+
+
+def _more(count: int) -> str:
+    return f"… and {counted(count)} more" if count else ""

@@ -1,0 +1,74 @@
+"""A probability as a sympy expression: a fraction, a collected polynomial, or a product over independent parts."""
+
+from __future__ import annotations
+
+import contextlib
+
+import sympy
+
+from glsymbolic.analysis.formulas.polynomials import Ring
+from glsymbolic.components.data import ComponentData
+from glsymbolic.diagram import exact
+from glsymbolic.diagram.plan import Plan, Step
+from glsymbolic.errors import TooLargeError
+
+_MAX_NESTED_SYMBOLS = 250_000
+_MAX_DEPTH = 30
+
+
+def closed_form(plan: Plan, data: ComponentData, readable_terms: int = 100) -> sympy.Expr:
+    """Multiplied out, unless that takes over ``readable_terms`` terms in many symbols and a product is far shorter."""
+    works = [p for p, _ in data.exact()]
+    if all(p.is_Rational for p in works):
+        return rational(*exact.fraction(plan, [(p.p, p.q) for p in works]))
+    try:
+        ring = Ring(works)
+        polynomial = exact.Expansion(ring.one).of_plan(plan, ring.elements)
+    except TooLargeError:
+        return _nested(plan, works, _MAX_NESTED_SYMBOLS)
+    if len(polynomial) > readable_terms and not ring.dense:
+        with contextlib.suppress(TooLargeError):
+            return _nested(plan, works, len(polynomial))
+    return ring.expression(polynomial)
+
+
+def rational(numerator: int, denominator: int) -> sympy.Rational:
+    """From coprime integers, sparing a gcd that is slow on thousands of digits."""
+    return sympy.Rational.from_coprime_ints(numerator, denominator) if denominator > 1 else sympy.Integer(numerator)
+
+
+def _nested(plan: Plan, works: list[sympy.Expr], most_symbols: int) -> sympy.Expr:
+    """Independent parts are not multiplied out: thirty pairs in series are thirty factors, not 3^30 terms."""
+    formula = dict(enumerate([sympy.S.Zero, *works]))
+    symbols, depth = dict.fromkeys(formula, 1), dict.fromkeys(formula, 0)
+    for step in plan.steps:
+        tests = [1 - formula[x >> 1] if x & 1 else formula[x >> 1] for x in step.tests]
+        lengths = [symbols[x >> 1] for x in step.tests]
+        if _is_conjunction(step):
+            formula[step.node], symbols[step.node] = sympy.Mul(*tests), sum(lengths)
+        else:
+            formula[step.node], symbols[step.node] = _in_terms_of(step, [formula[x >> 1] for x in step.tests], lengths)
+        depth[step.node] = 1 + max(depth[x >> 1] for x in step.tests)
+        if symbols[step.node] > most_symbols or depth[step.node] > _MAX_DEPTH:
+            raise exact.too_long_to_spell()
+    return 1 - formula[plan.root >> 1] if plan.root & 1 else formula[plan.root >> 1]
+
+
+def _is_conjunction(step: Step) -> bool:
+    if step.size != len(step.tests) or step.count:
+        return False
+    chain = step.diagram
+    return not chain.low[2:].any() and chain.high[2:].tolist() == list(range(1, chain.root))
+
+
+def _in_terms_of(step: Step, parts: list[sympy.Expr], lengths: list[int]) -> tuple[sympy.Expr, int]:
+    """A module's polynomial in its inputs' formulas, and how many symbols it holds."""
+    stand_in = {part: part if part.is_Rational or part.is_Symbol else sympy.Dummy() for part in parts}
+    ring = Ring([1 - stand_in[part] if x & 1 else stand_in[part] for part, x in zip(parts, step.tests, strict=True)])
+    polynomial = exact.Expansion(ring.one, exact.MAX_TERMS // 10).of_step(step, ring.elements)
+    length = {stand_in[part]: size for part, size in zip(parts, lengths, strict=True)}
+    sizes = [length[leaf] for leaf in ring.plain]
+    total = sum(size for powers, _ in ring.terms(polynomial) for size, n in zip(sizes, powers, strict=False) if n)
+    if total > _MAX_NESTED_SYMBOLS:
+        raise exact.too_long_to_spell()
+    return ring.expression(polynomial).xreplace({dummy: part for part, dummy in stand_in.items()}), total

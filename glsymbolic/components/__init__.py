@@ -1,0 +1,1 @@
+"""What components do: their data, laws and common causes."""

@@ -1,0 +1,232 @@
+"""Reading a model file."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import sympy
+
+from glsymbolic.errors import InputError, listed, shown, suggestion
+from glsymbolic.files.model.components import component_data, components_table, declared_names
+from glsymbolic.files.model.document import at, expect, field, one_of, read_toml, table_of
+from glsymbolic.files.study import Study
+from glsymbolic.files.text import file_label, read_text
+from glsymbolic.logic.lexer import Vocabulary
+from glsymbolic.logic.operands import Condition, negated
+from glsymbolic.logic.parser import read_condition, read_conditions
+from glsymbolic.logic.parts import Named, component_names
+from glsymbolic.models.builders import cascade_model, consecutive_model, mle_model
+from glsymbolic.models.model import GLModel
+from glsymbolic.models.multigraph import Multigraph
+
+FORMAT = 1
+
+_SECTIONS = ("format", "title", "components", "definitions", "subsystems", "model", "specification")
+_SIDES = ("works", "fails")
+_KINDS = ("cycle", "edges", *_SIDES, "mle", "consecutive", "cascade", "from_condition", "series", "conditional")
+_CHANGES = ("chords", "weaken", "strengthen")
+
+
+def read_model_file(path: Path) -> Study:
+    text = read_text(path)
+    with at(file_label(path)):
+        return study_of(text, path.parent)
+
+
+def study_of(text: str, folder: Path) -> Study:
+    document = read_toml(text)
+    if not document:
+        raise InputError("the file is empty")
+    version = field(document, "format", int, default=FORMAT)
+    if version != FORMAT:
+        raise InputError(f"format is {shown(version)}, and this glsymbolic reads format {FORMAT}; is it out of date?")
+    table_of(document, _SECTIONS)
+    if "model" not in document:
+        raise InputError("there is no [model] table")
+    with at("[components]"):
+        components = components_table(document)
+        names = declared_names(components)
+    reader = _Reader(
+        names, field(document, "definitions", dict, default={}), field(document, "subsystems", dict, default={})
+    )
+    with at("[model]"):
+        system = reader.system(document["model"])
+    specified = None
+    if "specification" in document:
+        with at("[specification]"):
+            specified = reader.failure(table_of(document["specification"], _SIDES))
+    model = system if isinstance(system, GLModel) else None
+    fails = system if model is None else model.fails
+    if names is None:
+        names = component_names(
+            [*(model.processors if model else [fails]), sympy.true if specified is None else specified]
+        )
+    if model is not None:
+        model = model._over([sympy.Symbol(name) for name in names])
+    with at("[components]"):
+        data = component_data(components, names, folder)
+    return Study(fails, data, tuple(names), model, specified, field(document, "title", str, default=""))
+
+
+class _Meanings(Mapping[str, Condition]):
+    """What the definitions and subsystems stand for. Asking for one that is not read yet notes it as ``missing``."""
+
+    def __init__(self, names: list[str]) -> None:
+        self.names = dict.fromkeys(names)
+        self.read: dict[str, Condition] = {}
+        self.missing: list[str] = []
+
+    def __getitem__(self, name: str) -> Condition:
+        if name not in self.names:
+            raise KeyError(name)
+        if name not in self.read:
+            self.missing.append(name)
+        return self.read.get(name, sympy.Symbol(name))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+
+class _Reader:
+    def __init__(self, names: list[str] | None, definitions: dict[str, Any], subsystems: dict[str, Any]) -> None:
+        self.names, self.definitions, self.subsystems = names, definitions, subsystems
+        taken = set(names or ())
+        for name in [*definitions, *subsystems]:
+            if name in taken or not name:
+                raise InputError(f"{shown(name)} must name one thing only: a component, a definition or a subsystem")
+            taken.add(name)
+        self.meanings = _Meanings([*definitions, *subsystems])
+        self.vocabulary = Vocabulary([*(names or ()), *self.meanings], closed=names is not None, meanings=self.meanings)
+        self.models: dict[str, GLModel] = {}
+        for name in self.meanings:
+            self._define(name)
+
+    def _define(self, wanted: str) -> None:
+        """Read a name, and first whatever it uses, in whatever order the file has them."""
+        pending, waiting = [wanted], dict[str, None]()
+        while pending:
+            name = pending[-1]
+            if name in self.meanings.read:
+                waiting.pop(pending.pop(), None)
+                continue
+            waiting[name], self.meanings.missing = None, []
+            with at(f"[definitions] {name}" if name in self.definitions else f"[subsystems.{name}]"):
+                meaning = self._meaning(name)
+            for used in self.meanings.missing:
+                if used in waiting:
+                    circle = list(waiting)[list(waiting).index(used) :]
+                    raise InputError(f"{shown(used)} is defined in terms of itself, through {listed(circle, 20)}")
+            pending += self.meanings.missing
+            if not self.meanings.missing:
+                self.meanings.read[name] = Named(name, meaning)
+
+    def _meaning(self, name: str) -> Condition:
+        if name in self.definitions:
+            return self.condition(self.definitions[name])
+        system = self.system(self.subsystems[name])
+        if not isinstance(system, GLModel):
+            return negated(system)
+        self.models[name] = system
+        return system.works
+
+    def condition(self, text: Any) -> Condition:
+        return read_condition(expect(text, str), self.vocabulary)
+
+    def failure(self, table: dict[str, Any]) -> Condition:
+        side = one_of(table, _SIDES)
+        with at(side):
+            condition = self.condition(table[side])
+        return condition if side == "fails" else negated(condition)
+
+    def system(self, table: Any) -> GLModel | Condition:
+        """A GL-model, or the failure condition of a table that has only works or fails."""
+        kind = one_of(table_of(table, (*_KINDS, "vertices", *_CHANGES)), _KINDS)
+        for key in table:
+            if (key == "vertices" and kind != "edges") or (key in _CHANGES and kind in _SIDES):
+                raise InputError(f"{key} does not go with {kind}")
+        if kind in _SIDES:
+            return self.failure(table)
+        with at("vertices"):
+            vertices = [_vertex(vertex) for vertex in expect(table.get("vertices", []), list)]
+        with at(kind):
+            model = self._model(kind, table[kind], vertices)
+        # While a subsystem is still missing the model is a stand-in, whose vertices a chord would not find.
+        for change in (change for change in _CHANGES if change in table and not self.meanings.missing):
+            with at(change):
+                if change == "chords":
+                    model = model.with_edges(_each(table[change], self._edge))
+                else:
+                    model = getattr(model, change)(self.condition(table[change]))
+        return model
+
+    def _model(self, kind: str, value: Any, vertices: list[Hashable]) -> GLModel:
+        match kind:
+            case "cycle":
+                return GLModel.cycle(_each(value, self.condition))
+            case "edges":
+                graph = Multigraph.read(_each(value, self._edge), vertices)
+                for vertex in graph.vertices[len(set(vertices)) :] if vertices else ():
+                    raise InputError(f"the vertex {shown(vertex)} is not among vertices")
+                return GLModel._of(graph)
+            case "mle":
+                table = table_of(value, ("m", "of"), required=["m"])
+                return mle_model(field(table, "m", int), self._inputs(table))
+            case "consecutive":
+                table = table_of(value, ("k", "circular", "of"), required=["k"])
+                circular = field(table, "circular", bool, default=False)
+                return consecutive_model(field(table, "k", int), self._inputs(table), circular)
+            case "cascade":
+                table = table_of(value, ("stages", "of"), required=["stages"])
+                return cascade_model(field(table, "stages", list), self._inputs(table))
+            case "from_condition":
+                return GLModel.from_condition(fails=self.failure(table_of(value, _SIDES)))
+            case "series":
+                return GLModel.series(*_each(value, self._subsystem))
+        table = table_of(value, ("cases", "otherwise"), required=["cases", "otherwise"])
+        return GLModel.conditional(_each(table["cases"], self._case), self._subsystem(table["otherwise"]))
+
+    def _inputs(self, table: dict[str, Any]) -> list[Condition]:
+        if "of" not in table:
+            if self.names is None:
+                raise InputError("say which components it is of: set names in [components], or of here")
+            return [sympy.Symbol(name) for name in self.names]
+        with at("of"):
+            items = [table["of"]] if isinstance(table["of"], str) else table["of"]
+            lists = _each(items, lambda text: read_conditions(expect(text, str), self.vocabulary))
+        return [condition for conditions in lists for condition in conditions]
+
+    def _edge(self, edge: Any) -> tuple[Hashable, Hashable, Condition]:
+        if not isinstance(edge, list) or len(edge) != 3:
+            raise InputError(f"expected [u, v, function], got {shown(edge)}")
+        return _vertex(edge[0]), _vertex(edge[1]), self.condition(edge[2])
+
+    def _case(self, case: Any) -> tuple[Condition, GLModel]:
+        table = table_of(case, ("when", "model"), required=["when", "model"])
+        return self.condition(table["when"]), self._subsystem(table["model"])
+
+    def _subsystem(self, name: Any) -> GLModel:
+        if expect(name, str) not in self.subsystems:
+            raise InputError(f"there is no [subsystems.{shown(name)}]{suggestion(name, self.subsystems)}")
+        works = self.meanings[name]
+        return self.models.get(name) or GLModel.cycle([works, works])
+
+
+def _each(items: Any, read: Callable[[Any], Any]) -> list[Any]:
+    results = []
+    for number, item in enumerate(expect(items, list), 1):
+        with at(f"item {number}"):
+            results.append(read(item))
+    return results
+
+
+def _vertex(value: Any) -> Hashable:
+    if isinstance(value, list):
+        return tuple(map(_vertex, value))
+    if not isinstance(value, str | int | float) or value != value:
+        raise InputError(f"a vertex is a number, a name or a list of those, got {shown(value)}")
+    return value

@@ -1,0 +1,140 @@
+"""Writing a model file."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from glsymbolic.errors import InputTypeError, shown
+from glsymbolic.files.model.document import toml_key, toml_value
+from glsymbolic.files.model.reader import FORMAT, study_of
+from glsymbolic.files.study import Study
+from glsymbolic.files.text import PathLike, write_new
+from glsymbolic.logic.lexer import is_plain_name, quoted
+from glsymbolic.logic.names import runs_of
+from glsymbolic.logic.operands import Condition
+from glsymbolic.logic.parts import Named, key_of, operands_of, postorder, with_operands
+from glsymbolic.logic.printing import written
+from glsymbolic.models.model import GLModel
+
+_MAX_DEPTH = 40  # the parser takes 100 brackets, and one level can open two
+
+
+def save(system: GLModel | Study, path: PathLike, *, overwrite: bool = False) -> None:
+    """Write a model, or a whole study, as a model file that ``load`` reads back.
+
+    A file that exists is replaced only with ``overwrite=True``.
+    """
+    if isinstance(system, GLModel):
+        system = Study(system.fails, {}, system._names, system)
+    if not isinstance(system, Study):
+        raise InputTypeError(f"save takes a GLModel or a Study, got the {type(system).__name__} {shown(system)}")
+    text = "\n".join(_lines(system)) + "\n"
+    study_of(text, Path())  # what could not be read back is not written
+    write_new(path, text, overwrite=overwrite)
+
+
+def _lines(study: Study) -> Iterator[str]:
+    graph = None if study.model is None else study.model._multigraph
+    specified = [] if study.specified_fails is None else [study.specified_fails]
+    conditions = _shallow([*(graph.functions if graph else [study.fails]), *specified])
+    labels = _labels(conditions, study.components)
+    # x1x2 is a product only while nothing has that name.
+    spaced = not all(map(is_plain_name, [*study.components, *labels.values()]))
+
+    def text(condition: Condition) -> str:
+        return toml_value(written(condition, labels=labels, spaced=spaced))
+
+    def side(fails: Condition) -> str:
+        return f"works = {text(fails.args[0])}" if fails.is_Not else f"fails = {text(fails)}"
+
+    yield f"format = {FORMAT}"
+    if study.title:
+        yield f"title = {toml_value(study.title)}"
+    yield from _components(study)
+    if labels:
+        yield "\n[definitions]"
+        yield from (f"{toml_key(label)} = {text(named.condition)}" for named, label in labels.items())
+    yield "\n[model]"
+    if graph is None:
+        yield side(conditions[0])
+    elif graph.is_ring:
+        yield from ["cycle = [", *(f"    {text(function)}," for function in conditions[: len(graph.ends)]), "]"]
+    else:
+        vertices = [toml_value(_plain_vertex(vertex)) for vertex in graph.vertices]
+        yield f"vertices = [{', '.join(vertices)}]"
+        rows = (
+            f"    [{vertices[u]}, {vertices[v]}, {text(f)}]," for (u, v), f in zip(graph.ends, conditions, strict=False)
+        )
+        yield from ["edges = [", *rows, "]"]
+    if specified:
+        yield f"\n[specification]\n{side(conditions[-1])}"
+
+
+def _components(study: Study) -> Iterator[str]:
+    names = []
+    for run in runs_of(study.components):
+        if len(run) > 2 and is_plain_name(run[0]):
+            names.append(f"{run[0]}..{run[-1]}")
+        else:
+            names += [name if is_plain_name(name) else quoted(name) for name in run]
+    yield f"\n[components]\nnames = {toml_value(names)}"
+    if "t" in study.data:
+        yield f"time = {_number(study.data['t'])}"
+    for law, given in study.data.items():
+        if isinstance(given, Mapping):
+            yield f"\n[components.{law}]"
+            yield from (f"{toml_key(name)} = {_number(given[name])}" for name in study.components if name in given)
+        elif law != "t":
+            yield f"{law} = {_number(given)}"
+
+
+def _number(value: Any) -> str:
+    if not isinstance(value, numbers.Integral | float):
+        raise InputTypeError(f"a model file holds its data as integers and floats, got {shown(value)}")
+    return toml_value(int(value) if isinstance(value, numbers.Integral) else float(value))
+
+
+def _plain_vertex(vertex: Hashable) -> Any:
+    if isinstance(vertex, tuple):
+        return [_plain_vertex(part) for part in vertex]
+    if isinstance(vertex, str | bool):
+        return vertex
+    if isinstance(vertex, numbers.Integral | float):
+        return float(vertex) if isinstance(vertex, float) else int(vertex)
+    raise InputTypeError(
+        f"a model file holds vertices that are numbers, text or tuples of those, got {shown(vertex)}; "
+        "rename them with networkx.relabel_nodes(model.graph, …)"
+    )
+
+
+def _shallow(conditions: Sequence[Condition]) -> list[Condition]:
+    """The conditions, with a name given to each part that would nest too deeply for the parser."""
+    depth: dict[Any, int] = {}
+    changed: dict[Any, Condition] = {}
+    for part in postorder(conditions):
+        keys = [key_of(operand) for operand in operands_of(part)]
+        own = key_of(part)
+        depth[own] = 0 if isinstance(part, Named) else 1 + max((depth[key] for key in keys), default=-1)
+        if changed and any(key in changed for key in keys):
+            changed[own] = with_operands(part, [changed.get(key_of(o), o) for o in operands_of(part)])
+        if depth[own] >= _MAX_DEPTH:
+            changed[own], depth[own] = Named("part", changed.get(own, part)), 0
+    return [changed.get(key_of(condition), condition) for condition in conditions]
+
+
+def _labels(conditions: Sequence[Condition], components: Sequence[str]) -> dict[Condition, str]:
+    """A distinct name for each Named part, inner ones first: its own, unless something else has that."""
+    parts = [part for part in postorder(conditions) if isinstance(part, Named)]
+    taken, wanted, numbers_left = set(components), {part.name for part in parts}, count(2)
+    labels = {}
+    for part in parts:
+        label = part.name
+        while label in taken or (label != part.name and label in wanted):
+            label = f"{part.name}_{next(numbers_left)}"
+        taken.add(label)
+        labels[part] = label
+    return labels

@@ -1,0 +1,1 @@
+"""Open-PSA files, in XML."""

@@ -1,0 +1,289 @@
+"""From a condition and its data to an Open-PSA fault tree."""
+
+from __future__ import annotations
+
+import re
+import sys
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Unpack
+from xml.sax.saxutils import escape
+
+import sympy
+
+from glsymbolic.components.data import ComponentData, Data, names_in, resolve
+from glsymbolic.diagram.direct import gate_diagram
+from glsymbolic.errors import InputError, TooLargeError, listed, printable, shown
+from glsymbolic.files.openpsa.complements import negated_events
+from glsymbolic.files.openpsa.expressions import MISSION_TIME
+from glsymbolic.files.text import PathLike, as_path, write_new
+from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Gate, Op, position_of, variable
+from glsymbolic.logic.compiler import add_gate
+from glsymbolic.logic.operands import Condition, ConditionLike, as_condition
+from glsymbolic.logic.parts import Named, component_names, key_of, operands_of, postorder
+
+MAX_GATES = 200_000
+MAX_ARGUMENTS = 1_000_000
+
+# Latin, Greek and Cyrillic letters that every edition of XML allows in a name.
+_LETTERS = "A-Za-z_À-ÖØ-öø-ıĴ-ľŁ-ňŊ-žΑ-ΡΣ-ώЁ-ЌЎ-яё-ќў-џҐґ"
+_IDENTIFIER = re.compile(f"[{_LETTERS}][{_LETTERS}0-9]*(?:-[{_LETTERS}0-9]+)*")
+
+
+def export_openpsa(fails: ConditionLike, path: PathLike, *, overwrite: bool = False, **data: Unpack[Data]) -> None:
+    """Write a failure condition and its data as a fault tree in the Open-PSA Model Exchange Format.
+
+    Each component becomes the basic event that it has failed, and ``failed=`` and ``working=`` become house events.
+    ``rate=`` with ``t=`` writes the time into the file; without ``t=``, whoever reads the file gives the mission
+    time. With no data, only the structure is written. A name that the format forbids is respelled, and kept as the
+    label. A file that exists is replaced only with ``overwrite=True``.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "tmr.xml")
+    ...     export_openpsa("~atleast(2, x1..x3)", path, q=0.01)
+    ...     '<atleast min="2">' in path.read_text()
+    True
+    """
+    as_path(path)
+    condition = as_condition(fails, "fails", names_in(data) if isinstance(fails, str) else ())
+    names = component_names([condition])
+    open_time = data.get("rate") is not None and data.get("t") is None
+    resolved = resolve(names, {**data, "t": 1} if open_time else data)
+    has_data = any(data.get(law) is not None for law in ("p", "q", "rate"))
+    expressions = _expressions(resolved, open_time) if has_data else {}
+    if has_data and resolved.law != "rate":
+        _refuse_lost_complements(condition, resolved)
+    time = None if open_time or resolved.time is None else _number(resolved.time, "t")
+    lines = _Writer(condition, names, resolved.known).lines(expressions, time)
+    write_new(path, "\n".join(lines) + "\n", overwrite=overwrite)
+
+
+def _expressions(data: ComponentData, open_time: bool) -> dict[int, str]:
+    """The expression of each component whose state is not known, by position."""
+    if data.kind == "curve":
+        raise InputError("a fault tree holds one value for each component and one time, got an array")
+    if data.symbols:
+        raise InputError(f"a fault tree holds numbers, got the symbols {listed(sorted(map(str, data.symbols)))}")
+    unknown = [position for position in range(len(data.names)) if position not in data.known]
+    if data.law == "rate":
+        values = data.values
+    else:
+        values = [q for _, q in data.exact()] if data.kind == "exact" else data.floats()[1].tolist()
+    what = "the rate" if data.law == "rate" else "q"
+    numbers = {i: _number(values[i], f"{what} of {shown(data.names[i])}") for i in unknown}
+    if data.law != "rate":
+        return numbers
+    time = "<system-mission-time/>" if open_time else f'<parameter name="{MISSION_TIME}"/>'
+    return {position: f"<exponential>{rate}{time}</exponential>" for position, rate in numbers.items()}
+
+
+def _refuse_lost_complements(fails: Condition, data: ComponentData) -> None:
+    p, q = data.floats()
+    written = dict(zip(data.names, q.tolist(), strict=True))
+    lost = abs(resolve(data.names, {"q": written}).floats()[0] - p) > 1e-6 * p
+    if not lost.any():
+        return
+    negated = negated_events(fails, {data.names[position]: works for position, works in data.known.items()})
+    for name, value, is_lost in zip(data.names, p, lost, strict=True):
+        if is_lost and name in negated:
+            raise InputError(
+                f"the condition needs p of {shown(name)}, {value:.3g}, but a fault tree holds only q, which is too "
+                "near 1 to keep it; give rate= and t=, or use a variable for the opposite event, with that value as q"
+            )
+
+
+def _number(value: Any, what: str) -> str:
+    number = float(value.evalf(20, maxn=1000) if isinstance(value, sympy.Expr) else value)
+    if value != 0 and not sys.float_info.min <= number <= sys.float_info.max:
+        raise InputError(f"{what} must be 0 or between 1e-307 and 1e308 to be written, got {shown(sympy.N(value, 3))}")
+    return f'<float value="{number!r}"/>'
+
+
+def _too_large() -> TooLargeError:
+    return TooLargeError(
+        f"the fault tree would pass the limit of {MAX_GATES:,} gates or {MAX_ARGUMENTS:,} arguments; "
+        "export its subsystems apart, or round the weights of a threshold"
+    )
+
+
+class _PlainBuilder(Builder):
+    """Builds only with the gates that every tool reads: AND, at-least of distinct inputs, and XOR of two."""
+
+    arguments = 0
+
+    def odd(self, inputs: Any) -> int:
+        layer = list(inputs)
+        while len(layer) > 1:
+            layer = [Builder.odd(self, layer[i : i + 2]) for i in range(0, len(layer), 2)]
+        return layer[0]
+
+    def _add(self, gate: Gate, key: Any = None) -> int:
+        if gate.op == Op.CONSECUTIVE:
+            k, circular = gate.detail
+            row = gate.inputs + gate.inputs[: k - 1] if circular else gate.inputs
+            if k * (len(row) - k + 1) > MAX_ARGUMENTS:
+                raise _too_large()
+            return self.any_of([self.all_of(row[start : start + k]) for start in range(len(row) - k + 1)])
+        if gate.op in (Op.THRESHOLD, Op.CONNECTED):
+            return self._unfolded(gate)
+        if gate.op == Op.AT_LEAST and len({literal >> 1 for literal in gate.inputs}) < len(gate.inputs):
+            return self._without_repeats(gate.detail, gate.inputs)
+        self.arguments += len(gate.inputs)
+        if len(self.gates) >= MAX_GATES or self.arguments > MAX_ARGUMENTS:
+            raise _too_large()
+        return super()._add(gate, key)
+
+    def _without_repeats(self, k: int, inputs: Sequence[int]) -> int:
+        """Decide each repeated input first. SCRAM refuses a repeat, and can miscount one that hides in a gate."""
+        counts = Counter(inputs)
+        opposed = counts & Counter(literal ^ 1 for literal in inputs)
+        counts, k = counts - opposed, k - opposed.total() // 2  # of x and its negation, exactly one is true
+        repeated = [(literal, count) for literal, count in counts.items() if count > 1]
+        single = [literal for literal, count in counts.items() if count == 1]
+        wanted = [{k}]
+        for _, count in repeated:
+            wanted.append(wanted[-1] | {max(number - count, 0) for number in wanted[-1]})
+            self.arguments += len(wanted[-1])
+            if self.arguments > MAX_ARGUMENTS:
+                raise _too_large()
+        gates = {number: self.at_least(number, single) for number in wanted.pop()}
+        for literal, count in reversed(repeated):
+            gates = {
+                number: self.any_of([self.all_of([literal, gates[max(number - count, 0)]]), gates[number]])
+                for number in wanted.pop()
+            }
+        return gates[k]
+
+    def _unfolded(self, gate: Gate) -> int:
+        if gate.op == Op.THRESHOLD:  # the heaviest first leaves the fewest distinct remainders
+            weights, inputs = zip(*sorted(zip(gate.detail[1], gate.inputs, strict=True), reverse=True), strict=True)
+            gate = Gate(gate.op, inputs, (gate.detail[0], weights))
+        try:
+            diagram = gate_diagram(gate, 2 * MAX_GATES).reduced()
+        except TooLargeError:
+            raise _too_large() from None
+        # These gates are monotone, so the low branch needs no negated test, and a coherent system stays coherent.
+        return diagram.fold(
+            FALSE, TRUE, lambda level, low, high: self.any_of([self.all_of([diagram.tests[level], high]), low])
+        )
+
+
+class _Identifiers:
+    """Hands out names that the format allows, each once."""
+
+    def __init__(self) -> None:
+        self.taken: set[str] = set()
+        self.counts: dict[str, int] = {}
+
+    def claim_all(self, names: Sequence[str]) -> list[str]:
+        """Names that need no respelling go first, so that they keep their spelling."""
+        order = sorted(range(len(names)), key=lambda position: not _IDENTIFIER.fullmatch(names[position]))
+        claimed = {position: self.claim(names[position]) for position in order}
+        return [claimed[position] for position in range(len(names))]
+
+    def claim(self, name: str) -> str:
+        if not _IDENTIFIER.fullmatch(name):
+            name = re.sub(f"[^{_LETTERS}0-9]", "_", name)
+            name = name if _IDENTIFIER.fullmatch(name) else f"_{name}"
+        if name in self.taken:
+            return self.numbered(f"{name}_")
+        self.taken.add(name)
+        return name
+
+    def numbered(self, stem: str) -> str:
+        while True:
+            self.counts[stem] = self.counts.get(stem, 0) + 1
+            if (name := f"{stem}{self.counts[stem]}") not in self.taken:
+                self.taken.add(name)
+                return name
+
+
+class _Writer:
+    """Writes a gate for each literal that is needed, with negations pushed down to the events."""
+
+    def __init__(self, condition: Condition, names: Sequence[str], known: Mapping[int, bool]) -> None:
+        self.names, self.known = names, known
+        self.builder = _PlainBuilder(names)
+        self.titles: dict[int, str] = {}
+        self.root = self._compile(condition)
+        self.identifiers = _Identifiers()
+        self.events = self.identifiers.claim_all(names)
+        self.used: set[int] = set()
+        self.gates: dict[int, str] = {}
+        self.queue: list[tuple[str, str, int]] = []  # the identifier, label and literal of each gate to write
+        if isinstance(condition, Named):
+            self.titles[self.root] = condition.name
+        self.titles.setdefault(self.root, "top" if self.root ^ 1 not in self.titles else "")
+
+    def _compile(self, condition: Condition) -> int:
+        variables = {name: variable(position) for position, name in enumerate(self.names)}
+        literals: dict[Any, int] = {}
+        for part in postorder([condition]):
+            if part.is_Symbol:
+                literal = variables[part.name]
+            else:
+                literal = add_gate(self.builder, part, [literals[key_of(operand)] for operand in operands_of(part)])
+            literals[key_of(part)] = literal
+            if isinstance(part, Named):
+                self.titles.setdefault(literal, part.name)
+        return literals[key_of(condition)]
+
+    def lines(self, expressions: Mapping[int, str], time: str | None) -> Iterator[str]:
+        top = self._gate(self.root)
+        yield from ('<?xml version="1.0" encoding="UTF-8"?>', "<opsa-mef>", f'  <define-fault-tree name="{top}">')
+        for identifier, label, literal in self.queue:  # it grows as gates name others
+            yield from _definition("gate", identifier, label, self._formula(literal))
+        yield from ("  </define-fault-tree>", "  <model-data>")
+        if time is not None:
+            yield from _definition("parameter", MISSION_TIME, "", [time])
+        for position in sorted(self.used):
+            if position in self.known:
+                kind, body = "house-event", [_constant(not self.known[position])]
+            else:
+                kind, body = "basic-event", [expressions[position]] if expressions else []
+            yield from _definition(kind, self.events[position], self.names[position], body)
+        yield from ("  </model-data>", "</opsa-mef>")
+
+    def _gate(self, literal: int) -> str:
+        if literal not in self.gates:
+            opposite = self.titles.get(literal ^ 1)
+            title = self.titles.get(literal) or (f"not_{opposite}" if opposite else "")
+            self.gates[literal] = self.identifiers.claim(title) if title else self.identifiers.numbered("g")
+            self.queue.append((self.gates[literal], title, literal))
+        return self.gates[literal]
+
+    def _argument(self, literal: int) -> str:
+        if literal <= TRUE:
+            return _constant(literal == TRUE)
+        if literal >> 1 >= self.builder.first_gate:
+            return f'<gate name="{self._gate(literal)}"/>'
+        position = position_of(literal)
+        self.used.add(position)
+        event = f'<{"house" if position in self.known else "basic"}-event name="{self.events[position]}"/>'
+        return event if literal & 1 else f"<not>{event}</not>"
+
+    def _formula(self, literal: int) -> list[str]:
+        if literal >> 1 < self.builder.first_gate:
+            return [self._argument(literal)]
+        op, inputs, k = self.builder.gates[(literal >> 1) - self.builder.first_gate]
+        negative = literal & 1
+        if op == Op.XOR:
+            tag, attributes, inputs = "xor", "", (inputs[0] ^ 1, inputs[1] ^ 1 ^ negative)
+        else:
+            inputs = tuple(each ^ negative for each in inputs)
+            tag = "atleast" if op == Op.AT_LEAST else "or" if negative else "and"
+            attributes = f' min="{len(inputs) - k + 1 if negative else k}"' if op == Op.AT_LEAST else ""
+        return [f"<{tag}{attributes}>", *(f"  {self._argument(each)}" for each in inputs), f"</{tag}>"]
+
+
+def _constant(value: bool) -> str:
+    return f'<constant value="{str(value).lower()}"/>'
+
+
+def _definition(kind: str, identifier: str, name: str, body: list[str]) -> Iterator[str]:
+    yield f'    <define-{kind} name="{identifier}">'
+    if name.strip() and name != identifier:
+        yield f"      <label>{escape(printable(name))}</label>"
+    yield from (f"      {line}" for line in body)
+    yield f"    </define-{kind}>"

@@ -1,0 +1,1 @@
+"""Rate tables, in CSV or xlsx."""
