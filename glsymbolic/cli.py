@@ -15,7 +15,7 @@ import typer
 from typer import Argument, Option
 
 from glsymbolic import __version__
-from glsymbolic.errors import GLError, InputError, faithful_float, printable
+from glsymbolic.errors import GLError, InputError, printable
 
 if TYPE_CHECKING:
     from glsymbolic.reports.commands import Report
@@ -37,7 +37,13 @@ ModelFile = Annotated[str, Argument(metavar="FILE", help="A model file with a [m
 
 
 def _figure(metavar: str, help: str) -> Any:
-    return Option(metavar=metavar, help=help, parser=faithful_float)
+    return Option(metavar=metavar, help=help, parser=_typed_number)
+
+
+def _typed_number(text: str) -> float:
+    from glsymbolic.values import faithful_float
+
+    return faithful_float(text)
 
 
 def _print_version(wanted: bool) -> None:
@@ -60,7 +66,7 @@ def analyze(
     files: Annotated[list[str], Argument(metavar="FILE", help="One model file, or Open-PSA XML files.")],
     failed: Annotated[list[str] | None, Option(metavar="NAMES", help="Known to have failed: x1,x2.")] = None,
     working: Annotated[list[str] | None, Option(metavar="NAMES", help="Known to work throughout.")] = None,
-    time: Annotated[float | None, Option(metavar="T", help="The mission time, in place of the file's.")] = None,
+    time: Annotated[float | None, _figure("T", help="The mission time, in place of the file's.")] = None,
     top: Annotated[str | None, Option(metavar="GATE", help="Which of a fault tree's gates to analyze.")] = None,
     cut_sets: Annotated[int, Option(metavar="N", min=0, max=10**6, help="List the N smallest cut sets.")] = 0,
     importance: Annotated[int, Option(metavar="N", min=0, help="List the N most important components.")] = 0,

@@ -5,11 +5,8 @@ from __future__ import annotations
 import decimal
 import difflib
 import functools
-import math
-import numbers
-import operator
 from collections.abc import Callable, Iterable
-from typing import Any, ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -77,29 +74,6 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     match = folded[near[0]]
     alphabets_differ = near[0] == target and name.casefold() != match.casefold()
     return f"; did you mean {shown(match)}?" + (" (one has Cyrillic letters, one Latin)" if alphabets_differ else "")
-
-
-def whole_number(value: Any, argument: str, least: int = 0) -> int:
-    """``value`` as an int of at least ``least``. A whole float such as 1e6 is accepted."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise InputTypeError(f"{argument} must be a whole number, got {shown(value)}")
-    try:
-        number = operator.index(value)  # type: ignore[arg-type]
-    except TypeError:
-        if not math.isfinite(value) or value != math.floor(value):
-            raise InputError(f"{argument} must be a whole number, got {shown(value)}") from None
-        number = int(math.floor(value))  # noqa: RUF046 - sympy's floor is not an int
-    if number < least:
-        raise InputError(f"{argument} must be at least {least}, got {shown(number)}")
-    return number
-
-
-def faithful_float(text: str) -> float:
-    """A number as typed, unless a float would lose what tells it from 0 or from 1."""
-    number = float(text)
-    if (number == 0 or 0.999999 < number <= 1) and decimal.Decimal(text) != decimal.Decimal(repr(number)):
-        raise InputError(f"{printable(text[:60])} is too near {round(number)} for a float to hold all its digits")
-    return number
 
 
 def refusing_deep_nesting(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:

@@ -99,7 +99,7 @@ def test_test_period_follows_the_paper(run):
         (["analyze", LINE, LINE], "several files"),
         (["analyze", LINE, "--failed", "x12"], "not a component"),
         (["analyze", LINE, "--failed", "\x1b[2J"], r"\x1b[2J"),
-        (["analyze", LINE, "--time", "-1"], "time must be"),
+        (["analyze", LINE, "--time", "-1"], "time must not be negative"),
         (["analyze", LINE, "--time", "soon"], "Invalid value for '--time'"),
         (["analyze", LINE, "--top", "g"], "fault tree"),
         (["verify", str(gl.example("cooling.xml"))], "no GL-model"),

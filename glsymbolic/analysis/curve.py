@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from glsymbolic.analysis.probability import probability
-from glsymbolic.components.data import Components, Floats, PerComponent, Value, checked
+from glsymbolic.components.data import Components, PerComponent
 from glsymbolic.errors import InputError, InputTypeError, TooLargeError, shown
 from glsymbolic.logic.operands import ConditionLike
+from glsymbolic.values import Floats, ValueLike, by_name, has_symbols, nearest_float, nonnegative
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,7 +23,7 @@ def draw_probability(
     condition: ConditionLike,
     *,
     rate: PerComponent,
-    t: Value,
+    t: ValueLike,
     failed: Components = (),
     working: Components = (),
     node_limit: int | None = None,
@@ -47,22 +47,23 @@ def draw_probability(
     if label is not None and not isinstance(label, str):
         raise InputTypeError(f"label must be text, got {shown(label)}")
     times = times_to_draw(t, "t")
-    for value in rate.values() if isinstance(rate, Mapping) else [rate]:
-        if value is None or getattr(value, "free_symbols", None) or np.ndim(checked(value, "rate")):
+    pairs = by_name(rate)
+    for value in [rate] if pairs is None else [value for _, value in pairs]:
+        if value is None or has_symbols(value) or np.ndim(nonnegative.or_array(value, "rate")):
             raise InputError(f"rate must be one number, or a mapping from names to numbers, got {shown(value)}")
     values = probability(condition, rate=rate, t=times, failed=failed, working=working, node_limit=node_limit)
-    return draw_curve(times, values, quantity="probability", label=label, ax=ax)
+    return draw_curve(times, np.asarray(values), quantity="probability", label=label, ax=ax)
 
 
-def times_to_draw(given: Value, argument: str) -> Floats:
+def times_to_draw(given: ValueLike, argument: str) -> Floats:
     """An array of times in rising order, or even steps up to a single time."""
-    times = checked(given, argument)
-    if getattr(times, "free_symbols", None):
+    times = nonnegative.or_array(given, argument)
+    if has_symbols(times):
         raise InputError(f"{argument} must be a number or an array to draw a curve, got {shown(given)}")
     if not isinstance(times, np.ndarray):
-        if not 0 < float(times) < np.inf:
+        if not 0 < nearest_float(times) < np.inf:
             raise InputError(f"{argument} must be above 0 and finite to draw a curve, got {shown(given)}")
-        return np.linspace(0, float(times), _POINTS + 1)[1:]
+        return np.linspace(0, nearest_float(times), _POINTS + 1)[1:]
     if times.ndim != 1 or not times.size:
         raise InputError(f"{argument} must be one row of times, got an array of shape {times.shape}")
     if times.size > MAX_POINTS:

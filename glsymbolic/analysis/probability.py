@@ -8,13 +8,14 @@ from typing import Unpack
 import numpy as np
 
 from glsymbolic.analysis.problem import checked_limit, problem
-from glsymbolic.components.data import ComponentData, Data, Floats, Value
+from glsymbolic.components.data import ComponentData, Data
 from glsymbolic.diagram import floats
 from glsymbolic.diagram.curves import curve
 from glsymbolic.diagram.plan import Plan, plan
 from glsymbolic.errors import AccuracyWarning, TooLargeError
 from glsymbolic.logic.circuit import Circuit
 from glsymbolic.logic.operands import ConditionLike
+from glsymbolic.values import Floats, Value
 
 _WORTH_SHARING = 1 << 18
 

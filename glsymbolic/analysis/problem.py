@@ -7,18 +7,20 @@ from typing import Any
 
 from glsymbolic.components.data import ComponentData, names_in, resolve
 from glsymbolic.diagram.arrays import DEFAULT_NODE_LIMIT
-from glsymbolic.errors import whole_number
 from glsymbolic.logic.circuit import Circuit
 from glsymbolic.logic.compiler import compile_condition
 from glsymbolic.logic.operands import ConditionLike, as_condition
+from glsymbolic.logic.parts import PartNames
+from glsymbolic.values import whole_number
 
 
 def problem(
     condition: ConditionLike, data: Mapping[str, Any], argument: str = "condition"
 ) -> tuple[Circuit, ComponentData]:
     """The circuit, not yet restricted by ``failed=`` and ``working=``, and the data of its variables."""
-    circuit = compile_condition(as_condition(condition, argument, names_in(data) if isinstance(condition, str) else ()))
-    return circuit, resolve(circuit.names, data)
+    condition = as_condition(condition, argument, names_in(data) if isinstance(condition, str) else ())
+    circuit = compile_condition(condition)
+    return circuit, resolve(circuit.names, data, PartNames([condition]))
 
 
 def checked_limit(node_limit: int | None) -> int:

@@ -3,26 +3,32 @@
 from __future__ import annotations
 
 import math
-import numbers
-from collections.abc import Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from decimal import Decimal
-from fractions import Fraction
 from typing import Any, Literal, TypeAlias, TypedDict
 
 import numpy as np
 import sympy
-from numpy.typing import NDArray
 
-from glsymbolic.errors import InputError, InputTypeError, listed, shown, suggestion
+from glsymbolic.errors import AccuracyWarning, InputError, InputTypeError, listed, shown, suggestion
+from glsymbolic.values import (
+    SMALLEST,
+    Floats,
+    Rule,
+    Value,
+    ValueLike,
+    as_chance,
+    by_name,
+    exact,
+    nonnegative,
+    unit_interval,
+)
 
-Floats: TypeAlias = NDArray[np.float64]
-# A sympy expression for exact data, a float for floats, an array for arrays.
-Value: TypeAlias = Any
-PerComponent: TypeAlias = Value | Mapping[Any, Value]
+PerComponent: TypeAlias = ValueLike | Mapping[Any, ValueLike]
 Components: TypeAlias = Iterable[str | sympy.Symbol] | str | sympy.Symbol
 
-_SMALLEST = 5e-324  # stands for a chance too small for a float, which is still possible
+_RULES: dict[str, Rule] = {"p": unit_interval, "q": unit_interval, "rate": nonnegative, "t": nonnegative}
 
 
 class Data(TypedDict, total=False):
@@ -31,7 +37,7 @@ class Data(TypedDict, total=False):
     p: PerComponent
     q: PerComponent
     rate: PerComponent
-    t: Value
+    t: ValueLike
     failed: Components
     working: Components
 
@@ -64,13 +70,13 @@ class ComponentData:
         """The symbols in the data. There are none when it is all numbers."""
         if self.kind != "exact":
             return set()
-        return {s for value in {*self.values, self.time} if value is not None for s in value.free_symbols}
+        return {s for value in {*self.values, self.time} if isinstance(value, sympy.Expr) for s in value.free_symbols}
 
     def exact(self) -> list[tuple[sympy.Expr, sympy.Expr]]:
         """(p, q) for each component, as sympy expressions. Not for curves."""
         pairs: dict[Any, tuple[sympy.Expr, sympy.Expr]] = {}
         for value in set(self.values) - {None}:
-            given = sympy.exp(-as_exact(value) * as_exact(self.time)) if self.law == "rate" else as_exact(value)
+            given = sympy.exp(-exact(value) * exact(self.time)) if self.law == "rate" else exact(value)
             pairs[value] = (1 - given, given) if self.law == "q" else (given, 1 - given)
         certain = {True: (sympy.S.One, sympy.S.Zero), False: (sympy.S.Zero, sympy.S.One)}
         return [certain[self.known[i]] if value is None else pairs[value] for i, value in enumerate(self.values)]
@@ -78,14 +84,14 @@ class ComponentData:
     def floats(self) -> tuple[Floats, Floats]:
         """The arrays p and q, to full relative precision, and 0 only where truly 0. Not for curves or symbols."""
         if self.kind == "exact":
-            exact = self.exact()
-            rounded = {pair: tuple(map(_as_chance, pair)) for pair in {*exact}}
-            p, q = np.array([rounded[pair] for pair in exact]).reshape(-1, 2).T.copy()
+            pairs = self.exact()
+            rounded = {pair: tuple(map(as_chance, pair)) for pair in {*pairs}}
+            p, q = np.array([rounded[pair] for pair in pairs]).reshape(-1, 2).T.copy()
             return p, q
         given = np.array([value or 0.0 for value in self.values], dtype=float)
         p, q = self._pair(given, self.time)
         if self.law == "rate":
-            p, q = np.maximum(p, _SMALLEST), np.maximum(q, _SMALLEST * (given > 0) * (self.time > 0))
+            p, q = np.maximum(p, SMALLEST), np.maximum(q, SMALLEST * (given > 0) * (self.time > 0))
         for position, complement in self.complements.items():
             (q if self.law == "p" else p)[position] = complement
         for position, works in self.known.items():
@@ -117,8 +123,11 @@ class ComponentData:
         return (given, other) if self.law == "p" else (other, given)
 
 
-def resolve(names: Sequence[str], data: Mapping[str, Any]) -> ComponentData:
-    """Check the ``**data`` of a public function against a condition's components."""
+def resolve(names: Sequence[str], data: Mapping[str, Any], parts: Container[str] = ()) -> ComponentData:
+    """Check the ``**data`` of a public function against a condition's components.
+
+    The data may hold other components too, but the names in ``parts`` are subsystems, whose state cannot be given.
+    """
     for keyword in data:
         if keyword not in Data.__annotations__:
             hint = " here" if keyword in _KEYWORDS else suggestion(keyword, _KEYWORDS)
@@ -132,11 +141,15 @@ def resolve(names: Sequence[str], data: Mapping[str, Any]) -> ComponentData:
         raise InputError("rate= needs the time t=, as a number, a symbol or an array")
     if law != "rate" and time is not None:
         raise InputError("t= goes with rate=; p= and q= are probabilities for a time that is already chosen")
-    time = None if time is None else checked(time, "t")
+    time = None if time is None else checked(time, "t", "t")
 
     given = data.get(law)
-    table = _table(given, law) if isinstance(given, Mapping) else None
+    pairs = by_name(given)
+    table = None if pairs is None else _table(pairs, law)
     states = known_states(data.get("failed"), data.get("working"), [*names, *(table or ())])
+    for name in sorted(states.keys() - names) if states else ():
+        if name in parts:
+            raise InputError(f"{shown(name)} is a named part and not a component, so give its components' states")
     known = {position: states[name] for position, name in enumerate(names) if name in states} if states else {}
     if table is not None:
         require_values(table | states if states else table, names, law)
@@ -149,19 +162,34 @@ def resolve(names: Sequence[str], data: Mapping[str, Any]) -> ComponentData:
                 f"{law} is a list as long as the components, which is ambiguous: "
                 "give a mapping by name for a value each, or a numpy array for a curve"
             )
-        given = checked(given, law, at_most_one=law != "rate")
+        given = checked(given, law, law)
         values = [given] * len(names)
     # The kind of result follows what was given, even where the condition is constant or the component known.
     deciding = [time, *(values if given is None else [given] if table is None else values if names else table.values())]
+    if law == "rate":
+        _warn_of_rates_in_time(values if table is not None else values[:1], time)
     for position in known:
         values[position] = None
     return _in_one_kind(ComponentData(tuple(names), law, values, time, known, "exact"), deciding)
 
 
+def _warn_of_rates_in_time(rates: Sequence[Value], time: Value) -> None:
+    formulas = {rate for rate in rates if type(rate) is not float and isinstance(rate, sympy.Expr)}
+    times = {"t", *map(str, getattr(time, "free_symbols", ()))}
+    for rate in formulas:
+        if times.intersection(map(str, rate.free_symbols)):
+            warnings.warn(
+                f"the rate {shown(rate)} holds the time, but rate= is constant from 0 to t; "
+                "for a rate that changes with age, give law=Lifetime(t, hazard=…)",
+                AccuracyWarning,
+                stacklevel=5,
+            )
+            return
+
+
 def names_in(data: Mapping[str, Any]) -> list[str]:
     """The components that ``**data`` gives values or states for, so that text can spell them the same way."""
-    tables = [table for table in data.values() if isinstance(table, Mapping)]
-    names = [name_of(key, "each key of the data") for table in tables for key in table]
+    names = [name_of(key, "each key of the data") for given in data.values() for key, _ in by_name(given) or ()]
     for given in (data.get("failed"), data.get("working")):
         # Not any iterable, which this would use up.
         members = given if isinstance(given, list | tuple | set | frozenset) else [given]
@@ -181,7 +209,7 @@ def known_states(failed: Any, working: Any, components: Iterable[str]) -> dict[s
     """Whether each component in ``failed`` and ``working`` works. All must be among ``components``."""
     states: dict[str, bool] = {}
     for argument, given, works in (("failed", failed, False), ("working", working, True)):
-        if isinstance(given, Mapping):
+        if by_name(given) is not None and not isinstance(given, tuple):
             raise InputTypeError(f"{argument} must be a list of components, got a mapping")
         several = isinstance(given, Iterable) and not isinstance(given, str)
         for component in () if given is None else given if several else [given]:
@@ -198,76 +226,23 @@ def known_states(failed: Any, working: Any, components: Iterable[str]) -> dict[s
     return states
 
 
-def checked(value: Any, argument: str, *, at_most_one: bool = False) -> Value:
-    """A value that is not negative, as a float, an array of floats or a sympy expression."""
-    rule = "between 0 and 1" if at_most_one else "finite and not negative"
-    top = 1.0 if at_most_one else np.finfo(float).max
-    if isinstance(value, bool | np.bool_ | str | bytes):
-        raise InputTypeError(f"{argument} must be a number or a sympy expression, got {shown(value)}")
-    if isinstance(value, float | np.floating | sympy.Float):
-        if not 0 <= float(value) <= top or not 0 <= value <= (1 if at_most_one else math.inf):
-            raise InputError(f"{argument} must be {rule}, got {shown(value)}")
-        return as_exact(value) if _is_finer_than_a_float(value) else float(value) + 0.0
-    if isinstance(value, Decimal) and not value.is_finite():
-        raise InputError(f"{argument} must be {rule}, got {shown(value)}")
-    if isinstance(value, sympy.Expr | numbers.Rational | Decimal):
-        exact = as_exact(value)
-        if not _may_be_in_range(exact, at_most_one):
-            raise InputError(f"{argument} must be {rule}, got {shown(value)}")
-        return exact
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        array = np.asarray(None)
-    if array.dtype.kind not in "fiu":
-        raise InputTypeError(f"{argument} must be a number, a sympy expression or an array, got {shown(value)}")
-    array = array.astype(float)
-    wrong = ~((array >= 0) & (array <= top))
-    if wrong.any():
-        raise InputError(f"{argument} must be {rule}, got {array[wrong][0]}")
-    return array if array.ndim else float(array)
+def checked(value: object, keyword: str, argument: str) -> Value:
+    """A value of p, q, rate or t, as a float, an array of floats, or a sympy expression with no float in it."""
+    number = _RULES[keyword].or_array(value, argument)
+    return number if isinstance(number, float | np.ndarray) else exact(number)
 
 
-def as_exact(value: Any) -> sympy.Expr:
-    """A sympy expression with no float in it: each is read as the decimal that it prints as."""
-    if isinstance(value, sympy.Float):
-        return sympy.Rational(str(value) if _is_finer_than_a_float(value) else repr(float(value)))
-    if isinstance(value, sympy.Expr):
-        return value if value.is_Atom else value.xreplace({x: as_exact(x) for x in value.atoms(sympy.Float)})
-    if isinstance(value, float | np.floating):
-        value = str(value) if _is_finer_than_a_float(value) else repr(float(value))
-    fraction = Fraction(value)
-    return sympy.Rational(int(fraction.numerator), int(fraction.denominator))
-
-
-def _is_finer_than_a_float(value: Any) -> bool:
-    if isinstance(value, sympy.Float):
-        return sympy.Rational(value) != sympy.Rational(float(value)) if math.isfinite(value) else True
-    return bool(value != float(value))
-
-
-def _as_chance(value: sympy.Expr) -> float:
-    return 0.0 if value.is_zero else max(float(value.evalf(20, maxn=1000)), _SMALLEST)
-
-
-def _may_be_in_range(value: sympy.Expr, at_most_one: bool) -> bool:
-    if value.is_Rational:
-        return bool(value.p >= 0 and (value.p <= value.q or not at_most_one))
-    if value.has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo) or value.is_extended_real is False or value.is_negative:
-        return False
-    return not (at_most_one and not value.is_Symbol and (value - 1).is_positive)
-
-
-def _table(given: Mapping[Any, Any], law: str) -> dict[str, Value]:
-    if all(type(key) is str and type(value) is float and 0 < value <= 1 for key, value in given.items()):
-        return dict(given)
-    table: dict[str, Value] = {}
-    for key, value in given.items():
+def _table(given: list[tuple[Any, Any]], law: str) -> dict[str, Value]:
+    table: dict[str, Value] = dict(given)
+    if len(table) == len(given) and all(type(k) is str and type(v) is float and 0 < v <= 1 for k, v in given):
+        return table
+    table = {}
+    for key, value in given:
         name = name_of(key, f"each key of {law}")
         if name in table:
             raise InputError(f"{law} gives {shown(name)} twice")
         in_range = type(value) is float and 0 < value <= 1  # the usual case, spared the cost of wording a message
-        table[name] = value if in_range else checked(value, f"{law}[{shown(name)}]", at_most_one=law != "rate")
+        table[name] = value if in_range else checked(value, law, f"{law}[{shown(name)}]")
     return table
 
 
@@ -298,25 +273,25 @@ def _in_one_kind(data: ComponentData, deciding: list[Value]) -> ComponentData:
         shape = np.broadcast_shapes(*shapes)
     except ValueError:
         raise InputError(f"the arrays in the data must have one shape, got {listed(sorted(shapes))}") from None
-    exact = symbolic or not any(isinstance(value, float | np.ndarray) for value in distinct)
+    is_exact = symbolic or not any(isinstance(value, float | np.ndarray) for value in distinct)
 
     def convert(value: Value) -> Value:
-        if exact:
-            return as_exact(value)
+        if is_exact:
+            return exact(value)
         if isinstance(value, np.ndarray):
             return np.broadcast_to(value, shape).ravel()
         if isinstance(value, float):
             return value
-        number = _as_chance(value)
+        number = as_chance(value)
         if math.isinf(number) or (data.law == "rate" and 0 < number < 1e-300):
             raise InputError(f"{shown(value)} is too large or too small to use beside floats")
         return number
 
     converted = {id(value): convert(value) for value in distinct}
     values = [None if value is None else converted[id(value)] for value in data.values]
-    kind: Any = "exact" if exact else "curve" if shapes else "float"
-    rounded = () if exact or data.law == "rate" else enumerate(data.values)
-    complements = {position: _as_chance(1 - value) for position, value in rounded if isinstance(value, sympy.Expr)}
+    kind: Any = "exact" if is_exact else "curve" if shapes else "float"
+    rounded = () if is_exact or data.law == "rate" else enumerate(data.values)
+    complements = {position: as_chance(1 - value) for position, value in rounded if isinstance(value, sympy.Expr)}
     return replace(
         data, values=values, time=converted.get(id(data.time)), kind=kind, shape=shape, complements=complements
     )

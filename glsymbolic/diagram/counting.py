@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from glsymbolic.components.data import Floats
+from glsymbolic.values import Floats
 
 
 def count_chances(k: int, true: Floats, false: Floats) -> tuple[float, float]:

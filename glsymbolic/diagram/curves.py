@@ -8,9 +8,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from glsymbolic.components.data import Floats
 from glsymbolic.diagram.arrays import Diagram
 from glsymbolic.diagram.plan import Plan, Step
+from glsymbolic.values import Floats
 
 # The chance that something is true, and the chance that it is false.
 Chances: TypeAlias = tuple[Any, Any]

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from glsymbolic.components.data import Floats
 from glsymbolic.diagram.arrays import Diagram
 from glsymbolic.diagram.counting import count_chances
 from glsymbolic.diagram.plan import Plan, Step
+from glsymbolic.values import Floats
 
 _WIDE = 40  # nodes in a level, on average, from which numpy beats a Python loop
 

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from glsymbolic.components.data import Floats
 from glsymbolic.diagram.arrays import Diagram, Indices
 from glsymbolic.diagram.counting import chances_of_the_others
 from glsymbolic.diagram.exact import Expansion
 from glsymbolic.diagram.floats import both_node_values, is_wide, literal_chances
 from glsymbolic.diagram.plan import Plan
+from glsymbolic.values import Floats
 
 _WORST_CANCELLATION = 1e5
 _FRACTION_BITS = 1200  # fixed point, finer than the smallest float

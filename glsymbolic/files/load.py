@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from glsymbolic.components.data import Value
 from glsymbolic.errors import InputError, listed, shown, suggestion
 from glsymbolic.files.study import Study
 from glsymbolic.files.text import PathLike, as_path, file_label, looks_like_xml, read_bytes
+from glsymbolic.values import Value
 
 
 def load(*paths: PathLike, top: str | None = None, time: Value = None) -> Study:

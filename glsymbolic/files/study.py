@@ -6,10 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from glsymbolic.components.data import Components, Value, checked, known_states
+from glsymbolic.components.data import Components, known_states
 from glsymbolic.errors import InputError, listed, shown
 from glsymbolic.logic.operands import Condition
 from glsymbolic.logic.parts import component_names
+from glsymbolic.values import Value, ValueLike, nonnegative
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,9 +46,9 @@ class Study:
         """The time for which ``data`` holds, or None."""
         return self.data.get("t", self._time)
 
-    def at(self, time: Value) -> Study:
+    def at(self, time: ValueLike) -> Study:
         """The same study at another time. An array of times makes ``data`` a curve."""
-        checked(time, "time")
+        nonnegative.or_array(time, "time")
         if self._data_at is not None:
             return replace(self, data=self._data_at(time), _time=time)
         if self._fixed_times:

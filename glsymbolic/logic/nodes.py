@@ -8,17 +8,12 @@ from typing import Any
 import sympy
 from sympy.logic.boolalg import BooleanAtom
 
-from glsymbolic.errors import InputError, InputTypeError, shown, whole_number
+from glsymbolic.errors import InputTypeError, shown
 from glsymbolic.logic.circuit import longest_run
 from glsymbolic.logic.graphs import component_labels
-from glsymbolic.logic.operands import (
-    Condition,
-    ConditionLike,
-    as_condition,
-    as_conditions,
-    exact_number,
-)
+from glsymbolic.logic.operands import Condition, ConditionLike, as_condition, as_conditions
 from glsymbolic.logic.parts import Node, is_constant
+from glsymbolic.values import ScalarLike, by_name, nonnegative, real, whole_number
 
 
 def _tuple(items: Iterable[sympy.Basic]) -> sympy.Tuple:
@@ -58,8 +53,8 @@ class Threshold(Node):
 
     __slots__ = ()
 
-    def __new__(cls, level: Any, weights: Mapping[ConditionLike, Any]) -> Condition:
-        level = exact_number(level, "level")
+    def __new__(cls, level: ScalarLike, weights: Mapping[ConditionLike, ScalarLike]) -> Condition:
+        level = real.rational(level, "level")
         terms = []
         for condition, weight in weighted_conditions(weights, "weights"):
             if condition is sympy.true:
@@ -90,7 +85,7 @@ class Threshold(Node):
 
 def weighted_conditions(weights: Any, argument: str) -> list[tuple[Condition, sympy.Rational]]:
     """A mapping, or a sequence of pairs, from conditions to weights that are not negative."""
-    given = weights.items() if isinstance(weights, Mapping) else weights
+    given = by_name(weights) or weights
     pairs = list(given) if isinstance(given, Iterable) else [given]
     if not all(isinstance(pair, tuple | list | sympy.Tuple) and len(pair) == 2 for pair in pairs):
         raise InputTypeError(f"{argument} must map conditions to numbers, got {shown(weights)}")
@@ -98,10 +93,7 @@ def weighted_conditions(weights: Any, argument: str) -> list[tuple[Condition, sy
     for key, value in pairs:
         condition = as_condition(key, f"each key of {argument}")
         place = f"{argument}[{shown(condition.name) if condition.is_Symbol else '…'}]"
-        weight = exact_number(value, place)
-        if weight.p < 0:
-            raise InputError(f"{place} must not be negative, got {shown(value)}")
-        terms.append((condition, weight))
+        terms.append((condition, nonnegative.rational(value, place)))
     return terms
 
 

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Collection, Iterable, Mapping
-from decimal import Decimal
-from fractions import Fraction
 from typing import Any, TypeAlias
 
 import sympy
 from sympy.logic.boolalg import Boolean
 
-from glsymbolic.errors import InputError, InputTypeError, refusing_deep_nesting, shown, whole_number
+from glsymbolic.errors import InputError, InputTypeError, refusing_deep_nesting, shown
 from glsymbolic.logic.names import check_count, standard_spelling
+from glsymbolic.values import whole_number
 
 Condition: TypeAlias = Boolean
 ConditionLike: TypeAlias = Boolean | str | bool
@@ -87,19 +85,6 @@ def works_from(works: Any, fails: Any, known: Collection[str] = ()) -> Condition
     if (works is None) == (fails is None):
         raise InputError(f"give exactly one of works= and fails=, got {'neither' if works is None else 'both'}")
     return as_condition(works, "works", known) if fails is None else negated(as_condition(fails, "fails", known))
-
-
-def exact_number(value: Any, argument: str) -> sympy.Rational:
-    """A finite real number as a fraction. A float is read as the decimal that it prints as."""
-    if isinstance(value, sympy.Rational):
-        return value
-    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal | sympy.Float):
-        raise InputTypeError(f"{argument} must be a number, got {shown(value)}")
-    try:
-        fraction = Fraction(value) if isinstance(value, numbers.Rational | Decimal) else Fraction(str(value))
-    except (ValueError, OverflowError):
-        raise InputError(f"{argument} must be finite, got {shown(value)}") from None
-    return sympy.Rational(int(fraction.numerator), int(fraction.denominator))
 
 
 def without_assumptions(condition: Condition) -> Condition:

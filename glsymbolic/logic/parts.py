@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -258,6 +259,20 @@ def postorder(roots: Iterable[Condition], *, into_named: bool = True) -> Iterato
 def component_names(conditions: Iterable[Condition]) -> list[str]:
     """The names of the variables, in natural order."""
     return in_natural_order(part.name for part in postorder(conditions) if part.is_Symbol)
+
+
+class PartNames:
+    """The names of the Named parts of some conditions, which are looked for only when asked about."""
+
+    def __init__(self, conditions: Sequence[Condition]) -> None:
+        self._conditions = conditions
+
+    @functools.cached_property
+    def _names(self) -> set[str]:
+        return {part.name for part in postorder(self._conditions) if isinstance(part, Named)}
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
 
 
 @refusing_deep_nesting

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from glsymbolic.errors import InputError, InputTypeError, TooLargeError, shown, whole_number
+from glsymbolic.errors import InputError, InputTypeError, TooLargeError, shown
 from glsymbolic.logic.nodes import AtLeast
 from glsymbolic.logic.operands import Condition, ConditionLike, all_of, any_of, as_conditions
+from glsymbolic.values import whole_number
 
 MAX_OPERANDS = 2_000_000
 

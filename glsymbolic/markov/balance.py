@@ -13,7 +13,7 @@ from glsymbolic.markov.elimination import Rows, total
 from glsymbolic.markov.exact_solver import ExactSolver
 from glsymbolic.markov.float_solver import FloatSolver
 from glsymbolic.markov.structure import all_lead_to, reachable, restricted
-from glsymbolic.markov.values import Scalar
+from glsymbolic.values import Scalar
 
 Solver: TypeAlias = Any  # an ExactSolver or a FloatSolver
 

@@ -11,21 +11,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy
 
-from glsymbolic.errors import InputError, InputTypeError, TooLargeError, listed, shown, suggestion, whole_number
+from glsymbolic.errors import InputError, InputTypeError, TooLargeError, listed, shown, suggestion
 from glsymbolic.markov import balance, closed_form, composition, uniformization
 from glsymbolic.markov.elimination import Rows
 from glsymbolic.markov.structure import closed_classes, reachable, restricted
-from glsymbolic.markov.values import (
+from glsymbolic.values import (
     Scalar,
     Value,
     as_float,
+    by_name,
     exact,
-    float_array,
     has_symbols,
+    in_floats,
     is_array,
     nonnegative,
     real,
     vanishes,
+    whole_number,
 )
 
 if TYPE_CHECKING:
@@ -156,12 +158,11 @@ class MarkovChain:
         """
         first = self._find(start, "start")
         symbols = self._symbols()
+        time: Value
         if is_array(t):
-            time = float_array(t, "t")
+            time = np.asarray(nonnegative.or_array(t, "t"))
             if symbols:
                 raise InputError(f"an array t needs numeric rates; use subs to give {listed(sorted(symbols, key=str))}")
-            if (time < 0).any():
-                raise InputError(f"t must not be negative, got {shown(time.min())}")
             if time.size * len(self._states) > uniformization.MAX_VALUES:
                 raise TooLargeError(
                     f"{time.size:,} times for {len(self._states):,} states are past the limit of "
@@ -170,7 +171,7 @@ class MarkovChain:
         else:
             time = nonnegative(t, "t")
             # By name: symbols that differ only in their assumptions print alike, and subs sets both.
-            if has_symbols(time) and set(map(str, symbols)) & set(map(str, time.free_symbols)):  # type: ignore[attr-defined]
+            if set(map(str, symbols)) & set(map(str, exact(time).free_symbols)):
                 raise InputError(f"rates must not depend on time, but they share a symbol with t = {shown(t)}")
         if self._copies:
             return self._from_copies(first, lambda single, state: single.transient(time, state))
@@ -178,10 +179,11 @@ class MarkovChain:
         states = reachable(self._rows, first)
         rows = restricted(self._rows, states)
         values: Iterable[Value]
+        zero: Callable[[], Value]
         if isinstance(time, np.ndarray):
             table = uniformization.curves(_in_floats(rows), time.ravel())
             values, zero = (column.reshape(time.shape) for column in table.T.copy()), lambda: np.zeros(time.shape)
-        elif not symbols and not has_symbols(time) and (self._floats or isinstance(time, float)):
+        elif not symbols and not has_symbols(time) and (self._floats or in_floats(time)):
             values, zero = uniformization.curves(_in_floats(rows), np.array([as_float(time, "t")]))[0].tolist(), float
         elif vanishes(time):
             states, values, zero = [first], [sympy.S.One], lambda: sympy.S.Zero
@@ -248,12 +250,13 @@ class MarkovChain:
         >>> MarkovChain({("up", "down"): 2 * lam}).subs({"lambda": 0.25}).mean_time_to("down", start="up")
         2.0
         """
-        if not isinstance(values, Mapping):
+        pairs = by_name(values)
+        if pairs is None:
             raise InputTypeError(f"values must be a mapping from symbol to value, got {shown(values)}")
         symbols = self._symbols()
         names = sorted(str(symbol) for symbol in symbols)
         replacements, floats = {}, self._floats
-        for name, given in values.items():
+        for name, given in pairs:
             matches = [symbol for symbol in symbols if symbol == name or str(symbol) == name]  # text stays text
             matches = matches or [symbol for symbol in symbols if str(symbol) == str(name)]
             if not matches:
@@ -261,7 +264,7 @@ class MarkovChain:
                     f"values must name symbols of the rates, got {shown(name)}{suggestion(str(name), names)}"
                 )
             value = real(given, f"the value of {shown(name)}")
-            floats = floats or isinstance(value, float)
+            floats = floats or in_floats(value)
             replacements.update(dict.fromkeys(matches, exact(value)))
         if self._floats:
             return self
@@ -364,7 +367,7 @@ def _checked(states: Sequence[Hashable], rows: Rows, floats: bool = False) -> tu
             key = type(rate), rate if isinstance(rate, int | sympy.Expr) else id(rate)
             if key not in seen:
                 value = nonnegative(rate, f"the rate from {shown(states[i])} to {shown(states[j])}")
-                floats = floats or isinstance(value, float)
+                floats = floats or in_floats(value)
                 seen[key] = sympy.S.Zero if vanishes(value) else value
             if seen[key] is not sympy.S.Zero:
                 checked[i][j] = seen[key]

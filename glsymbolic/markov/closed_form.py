@@ -10,7 +10,7 @@ import sympy
 from glsymbolic.errors import InputError
 from glsymbolic.markov.elimination import Rows, total
 from glsymbolic.markov.exact_solver import ExactSolver, Ratio
-from glsymbolic.markov.values import exact, vanishes
+from glsymbolic.values import exact, vanishes
 
 MAX_DEGREE = 4  # of an irreducible factor; from 5 on, roots have no general formula
 

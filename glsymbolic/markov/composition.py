@@ -10,7 +10,7 @@ import sympy
 
 from glsymbolic.errors import InputError, TooLargeError, shown
 from glsymbolic.markov.elimination import Rows
-from glsymbolic.markov.values import Scalar, vanishes
+from glsymbolic.values import Scalar, vanishes
 
 MAX_STATES = 200_000
 MAX_COPIES = 1_000

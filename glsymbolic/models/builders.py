@@ -9,7 +9,7 @@ import sympy
 
 from glsymbolic.diagram.comparison import most_failures
 from glsymbolic.diagram.plan import whole_diagram
-from glsymbolic.errors import InputError, InputTypeError, TooLargeError, shown, whole_number
+from glsymbolic.errors import InputError, InputTypeError, TooLargeError, shown
 from glsymbolic.logic.compiler import compile_condition
 from glsymbolic.logic.decompiler import symbols_by_name
 from glsymbolic.logic.mle import mle_functions, nested_kappa
@@ -28,6 +28,7 @@ from glsymbolic.logic.operands import (
 from glsymbolic.logic.parts import Named
 from glsymbolic.models.model import GLModel
 from glsymbolic.models.multigraph import Multigraph
+from glsymbolic.values import whole_number
 
 Inputs = int | Iterable[ConditionLike] | str
 

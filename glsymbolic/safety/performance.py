@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from glsymbolic.analysis.probability import exact_probability
-from glsymbolic.components.data import ComponentData, Value
+from glsymbolic.components.data import ComponentData
 from glsymbolic.errors import TooLargeError
 from glsymbolic.logic.circuit import Builder, Circuit, position_of
 from glsymbolic.logic.graphs import component_labels
+from glsymbolic.values import Value
 
 MAX_SUMS = 1_000_000
 MAX_SHARING_SUMS = 500

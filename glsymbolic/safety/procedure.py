@@ -7,9 +7,9 @@ from decimal import ROUND_DOWN, Context
 from typing import Any
 
 from glsymbolic.errors import InputTypeError, shown
-from glsymbolic.markov.values import as_float, has_symbols, unit_interval
 from glsymbolic.safety.voting import VotingSystem
-from glsymbolic.safety.voting_formulas import fraction, root_odds, rounded_down
+from glsymbolic.safety.voting_formulas import root_odds
+from glsymbolic.values import as_float, fraction, has_symbols, rounded_down, unit_interval
 
 
 def period_procedure(system: VotingSystem, limit: Any) -> tuple[str, dict[str, Any]]:
@@ -30,8 +30,8 @@ def period_procedure(system: VotingSystem, limit: Any) -> tuple[str, dict[str, A
         odds = root_odds(fraction(limit), system.channels, system.agree)
         root = float(odds / (1 + odds))
     reason = system._why_none(limit, periodic=True)
-    hidden_time = None if system._why_none(limit, periodic=False) else system.max_hidden_time(limit)
-    period = None if reason else system.max_test_period(limit)
+    hidden_time = None if system._why_none(limit, periodic=False) else float(system.max_hidden_time(limit))
+    period = None if reason else float(system.max_test_period(limit))
 
     schedule = None
     if period is None:

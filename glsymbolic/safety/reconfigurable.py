@@ -8,19 +8,32 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple, Unpack
 
+import numpy as np
 import sympy
 
 from glsymbolic.analysis.probability import exact_probability
 from glsymbolic.analysis.problem import checked_limit
-from glsymbolic.components.data import ComponentData, Data, Value, as_exact, checked, resolve
+from glsymbolic.components.data import ComponentData, Data, resolve
 from glsymbolic.errors import InputError, InputTypeError, several, shown
 from glsymbolic.logic.circuit import Builder, Circuit
 from glsymbolic.logic.compiler import compile_conditions
 from glsymbolic.logic.lexer import Vocabulary
 from glsymbolic.logic.nodes import Threshold, weighted_conditions
-from glsymbolic.logic.operands import Condition, ConditionLike, all_of, exact_number, negated
+from glsymbolic.logic.operands import Condition, ConditionLike, all_of, negated
 from glsymbolic.logic.parser import is_bare_product
+from glsymbolic.logic.parts import PartNames
 from glsymbolic.safety.performance import performance_distribution
+from glsymbolic.values import (
+    ScalarLike,
+    Value,
+    ValueLike,
+    as_float,
+    by_name,
+    exact,
+    in_floats,
+    nearest_float,
+    nonnegative,
+)
 
 
 class Probabilities(NamedTuple):
@@ -54,17 +67,18 @@ class ReconfigurableSystem:
 
     def __init__(
         self,
-        performances: Mapping[ConditionLike, Any],
-        required: Any,
-        safety_functions: Mapping[str, Any] | Iterable[Any] | float,
+        performances: Mapping[ConditionLike, ScalarLike],
+        required: ScalarLike,
+        safety_functions: Mapping[str, ScalarLike] | Iterable[ScalarLike] | ScalarLike,
         *,
         inclusive: bool = False,
     ) -> None:
-        if not isinstance(performances, Mapping):
+        pairs = by_name(performances)
+        if pairs is None:
             raise InputTypeError(
                 f"performances must map processors or subsystems to numbers, got {shown(performances)}"
             )
-        for key in (key for key in performances if isinstance(key, str)):
+        for key in (key for key, _ in pairs if isinstance(key, str)):
             if key.strip().isdigit() or is_bare_product(key, Vocabulary()):
                 raise InputError(
                     f"the key {shown(key)} of performances would be read as a formula; "
@@ -78,7 +92,7 @@ class ReconfigurableSystem:
             raise InputError(f"performances gives {shown(max(symbols, key=symbols.count))} twice")
         if not isinstance(inclusive, bool):
             raise InputTypeError(f"inclusive must be True or False, got {shown(inclusive)}")
-        level, need = _amount(required, "required"), _need(safety_functions)
+        level, need = nonnegative.rational(required, "required"), _need(safety_functions)
         if need > level or (inclusive and need == level):
             raise InputError(
                 f"the safety functions need {_figure(need)}, which must be {'below' if inclusive else 'no more than'} "
@@ -96,7 +110,7 @@ class ReconfigurableSystem:
             degraded=sympy.false if safe_level == level else all_of([safe, negated(operational)]),
             dangerous=negated(safe),
             _terms=terms,
-            _decimal=any(isinstance(value, float | sympy.Float) for value in performances.values()),
+            _decimal=any(in_floats(nonnegative(value, "performances")) for _, value in pairs),
         )
 
     @property
@@ -108,20 +122,19 @@ class ReconfigurableSystem:
         conditions = (self.operational, self.degraded, self.dangerous)
         return Probabilities(*(self._probability(condition, node_limit, data) for condition in conditions))
 
-    def risk(self, damage: Value, *, node_limit: int | None = None, **data: Unpack[Data]) -> Value:
+    def risk(self, damage: ValueLike, *, node_limit: int | None = None, **data: Unpack[Data]) -> Value:
         """``damage`` times the probability of danger."""
-        damage = checked(damage, "damage")
+        cost = nonnegative.or_array(damage, "damage")
         chance = self._probability(self.dangerous, node_limit, data)
-        if any(getattr(value, "free_symbols", None) for value in (damage, chance)):
-            if any(hasattr(value, "shape") for value in (damage, chance)):
-                raise InputError("the data mixes arrays and symbols; give numbers for a curve")
-            return as_exact(damage) * as_exact(chance)
-        if isinstance(damage, sympy.Expr) and isinstance(chance, sympy.Expr):
-            return damage * chance
+        if not in_floats(cost, chance) or (isinstance(cost, sympy.Expr) and isinstance(chance, sympy.Expr)):
+            return exact(cost) * exact(chance)
+        if not isinstance(cost, np.ndarray) and not isinstance(chance, np.ndarray):
+            return nearest_float(exact(cost) * exact(chance), "the risk")
+        factors = [x if isinstance(x, np.ndarray) else as_float(x, "each factor of the risk") for x in (cost, chance)]
         try:
-            return math.prod(float(value) if isinstance(value, sympy.Expr) else value for value in (damage, chance))
+            return factors[0] * factors[1]
         except ValueError:
-            raise InputError(f"damage has the shape {damage.shape}, and the curve {chance.shape}") from None
+            raise InputError(f"damage has the shape {np.shape(cost)}, and the curve {np.shape(chance)}") from None
 
     def distribution(self, *, node_limit: int | None = None, **data: Unpack[Data]) -> dict[Any, Value]:
         """The probability of each performance that the system can have, the lowest first.
@@ -139,9 +152,11 @@ class ReconfigurableSystem:
 
     def _problem(self, conditions: list[Condition], data: Data) -> tuple[Circuit, ComponentData]:
         """On every processor, so that one may be named as failed even where a condition does not hold it."""
-        circuit = compile_conditions([*conditions, *(condition for condition, _ in self._terms)])
+        every = [*conditions, *(condition for condition, _ in self._terms)]
+        circuit = compile_conditions(every)
         builder = Builder(circuit.names)
-        return builder.finish(*builder.include(circuit)[: len(conditions)]), resolve(circuit.names, data)
+        given = resolve(circuit.names, data, PartNames(every))
+        return builder.finish(*builder.include(circuit)[: len(conditions)]), given
 
     def _probability(self, condition: Condition, node_limit: int | None, data: Data) -> Value:
         return exact_probability(*self._problem([condition], data), checked_limit(node_limit))
@@ -160,18 +175,11 @@ class ReconfigurableSystem:
 
 
 def _figure(number: sympy.Rational) -> str:
-    return shown(number) if 10**12 % number.q or number.q == 1 else f"{float(number):.15g}"
-
-
-def _amount(value: Any, argument: str) -> sympy.Rational:
-    amount = exact_number(value, argument)
-    if amount < 0:
-        raise InputError(f"{argument} must not be negative, got {shown(value)}")
-    return amount
+    return shown(number) if 10**12 % number.q or number.q == 1 else f"{nearest_float(number):.15g}"
 
 
 def _need(functions: Any) -> sympy.Rational:
-    if isinstance(functions, str) or not isinstance(functions, Iterable):
-        return _amount(functions, "safety_functions")
-    needs = functions.items() if isinstance(functions, Mapping) else enumerate(functions)
-    return sympy.Add(*(_amount(need, f"safety_functions[{shown(name)}]") for name, need in needs))
+    if isinstance(functions, str) or not isinstance(functions, Iterable) or not getattr(functions, "ndim", 1):
+        return nonnegative.rational(functions, "safety_functions")
+    needs = by_name(functions) or enumerate(functions)
+    return sympy.Add(*(nonnegative.rational(need, f"safety_functions[{shown(name)}]") for name, need in needs))

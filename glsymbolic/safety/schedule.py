@@ -13,8 +13,8 @@ import numpy as np
 import sympy
 
 from glsymbolic.errors import TooLargeError, shown
-from glsymbolic.markov.values import Value, exact, nonnegative, vanishes
-from glsymbolic.safety.voting_formulas import ball, checked, each, fraction, in_floats, nearest_float, powers, tail
+from glsymbolic.safety.voting_formulas import ball, each, float_of_ball, powers, tail
+from glsymbolic.values import Value, exact, fraction, in_floats, nonnegative, vanishes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,7 +53,7 @@ class FixedSchedule:
 
     def curve(self, t: Any) -> Value:
         """The probability of danger at ``t`` after a test. Each later multiple of the period gives the peak."""
-        t = checked(t, "t", nonnegative)
+        t = nonnegative.or_array(t, "t")
         channels = self._channels
         slack = _ROUNDING if any(isinstance(x, float | np.ndarray) for x in (self.test_period, t)) else Fraction(0)
         if in_floats(*self._given, self.test_period, t):
@@ -175,7 +175,7 @@ def _number(channels: Channels, period: Fraction, t: Fraction | None) -> float:
             tooth = _Tooth(channels.converted(ball), ball(period), repeated, flint.arb.exp, flint.arb.sqrt)
             value = tooth.average() if t is None else tooth.danger(ball(t))
             if value.rel_accuracy_bits() > 60 or abs(value) < flint.arb(2) ** -1075:
-                return nearest_float(value)
+                return float_of_ball(value)
         bits *= 2
     raise TooLargeError(
         f"the fixed schedule needs more than {_MAX_BITS:,} bits of precision; use danger_probability for such rates"

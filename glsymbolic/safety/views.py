@@ -13,10 +13,10 @@ from glsymbolic.display import rich
 from glsymbolic.display.labels import clipped, number_label, value_label
 from glsymbolic.errors import InputError, several, shown
 from glsymbolic.logic.printing import formula_latex
-from glsymbolic.markov.values import as_float, exact, is_array, unit_interval
 from glsymbolic.safety.reconfigurable import ReconfigurableSystem, _figure
 from glsymbolic.safety.schedule import FixedSchedule, fixed_schedule
 from glsymbolic.safety.voting import VotingSystem
+from glsymbolic.values import as_float, exact, is_array, nearest_float, unit_interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,30 +36,29 @@ def _require_numbers(*values: Any) -> None:
 def draw_periods(system: VotingSystem, limit: Any, ax: Axes | None) -> Axes:
     _require_numbers(*system._given, limit)
     limit = as_float(unit_interval(limit, "limit"), "limit")
-    period = system.max_test_period(limit)
+    period = nearest_float(system.max_test_period(limit))
     if math.isinf(period):
         raise InputError(f"every test period meets limit = {shown(limit)}, so there is no longest one to draw")
     from glsymbolic.display import charts
 
     # The period is inversely proportional to (1 - a)(1 - r), so the system's own gives all the others.
     absolute, relative = exact(system.absolute_coverage), exact(system._relative)
-    coverages = np.union1d(1 - np.geomspace(1, 0.01, 120), [float(absolute)] if float(absolute) < 1 else [])
+    own = nearest_float(absolute)
+    coverages = np.union1d(1 - np.geomspace(1, 0.01, 120), [own] if own < 1 else [])
     others = [r for r in _COMPARED if not 0.7 < (1 - r) / (1 - relative) < 1.4] if system.channels > 1 else []
     curves = {
-        _coverage_text(r): period * float((1 - absolute) * (1 - relative) / (1 - r)) / (1 - coverages)
+        _coverage_text(r): period * nearest_float((1 - absolute) * (1 - relative) / (1 - r)) / (1 - coverages)
         for r in sorted([relative, *others], reverse=True)
     }
     title = (
         f"{system.agree}-out-of-{system.channels}, danger at most {limit:.4g}, "
-        f"periodic coverage {float(system.periodic_coverage):.6g}"
+        f"periodic coverage {nearest_float(system.periodic_coverage):.6g}"
     )
-    return charts.draw_periods(
-        coverages, curves, (_coverage_text(relative), float(absolute), period), title=title, ax=ax
-    )
+    return charts.draw_periods(coverages, curves, (_coverage_text(relative), own, period), title=title, ax=ax)
 
 
 def _coverage_text(r: sympy.Expr) -> str:
-    return f"r = {float(r):.6g}" if 1 - r > 1e-4 else f"r = 1 − {float(1 - r):.3g}"
+    return f"r = {nearest_float(r):.6g}" if 1 - r > 1e-4 else f"r = 1 − {nearest_float(1 - r):.3g}"
 
 
 def draw_schedule(schedule: FixedSchedule, ax: Axes | None) -> Axes:
@@ -69,7 +68,9 @@ def draw_schedule(schedule: FixedSchedule, ax: Axes | None) -> Axes:
     period = as_float(schedule.test_period, "test_period")
     in_floats = fixed_schedule(schedule._channels, period, schedule._given)
     times = np.linspace(0, period, 81)
-    return draw_sawtooth(times, in_floats.curve(times), in_floats.peak, in_floats.average, ax=ax)
+    return draw_sawtooth(
+        times, np.asarray(in_floats.curve(times)), float(in_floats.peak), float(in_floats.average), ax=ax
+    )
 
 
 def _written(value: Any, whole: bool) -> str:
@@ -84,7 +85,10 @@ def _written(value: Any, whole: bool) -> str:
 def voting_latex(system: VotingSystem, *, whole: bool) -> str:
     """``whole`` writes out what a notebook would call too long."""
     relative = _written(system.relative_coverage, whole)
-    if isinstance(system.relative_coverage, float) and 0 < (missed := float(1 - exact(system._relative))) < 1e-4:
+    if (
+        isinstance(system.relative_coverage, float)
+        and 0 < (missed := nearest_float(1 - exact(system._relative))) < 1e-4
+    ):
         relative = f"1 - {_written(missed, whole)}"
     rows = [
         ("failure rate", r"\lambda", _written(system.failure_rate, whole)),

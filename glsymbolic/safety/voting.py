@@ -11,22 +11,23 @@ import flint
 import numpy as np
 import sympy
 
-from glsymbolic.errors import InputError, InputTypeError, TooLargeError, shown, whole_number
+from glsymbolic.errors import InputError, InputTypeError, TooLargeError, shown
 from glsymbolic.markov.chain import MarkovChain
-from glsymbolic.markov.values import Scalar, Value, exact, has_symbols, nonnegative, positive, unit_interval, vanishes
 from glsymbolic.safety.schedule import Channels, FixedSchedule, fixed_schedule
-from glsymbolic.safety.voting_formulas import (
-    BITS,
-    ball,
-    checked,
-    each,
+from glsymbolic.safety.voting_formulas import BITS, ball, each, float_of_ball, root_formula, root_odds, tail
+from glsymbolic.values import (
+    Scalar,
+    Value,
+    exact,
     fraction,
+    has_symbols,
     in_floats,
-    nearest_float,
-    root_formula,
-    root_odds,
+    nonnegative,
+    positive,
     rounded_down,
-    tail,
+    unit_interval,
+    vanishes,
+    whole_number,
 )
 
 if TYPE_CHECKING:
@@ -176,14 +177,14 @@ class VotingSystem:
         >>> single.danger_probability(test_period=sympy.Symbol("T"))
         9*T/(9*T + 10)
         """
-        period = checked(test_period, "test_period", positive)
+        period = positive.or_array(test_period, "test_period")
         model = self._exact
         if in_floats(*self._given, period):
             if vanishes(model.hidden):
                 return each(lambda _: 0.0, period)
             with flint.ctx.workprec(BITS):
                 balls = model.converted(fraction).converted(ball)
-                return each(lambda length: nearest_float(_danger(balls, ball(length))), period)
+                return each(lambda length: float_of_ball(_danger(balls, ball(length))), period)
         digits = sum(math.log10(x.q + abs(x.p)) for x in model.hidden.atoms(sympy.Rational)) * self.channels
         if digits > MAX_EXACT_DIGITS:
             raise TooLargeError(
@@ -227,7 +228,7 @@ class VotingSystem:
         >>> f"{tmr.fixed_schedule(test_period=9.422119).average:.5e}"
         '3.50834e-13'
         """
-        return fixed_schedule(self._exact, checked(test_period, "test_period", positive), self._given)
+        return fixed_schedule(self._exact, positive.or_array(test_period, "test_period"), self._given)
 
     def draw(self, limit: Scalar, *, ax: Axes | None = None) -> Axes:
         """Draw ``max_test_period(limit)`` against the absolute coverage, and return the axes.
@@ -282,7 +283,7 @@ class VotingSystem:
         return "hidden failures occur, so the probability of danger is above 0" if vanishes(limit) else ""
 
     def _longest(self, limit: Any, periodic: bool) -> Value:
-        limit, model = checked(limit, "limit", unit_interval), self._exact
+        limit, model = unit_interval.or_array(limit, "limit"), self._exact
         floats = in_floats(*self._given, limit)
         lowest = float(limit.min(initial=1)) if isinstance(limit, np.ndarray) else limit
         if reason := self._why_none(lowest, periodic):

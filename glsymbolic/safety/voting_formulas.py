@@ -14,7 +14,7 @@ import numpy as np
 import sympy
 
 from glsymbolic.errors import InputError
-from glsymbolic.markov.values import evaluated, exact, float_array, has_symbols, is_array
+from glsymbolic.values import fraction
 
 BITS = 160  # far more than a float holds, so that rounding down is safe
 
@@ -84,13 +84,6 @@ class P2(sympy.Function):
         return betaincinv(agree, channels - agree + 1, limit)
 
 
-def fraction(value: Any, digits: int = 60) -> Fraction:
-    """A number as a fraction: a float as it prints, an irrational to many digits."""
-    value = exact(value)
-    rational = sympy.Rational(evaluated(value, "each value", digits))
-    return Fraction(int(rational.p), int(rational.q))
-
-
 def ball(value: Fraction) -> flint.arb:
     return flint.arb(flint.fmpz(value.numerator)) / flint.fmpz(value.denominator)
 
@@ -100,34 +93,8 @@ def middle(value: flint.arb) -> Fraction:
     return int(mantissa) * Fraction(2) ** int(exponent)
 
 
-def nearest_float(value: flint.arb) -> float:
+def float_of_ball(value: flint.arb) -> float:
     return 0.0 if abs(value) < flint.arb(2) ** -1075 else float(middle(value))
-
-
-def rounded_down(value: Fraction) -> float:
-    """The nearest float that prints as no more than ``value``, so that a period or a coverage errs on the safe side."""
-    if value > np.finfo(float).max:
-        return math.inf
-    number = float(value)
-    return number if fraction(number) <= value else math.nextafter(number, 0)
-
-
-def checked(value: Any, argument: str, rule: Callable[[Any, str], Any]) -> Any:
-    """A scalar, or an array of floats, that keeps ``rule``."""
-    if not is_array(value):
-        return rule(value, argument)
-    array = float_array(value, argument)
-    for extreme in (array.min(), array.max()) if array.size else ():
-        rule(float(extreme), f"each item of {argument}")
-    return array
-
-
-def in_floats(*values: Any) -> bool:
-    """Whether these inputs call for floats: there is a float or an array among them, and no symbol."""
-    symbolic = [value for value in values if not isinstance(value, np.ndarray) and has_symbols(value)]
-    if symbolic and any(isinstance(value, np.ndarray) for value in values):
-        raise InputError(f"an array needs numbers for all other values, got {symbolic[0]}")
-    return not symbolic and any(isinstance(value, float | np.ndarray) for value in values)
 
 
 def each(function: Callable[..., float], *values: Any) -> Any:

@@ -50,7 +50,7 @@ def test_curves_are_exact_and_differ_in_more_than_colour(ax):
     ("data", "message"),
     [
         ({"t": 0}, "t must be above 0"),
-        ({"t": -1}, "t must be finite and not negative"),
+        ({"t": -1}, "t must not be negative"),
         ({"t": sympy.Symbol("t")}, "t must be a number or an array"),
         ({"t": np.ones((2, 2))}, "t must be one row of times"),
         ({"rate": sympy.Symbol("lambda")}, "rate must be one number"),

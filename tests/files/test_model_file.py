@@ -107,7 +107,7 @@ def test_a_table_beside_the_file_gives_the_rates(load, tmp_path):
         (HEAD, r"no \[model\]"),
         ("format = 2", "reads format 1"),
         ("[components]\nq = 1,5e-5", "decimal point"),
-        ("[components]\nq = nan\n[model]\nworks = 'a'", "q must be between 0 and 1, got nan"),
+        ("[components]\nq = nan\n[model]\nworks = 'a'", "q must be finite, got nan"),
         ("[components]\nq = {a = 0.1}\n[model]\nworks = 'a b'", "no value for b"),
         ("[components]\nq = {pmup = 0.1}\n[model]\nworks = 'pump'", 'mean "pump"'),
         ("[components]\nnames = 'a b'\n[model]\nmle = {m = 1}", "commas"),

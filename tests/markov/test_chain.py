@@ -162,7 +162,7 @@ def test_a_rate_that_cancels_keeps_its_digits(rate):
 
 
 def test_a_rate_that_cancels_too_far_is_refused(monkeypatch):
-    monkeypatch.setattr("glsymbolic.markov.values.MAX_DIGITS", 100)
+    monkeypatch.setattr("glsymbolic.values.MAX_DIGITS", 100)
     with pytest.raises(gl.InputError, match="cannot be evaluated"):
         gl.MarkovChain({(0, 1): 1 - sp.exp(-lam)}).subs({lam: 1e-200})
 

@@ -68,7 +68,7 @@ def test_a_processor_may_fail_where_no_state_is_dangerous():
         (lambda: gl.ReconfigurableSystem(PERFORMANCES, 4, {"f": -1}), r'safety_functions\["f"\]'),
         (lambda: gl.ReconfigurableSystem({"cpu A": 4, "cpu B": 4}, 8, 4), "read as a formula"),
         (lambda: gl.ReconfigurableSystem({"1": 4}, 4, 4), "read as a formula"),
-        (lambda: SYSTEM.risk(-1, q=0.1), "damage must be"),
+        (lambda: SYSTEM.risk(-1, q=0.1), "damage must not be negative"),
         (lambda: gl.probability(SYSTEM, q=0.1), r"\.dangerous"),
         (lambda: gl.ReconfigurableSystem({f"x{i}": 2**i for i in range(30)}, 1, 1).distribution(q=0.1), "too many"),
     ],

@@ -3,28 +3,16 @@
 from __future__ import annotations
 
 import math
-import numbers
 import secrets
 import warnings
 from concurrent.futures import Executor
 from typing import Any, Literal, Unpack, get_args
 
-import sympy
-
 from glsymbolic.analysis.estimation import settling
 from glsymbolic.analysis.probability import float_probability
 from glsymbolic.analysis.problem import checked_limit, problem
 from glsymbolic.components.data import ComponentData, Data
-from glsymbolic.errors import (
-    AccuracyWarning,
-    InputError,
-    InputTypeError,
-    TooLargeError,
-    listed,
-    shown,
-    suggestion,
-    whole_number,
-)
+from glsymbolic.errors import AccuracyWarning, InputError, InputTypeError, TooLargeError, listed, shown, suggestion
 from glsymbolic.logic.circuit import TRUE, Circuit
 from glsymbolic.logic.operands import ConditionLike
 from glsymbolic.sampling.draws import Random
@@ -36,6 +24,7 @@ from glsymbolic.sampling.scheme import Scheme, Summary
 from glsymbolic.sampling.system import UNDERFLOW, Settled, System
 from glsymbolic.sampling.tilted import Accelerated, Crude
 from glsymbolic.sampling.workers import Workers, stream
+from glsymbolic.values import positive, whole_number
 
 Method = Literal["auto", "crude", "accelerated", "layered", "layered_uniform"]
 
@@ -82,7 +71,7 @@ def estimate(
     """
     check_method(method, get_args(Method), gamma)
     if gamma is not None:
-        gamma = positive(gamma, "gamma")
+        gamma = positive.number(gamma, "gamma")
     goal, seed = _goal(samples, rel_error), checked_seed(seed)
     pool = _workers(workers, executor)
     circuit, given = problem(condition, data)
@@ -229,19 +218,6 @@ def check_method(method: Any, methods: tuple[str, ...], gamma: Any) -> None:
         raise InputError(f'gamma= goes with method="accelerated", got method={shown(method)}')
 
 
-def positive(value: Any, argument: str) -> float:
-    is_number = isinstance(value, numbers.Real) or (isinstance(value, sympy.Expr) and value.is_comparable)
-    if isinstance(value, bool) or not is_number:
-        raise InputTypeError(f"{argument} must be a number, got {shown(value)}")
-    try:
-        number = float(value)
-    except OverflowError:
-        number = math.inf
-    if not 0 < number < math.inf:
-        raise InputError(f"{argument} must be positive and finite, got {shown(value)}")
-    return number
-
-
 def checked_seed(seed: Any) -> int:
     """A fresh seed is short enough to retype, and to survive JSON."""
     return secrets.randbits(32) if seed is None else whole_number(seed, "seed")
@@ -250,7 +226,7 @@ def checked_seed(seed: Any) -> int:
 def _goal(samples: Any, rel_error: Any) -> Goal:
     if samples is not None and (samples := whole_number(samples, "samples", least=1)) > _MAX_SAMPLES:
         raise TooLargeError(f"samples may be {_MAX_SAMPLES:.0e} at most, got {shown(samples)}; try rel_error= alone")
-    if rel_error is not None and (rel_error := positive(rel_error, "rel_error")) < _LEAST_REL_ERROR:
+    if rel_error is not None and (rel_error := positive.number(rel_error, "rel_error")) < _LEAST_REL_ERROR:
         raise InputError(f"rel_error must be at least {_LEAST_REL_ERROR:g}, got {rel_error:g}")
     return Goal(samples, _DEFAULT_REL_ERROR if samples is None and rel_error is None else rel_error)
 

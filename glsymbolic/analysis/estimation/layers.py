@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 
 from glsymbolic.analysis.estimation.estimate import checked_seed
 from glsymbolic.analysis.estimation.settling import require_numbers, sampled_chances
-from glsymbolic.components.data import ComponentData, Components, Data, Value, name_of, resolve
-from glsymbolic.errors import InputError, InputTypeError, TooLargeError, shown, whole_number
+from glsymbolic.components.data import ComponentData, Components, Data, name_of, resolve
+from glsymbolic.errors import InputError, InputTypeError, TooLargeError, shown
 from glsymbolic.sampling.draws import FixedWeight
 from glsymbolic.sampling.system import layer_masses
 from glsymbolic.sampling.workers import stream
+from glsymbolic.values import Value, whole_number
 
 _MAX_COMPONENTS = 100_000
 _MAX_CELLS = 1 << 30

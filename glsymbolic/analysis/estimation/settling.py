@@ -7,13 +7,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from glsymbolic.components.data import ComponentData, Floats
+from glsymbolic.components.data import ComponentData
 from glsymbolic.diagram import floats
 from glsymbolic.diagram.plan import cut_off_diagram, plan
 from glsymbolic.diagram.rewriting import rewritten
 from glsymbolic.errors import InputError, TooLargeError, listed
 from glsymbolic.logic.circuit import Circuit, position_of
 from glsymbolic.sampling.system import Settled, System
+from glsymbolic.values import Floats
 
 
 def require_numbers(data: ComponentData, advice: str) -> None:

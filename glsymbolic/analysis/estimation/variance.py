@@ -11,16 +11,17 @@ from typing import Any, Literal, NamedTuple, Unpack, get_args
 import flint
 import sympy
 
-from glsymbolic.analysis.estimation.estimate import check_method, positive
+from glsymbolic.analysis.estimation.estimate import check_method
 from glsymbolic.analysis.estimation.settling import renumbered
 from glsymbolic.analysis.formulas.polynomials import Ring
 from glsymbolic.analysis.problem import checked_limit, problem
-from glsymbolic.components.data import ComponentData, Data, Value, as_exact
+from glsymbolic.components.data import ComponentData, Data
 from glsymbolic.diagram.arrays import Diagram
 from glsymbolic.diagram.exact import MAX_TERMS
 from glsymbolic.diagram.plan import whole_diagram
-from glsymbolic.errors import AccuracyWarning, InputError, TooLargeError, shown, whole_number
+from glsymbolic.errors import AccuracyWarning, InputError, TooLargeError
 from glsymbolic.logic.operands import ConditionLike
+from glsymbolic.values import Value, exact, has_symbols, in_floats, nearest_float, positive, whole_number
 
 Method = Literal["crude", "accelerated", "layered", "layered_uniform"]
 # For l = 0, 1, …, a sum over the states with l failures; or a list of one sum over all states.
@@ -69,8 +70,9 @@ def estimator_variance(
     check_method(method, get_args(Method), gamma)
     if method == "accelerated" and gamma is None:
         raise InputError('method="accelerated" needs gamma=, as a number or a symbol')
-    count = _parameter(samples, "samples", lambda value, name: whole_number(value, name, least=1))
-    factor = sympy.S.One if gamma is None else _parameter(gamma, "gamma", _positive_exact)
+    count = exact(positive(samples, "samples") if has_symbols(samples) else whole_number(samples, "samples", least=1))
+    gamma = positive(1 if gamma is None else gamma, "gamma")
+    factor = exact(gamma)
     limit = checked_limit(node_limit)
     circuit, given = problem(condition, data)
     if given.kind == "curve":
@@ -79,7 +81,7 @@ def estimator_variance(
     kept = [at for at in range(len(circuit.names)) if at not in given.known]
     question = _Question(whole_diagram(renumbered(circuit.restricted(given.known), kept), limit), method, count)
     is_symbolic = given.symbols or count.free_symbols or factor.free_symbols
-    if not is_symbolic and (given.kind == "float" or isinstance(gamma, float | sympy.Float)):
+    if not is_symbolic and (given.kind == "float" or in_floats(gamma)):
         return _in_floats(question, given, kept, factor)
     works = given.exact()
     ring = Ring([*(works[at][0] for at in kept), factor, 1 / factor])
@@ -89,25 +91,12 @@ def estimator_variance(
     return sympy.Add(*(c * ring.expression(part) for c, part in parts.items()))
 
 
-def _parameter(value: Any, argument: str, number: Callable[[Any, str], Any]) -> sympy.Expr:
-    if not isinstance(value, sympy.Expr) or not value.free_symbols:
-        return as_exact(number(value, argument))
-    if value.is_positive is False:
-        raise InputError(f"{argument} must be positive, got {shown(value)}")
-    return as_exact(value)
-
-
-def _positive_exact(value: Any, argument: str) -> Any:
-    positive(value, argument)
-    return value
-
-
 def _in_floats(question: _Question, data: ComponentData, kept: Sequence[int], gamma: sympy.Expr) -> float:
     """The formulas subtract nearly equal sums, so they are worked in intervals, with the digits that they need."""
     p, q = (chances[kept].tolist() for chances in data.floats())
     for precision in _PRECISIONS:
         with flint.ctx.workprec(precision):
-            factor = flint.arb(gamma.p) / gamma.q if gamma.is_Rational else flint.arb(float(gamma))
+            factor = flint.arb(gamma.p) / gamma.q if gamma.is_Rational else flint.arb(nearest_float(gamma))
             works = [flint.arb(a) if a < b else 1 - flint.arb(b) for a, b in zip(p, q, strict=True)]
             parts = _parts(question, [*works, factor, 1 / factor], flint.arb(1), lambda _: 1)
             variance = sum((part * c.p / c.q for c, part in parts.items()), flint.arb(0))

@@ -11,10 +11,11 @@ import sympy
 
 from glsymbolic.analysis.probability import warn_if_underflowed
 from glsymbolic.analysis.problem import checked_limit, problem
-from glsymbolic.components.data import ComponentData, Data, Value
+from glsymbolic.components.data import ComponentData, Data
 from glsymbolic.diagram.plan import Plan, plan
 from glsymbolic.errors import InputError, printable, several, shown, suggestion
 from glsymbolic.logic.operands import ConditionLike
+from glsymbolic.values import Scalar, nearest_float
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,21 +24,21 @@ _PRINTED = 20
 
 
 class Measures(NamedTuple):
-    birnbaum: Value
-    criticality: Value
-    diagnostic: Value
-    risk_achievement: Value
-    risk_reduction: Value
+    birnbaum: Scalar
+    criticality: Scalar
+    diagnostic: Scalar
+    risk_achievement: Scalar
+    risk_reduction: Scalar
 
 
 class _UnknownComponentError(InputError, KeyError):
     __str__ = InputError.__str__
 
 
-class _ByName(dict[str, Value]):
+class _ByName(dict[str, Any]):
     """A dict by name that also answers to a component's symbol."""
 
-    def __missing__(self, key: Any) -> Value:
+    def __missing__(self, key: Any) -> Any:
         if isinstance(key, sympy.Symbol) and key.name in self:
             return self[key.name]
         raise _UnknownComponentError(f"{shown(key)} is not a component here{suggestion(str(key), self)}")
@@ -46,40 +47,40 @@ class _ByName(dict[str, Value]):
 class Importance(Mapping[str, Any]):
     """What ``importance`` returns. ``result.birnbaum["x1"]`` and ``result["x1"].birnbaum`` are the same number."""
 
-    def __init__(self, probability: Value, names: Sequence[str], columns: Sequence[Sequence[Value]]) -> None:
+    def __init__(self, probability: Scalar, names: Sequence[str], columns: Sequence[Sequence[Scalar]]) -> None:
         self._probability, self._columns = probability, columns
         self._positions = _ByName(zip(names, range(len(names)), strict=True))
 
-    def _column(self, index: int) -> dict[str, Value]:
+    def _column(self, index: int) -> dict[str, Scalar]:
         return _ByName(zip(self._positions, self._columns[index], strict=True))
 
     @property
-    def probability(self) -> Value:
+    def probability(self) -> Scalar:
         """P, the probability of failure."""
         return self._probability
 
     @functools.cached_property
-    def birnbaum(self) -> dict[str, Value]:
+    def birnbaum(self) -> dict[str, Scalar]:
         """P(fails | failed) − P(fails | working)."""
         return self._column(0)
 
     @functools.cached_property
-    def criticality(self) -> dict[str, Value]:
+    def criticality(self) -> dict[str, Scalar]:
         """birnbaum · q / P."""
         return self._column(1)
 
     @functools.cached_property
-    def diagnostic(self) -> dict[str, Value]:
+    def diagnostic(self) -> dict[str, Scalar]:
         """q · P(fails | failed) / P: the chance that the component has failed, given that the system has."""
         return self._column(2)
 
     @functools.cached_property
-    def risk_achievement(self) -> dict[str, Value]:
+    def risk_achievement(self) -> dict[str, Scalar]:
         """P(fails | failed) / P."""
         return self._column(3)
 
     @functools.cached_property
-    def risk_reduction(self) -> dict[str, Value]:
+    def risk_reduction(self) -> dict[str, Scalar]:
         """P / P(fails | working)."""
         return self._column(4)
 
@@ -90,7 +91,7 @@ class Importance(Mapping[str, Any]):
         if self._is_symbolic():
             raise InputError("components cannot be ranked by formulas; give the data as numbers")
         # Rounding keeps components that are equally important in their natural order.
-        values = {name: float(f"{float(value):.11e}") for name, value in getattr(self, by).items()}
+        values = {name: float(f"{nearest_float(value):.11e}") for name, value in getattr(self, by).items()}
         return sorted(values, key=lambda name: np.inf if np.isnan(values[name]) else -values[name])
 
     def draw(self, by: str = "criticality", *, most: int = 20, ax: Axes | None = None) -> Axes:
@@ -138,7 +139,7 @@ class Importance(Mapping[str, Any]):
         symbolic = self._is_symbolic()
         names = list(self) if symbolic else self.ranked()
         rows = [["component", *Measures._fields]]
-        rows += [[n, *(shown(v) if symbolic else f"{float(v):.6g}" for v in self[n])] for n in names[:most]]
+        rows += [[n, *(shown(v) if symbolic else f"{nearest_float(v):.6g}" for v in self[n])] for n in names[:most]]
         rows = [[printable(cell) for cell in row] for row in rows]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]

@@ -12,12 +12,13 @@ from glsymbolic.analysis.conditions.monotonicity import require_monotone
 from glsymbolic.diagram import families
 from glsymbolic.diagram.arrays import Diagram
 from glsymbolic.diagram.plan import whole_diagram
-from glsymbolic.errors import TooLargeError, counted, printable, several, whole_number
+from glsymbolic.errors import TooLargeError, counted, printable, several
 from glsymbolic.logic.circuit import position_of
 from glsymbolic.logic.compiler import compile_condition
 from glsymbolic.logic.decompiler import symbols_by_name
 from glsymbolic.logic.names import natural_key
 from glsymbolic.logic.operands import ConditionLike, as_condition
+from glsymbolic.values import whole_number
 
 _PRINTED = 20
 _MAX_LISTED = 100_000_000

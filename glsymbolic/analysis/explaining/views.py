@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 
 from glsymbolic.display import rich
 from glsymbolic.display.labels import number_label, value_label
-from glsymbolic.errors import InputError, TooLargeError, counted, several, whole_number
+from glsymbolic.errors import InputError, TooLargeError, counted, several
 from glsymbolic.logic.names import runs_of
 from glsymbolic.logic.printing import formula_latex, latex_name
+from glsymbolic.values import nearest_float, whole_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +35,7 @@ def draw_importance(result: Importance, by: str, most: int, ax: Axes | None) -> 
         raise TooLargeError(f"a picture holds {MAX_BARS} bars, got most = {most:,}; use .ranked() for the rest")
     from glsymbolic.display.charts import draw_bars
 
-    values = [float(getattr(result, by)[name]) for name in names]
+    values = [nearest_float(getattr(result, by)[name]) for name in names]
     title = f"The {len(names)} most important of {len(result):,} components" if len(names) < len(result) else ""
     quantity = by.replace("birnbaum", "Birnbaum").replace("_", " ") + (" worth" if "risk" in by else " importance")
     return draw_bars(names, values, quantity=quantity, title=title, ax=ax)
@@ -43,10 +44,12 @@ def draw_importance(result: Importance, by: str, most: int, ax: Axes | None) -> 
 def importance_html(result: Importance) -> str | None:
     if result._is_symbolic():
         return None
-    rows = [[rich.name(n), *(f"{float(value):.6g}" for value in result[n])] for n in result.ranked()[:_SHOWN_ROWS]]
+    rows = [
+        [rich.name(n), *(f"{nearest_float(value):.6g}" for value in result[n])] for n in result.ranked()[:_SHOWN_ROWS]
+    ]
     return rich.card(
         f"Importance of {several(len(result), 'component')}, by criticality",
-        f"The probability of failure is {float(result.probability):.6g}.",
+        f"The probability of failure is {nearest_float(result.probability):.6g}.",
         rich.table(rows, ["component", *_MEASURES]),
         _more(len(result) - len(rows)),
     )

@@ -11,7 +11,7 @@ import sympy
 
 from glsymbolic.analysis.probability import exact_probability
 from glsymbolic.analysis.problem import checked_limit, problem
-from glsymbolic.components.data import ComponentData, Data, Value
+from glsymbolic.components.data import ComponentData, Data
 from glsymbolic.diagram.arrays import Diagram
 from glsymbolic.diagram.floats import node_values
 from glsymbolic.diagram.plan import readable_diagram
@@ -19,6 +19,7 @@ from glsymbolic.errors import InputError, TooLargeError, printable
 from glsymbolic.logic.circuit import Circuit
 from glsymbolic.logic.operands import ConditionLike
 from glsymbolic.logic.printing import formula_latex, latex_name
+from glsymbolic.values import Value
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

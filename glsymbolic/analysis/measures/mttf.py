@@ -9,12 +9,13 @@ import sympy
 
 from glsymbolic.analysis.conditions.monotonicity import require_monotone
 from glsymbolic.analysis.problem import problem
-from glsymbolic.components.data import ComponentData, Components, Floats, PerComponent, Value, resolve
+from glsymbolic.components.data import ComponentData, Components, PerComponent, resolve
 from glsymbolic.diagram.curves import curve
 from glsymbolic.diagram.plan import Plan, plan
 from glsymbolic.errors import InputError, TooLargeError
 from glsymbolic.logic.circuit import Circuit
 from glsymbolic.logic.operands import ConditionLike
+from glsymbolic.values import Floats, Value, vanishes
 
 
 def mttf(fails: ConditionLike, *, rate: PerComponent, failed: Components = ()) -> Value:
@@ -36,9 +37,7 @@ def mttf(fails: ConditionLike, *, rate: PerComponent, failed: Components = ()) -
     require_monotone(circuit, "mttf")
     works = Circuit(circuit.names, circuit.gates, (circuit.root ^ 1,)).restricted(data.known)
     exact = data.kind == "exact"
-    if works.evaluate([value == 0 or (exact and bool(value is not None and value.is_zero)) for value in data.values])[
-        0
-    ]:
+    if works.evaluate([value is not None and vanishes(value) for value in data.values])[0]:
         return sympy.oo if exact else math.inf
     if not works.evaluate([True] * len(works.names))[0]:
         return sympy.S.Zero if exact else 0.0

@@ -8,11 +8,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from glsymbolic.components.data import checked, require_values
+from glsymbolic.components.data import require_values
 from glsymbolic.errors import InputError, listed, shown, suggestion
 from glsymbolic.files.model.document import at, expect, field, table_of
 from glsymbolic.logic.lexer import QUOTED, unquoted
 from glsymbolic.logic.names import check_count, name_range
+from glsymbolic.values import nonnegative, unit_interval
 
 _LAWS = ("rate", "p", "q", "table")
 _TABLE_OPTIONS = ("sheet", "column", "encoding")
@@ -107,4 +108,4 @@ def _number(value: Any, argument: str, law: str = "") -> float:
         expect(value, float)
         if isinstance(value, int) and abs(value) > 1e300:
             raise InputError(f"{shown(value)} is too large")
-    return checked(float(value), argument, at_most_one=(law or argument) in ("p", "q"))
+    return (unit_interval if (law or argument) in ("p", "q") else nonnegative).number(value, argument)

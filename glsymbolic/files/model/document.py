@@ -8,7 +8,8 @@ import tomllib
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from glsymbolic.errors import GLError, InputError, TooLargeError, faithful_float, listed, printable, shown, suggestion
+from glsymbolic.errors import GLError, InputError, TooLargeError, listed, printable, shown, suggestion
+from glsymbolic.values import faithful_float
 
 # Comments and the four kinds of string, so that a quotation mark is taken for what it is.
 _LEXEMES = re.compile(

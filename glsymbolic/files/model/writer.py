@@ -8,6 +8,8 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+import sympy
+
 from glsymbolic.errors import InputTypeError, shown
 from glsymbolic.files.model.document import toml_key, toml_value
 from glsymbolic.files.model.reader import FORMAT, study_of
@@ -19,6 +21,7 @@ from glsymbolic.logic.operands import Condition
 from glsymbolic.logic.parts import Named, key_of, operands_of, postorder, with_operands
 from glsymbolic.logic.printing import written
 from glsymbolic.models.model import GLModel
+from glsymbolic.values import exact, has_symbols, is_array, nearest_float, nonnegative
 
 _MAX_DEPTH = 40  # the parser takes 100 brackets, and one level can open two
 
@@ -93,9 +96,12 @@ def _components(study: Study) -> Iterator[str]:
 
 
 def _number(value: Any) -> str:
-    if not isinstance(value, numbers.Integral | float):
+    number = nonnegative.or_array(value, "the data")
+    if isinstance(number, sympy.Integer):
+        return toml_value(int(number))
+    if is_array(number) or has_symbols(number) or exact(rounded := nearest_float(number)) != exact(number):
         raise InputTypeError(f"a model file holds its data as integers and floats, got {shown(value)}")
-    return toml_value(int(value) if isinstance(value, numbers.Integral) else float(value))
+    return toml_value(rounded)
 
 
 def _plain_vertex(vertex: Hashable) -> Any:

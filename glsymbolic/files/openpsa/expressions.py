@@ -13,13 +13,13 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
-from glsymbolic.components.data import Value
 from glsymbolic.errors import listed, shown
 from glsymbolic.files.openpsa.complements import NEAR_ONE
 from glsymbolic.files.openpsa.definitions import Definition, Namespace, dependency_order
 from glsymbolic.files.openpsa.document import UNSUPPORTED_EXPRESSIONS
 from glsymbolic.files.openpsa.laws import OPERATIONS, Laws, Step, WithoutTime
 from glsymbolic.logic.operands import Condition
+from glsymbolic.values import Value
 
 MISSION_TIME = "mission-time"
 

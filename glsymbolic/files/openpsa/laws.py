@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
-from glsymbolic.components.data import Value, checked
 from glsymbolic.errors import AccuracyWarning, InputError, listed, shown
 from glsymbolic.files.openpsa.complements import NEAR_ONE, negated_events
 from glsymbolic.logic.operands import Condition
+from glsymbolic.values import Value, as_float, nonnegative
 
 
 def _exponential(rate: Value, time: Value) -> Value:
@@ -119,9 +119,9 @@ class Laws:
         values = self.values(None if time is None else _in_floats(time))
         q = {}
         for name, (step, source) in self.events.items():
-            value = values[step]
-            if value is None:
+            if values[step] is None:
                 continue
+            value = np.asarray(values[step])
             wrong = ~((value >= 0) & (value <= 1))
             if wrong.any():
                 raise self._refusal(f"{source}: basic event {shown(name)}", step, values, int(np.argmax(wrong)))
@@ -157,7 +157,7 @@ class Laws:
 
     def _refusal(self, event: str, position: int, values: list[Value], point: int) -> InputError:
         def at(step: int) -> float:
-            return float(values[step].flat[point if values[step].ndim else 0])
+            return float(np.ravel(values[step])[point if np.ndim(values[step]) else 0])
 
         when = f" at the time {at(0):g}" if position in self.timed else ""
         if not np.isnan(at(position)):
@@ -180,10 +180,10 @@ def _apply(operation: str, arguments: list[Value]) -> Value:
 
 
 def _in_floats(time: Value) -> Value:
-    time = checked(time, "time")
+    time = nonnegative.or_array(time, "time")
     if isinstance(time, sympy.Expr) and time.free_symbols:
         raise InputError(f"time must be a number or an array unless every law is exponential, got {shown(time)}")
-    return time if isinstance(time, np.ndarray) else np.asarray(float(time))
+    return time if isinstance(time, np.ndarray) else np.asarray(as_float(time, "time"))
 
 
 class WithoutTime(Mapping[str, Value]):

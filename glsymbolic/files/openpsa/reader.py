@@ -9,7 +9,6 @@ from xml.etree.ElementTree import Element
 
 import sympy
 
-from glsymbolic.components.data import Value
 from glsymbolic.errors import InputError, InputTypeError, listed, shown, suggestion
 from glsymbolic.files.openpsa.definitions import EVENT_KINDS, Definition, Definitions, dependency_order
 from glsymbolic.files.openpsa.expressions import event_data
@@ -19,6 +18,7 @@ from glsymbolic.logic.names import check_count, natural_key
 from glsymbolic.logic.nodes import AtLeast
 from glsymbolic.logic.operands import Condition, in_given_order, negated
 from glsymbolic.logic.parts import Named
+from glsymbolic.values import Value
 
 _REFERENCES = frozenset({"event", *EVENT_KINDS})
 # In these an argument that is written twice counts twice, which some tools refuse and others undo.

@@ -21,6 +21,7 @@ from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Gate, Op, position_of
 from glsymbolic.logic.compiler import add_gate
 from glsymbolic.logic.operands import Condition, ConditionLike, as_condition
 from glsymbolic.logic.parts import Named, component_names, key_of, operands_of, postorder
+from glsymbolic.values import nearest_float
 
 MAX_GATES = 200_000
 MAX_ARGUMENTS = 1_000_000
@@ -94,7 +95,7 @@ def _refuse_lost_complements(fails: Condition, data: ComponentData) -> None:
 
 
 def _number(value: Any, what: str) -> str:
-    number = float(value.evalf(20, maxn=1000) if isinstance(value, sympy.Expr) else value)
+    number = nearest_float(value, what)
     if value != 0 and not sys.float_info.min <= number <= sys.float_info.max:
         raise InputError(f"{what} must be 0 or between 1e-307 and 1e308 to be written, got {shown(sympy.N(value, 3))}")
     return f'<float value="{number!r}"/>'
