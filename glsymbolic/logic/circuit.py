@@ -52,12 +52,43 @@ class Circuit:
     def first_gate(self) -> int:
         return len(self.names) + 1
 
+    def is_variable(self, literal: int) -> bool:
+        return 0 < literal >> 1 < self.first_gate
+
+    def negated(self) -> Circuit:
+        return Circuit(self.names, self.gates, tuple(root ^ 1 for root in self.roots))
+
     def restricted(self, known: Mapping[int, bool]) -> Circuit:
         """The circuit with some variables, by position in ``names``, made constant. It keeps all its names."""
         if not known:
             return self
         builder = Builder(self.names)
         return builder.finish(*builder.include(self, known))
+
+    def on_only(self, kept: Sequence[int]) -> Circuit:
+        """The same circuit with only the variables at these positions, which must be all that it reads."""
+        if len(kept) == len(self.names):
+            return self
+        nodes = [0, *(at + 1 for at in kept), *range(self.first_gate, self.first_gate + len(self.gates))]
+        moved = {2 * old + sign: 2 * new + sign for new, old in enumerate(nodes) for sign in (0, 1)}
+        gates = tuple(gate._replace(inputs=tuple(moved[literal] for literal in gate.inputs)) for gate in self.gates)
+        return Circuit(tuple(self.names[at] for at in kept), gates, tuple(moved[root] for root in self.roots))
+
+    def positions_read(self) -> set[int]:
+        """The variables that a gate or a root reads."""
+        literals = [*self.roots, *(literal for gate in self.gates for literal in gate.inputs)]
+        return {position_of(literal) for literal in literals if self.is_variable(literal)}
+
+    def falls_as_written(self) -> bool:
+        """Whether every variable stands under an odd number of NOTs, and under no XOR."""
+        reached = {self.root}
+        for node, gate in reversed(list(enumerate(self.gates, self.first_gate))):
+            for sign in (0, 1):
+                if 2 * node + sign in reached:
+                    if gate.op is Op.XOR:
+                        return False
+                    reached.update([literal ^ sign for literal in gate.inputs])
+        return reached.isdisjoint(range(2, 2 * self.first_gate, 2))
 
     def evaluate(self, state: Sequence[bool]) -> list[bool]:
         """The value of each root in one state."""
@@ -72,6 +103,18 @@ def variable(position: int) -> int:
 def position_of(literal: int) -> int:
     """The place in ``names`` of a variable's literal, negated or not."""
     return (literal >> 1) - 1
+
+
+def node_of(literal: int) -> int:
+    return literal >> 1
+
+
+def is_negated(literal: int) -> bool:
+    return bool(literal & 1)
+
+
+def negation(literal: int) -> int:
+    return literal ^ 1
 
 
 class Builder:

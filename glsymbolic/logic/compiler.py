@@ -25,8 +25,7 @@ def compile_condition(condition: Condition) -> Circuit:
     """The circuit of one condition, on its variables in natural order. Recent ones are remembered."""
     # `~c` and `model.fails` make a new object each time, so remember what they negate.
     if isinstance(condition, sympy.Not) and not isinstance(condition.args[0], sympy.Not):
-        circuit = compile_condition(condition.args[0])
-        return Circuit(circuit.names, circuit.gates, (circuit.root ^ 1,))
+        return compile_condition(condition.args[0]).negated()
     key = key_of(condition)
     entry = _compiled.pop(key, None) or (condition, compile_conditions([condition]))
     _compiled[key] = entry  # holding the condition keeps its id its own

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, TypeAlias
 
@@ -30,17 +31,13 @@ def processors(n: int, prefix: str = "x") -> tuple[sympy.Symbol, ...]:
     return tuple([sympy.Symbol.__xnew__(sympy.Symbol, f"{prefix}{index}") for index in range(1, n + 1)])
 
 
+@functools.singledispatch
 def as_condition(value: Any, argument: str = "condition", known: Collection[str] = ()) -> Condition:
-    """``value`` as a sympy Boolean. In text, the ``known`` names are neither split nor respelled."""
+    """``value`` as a sympy Boolean. The parser adds text, in which ``known`` names are neither split nor respelled."""
     if isinstance(value, Boolean):
         return value
     if isinstance(value, bool):
         return sympy.true if value else sympy.false
-    if isinstance(value, str):
-        from glsymbolic.logic.lexer import Vocabulary
-        from glsymbolic.logic.parser import read_condition  # the parser is built on this module
-
-        return read_condition(value, Vocabulary(known))
     if isinstance(value, sympy.Integer) and value in (0, 1):  # what subs(x, 0) leaves
         return sympy.true if value else sympy.false
     kind = type(value).__name__
@@ -54,13 +51,9 @@ def as_condition(value: Any, argument: str = "condition", known: Collection[str]
     raise InputTypeError(f"{argument} must be a sympy Boolean or its text, got the {kind} {shown(value)}")
 
 
+@functools.singledispatch
 def as_conditions(values: Any, argument: str, *, ordered: bool = True) -> tuple[Condition, ...]:
-    """A sequence of conditions, or text that lists them, such as ``"x1..x5, y"``."""
-    if isinstance(values, str):
-        from glsymbolic.logic.lexer import Vocabulary
-        from glsymbolic.logic.parser import read_conditions
-
-        return tuple(read_conditions(values, Vocabulary()))
+    """A sequence of conditions. The parser adds text that lists them, such as ``"x1..x5, y"``."""
     if not isinstance(values, Iterable) or isinstance(values, Mapping | bytes) or getattr(values, "ndim", 1) != 1:
         raise InputTypeError(f"{argument} must be a sequence of conditions, got {shown(values)}")
     if isinstance(values, set | frozenset):

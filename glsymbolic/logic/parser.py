@@ -2,34 +2,17 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-import lark
 import sympy
 
 from glsymbolic.errors import GLError, InputError, InputTypeError, refusing_deep_nesting, shown
-from glsymbolic.logic import patterns
 from glsymbolic.logic.lexer import Token, Vocabulary, located, tokens
 from glsymbolic.logic.nodes import AtLeast, Connected, Consecutive, Threshold
-from glsymbolic.logic.operands import Condition, all_of, any_of, negated
-
-# The lexer writes out the AND between operands that stand side by side.
-_GRAMMAR = """
-start: either (COMMA either)*
-?either: odd (OR odd)*
-?odd: every (XOR every)*
-?every: factor (AND factor)*
-?factor: NOT factor -> negation
-       | NAME -> name
-       | MEMBERS -> members
-       | NUMBER -> number
-       | OPEN either CLOSE -> group
-       | CALL OPEN either (COMMA either)* CLOSE -> call
-%declare COMMA OR XOR AND NOT NAME MEMBERS NUMBER OPEN CLOSE CALL
-"""
+from glsymbolic.logic.operands import Condition, all_of, any_of, as_condition, as_conditions, negated
+from glsymbolic.logic.patterns import block, rows_of, within
 
 # For each call: how many numbers it starts with, and how it is written.
 _CALLS = {
@@ -68,6 +51,16 @@ def parse(text: str, names: Iterable[str | sympy.Symbol] | str | None = None) ->
     return read_condition(text, Vocabulary(map(str, declared), closed=True, meanings=symbols))
 
 
+@as_condition.register(str)
+def _condition_from_text(value: str, argument: str = "condition", known: Collection[str] = ()) -> Condition:
+    return read_condition(value, Vocabulary(known))
+
+
+@as_conditions.register(str)
+def _conditions_from_text(values: str, argument: str, *, ordered: bool = True) -> tuple[Condition, ...]:
+    return tuple(read_conditions(values, Vocabulary()))
+
+
 def read_condition(text: str, vocabulary: Vocabulary) -> Condition:
     first, *rest = _items(text, vocabulary)
     if rest:
@@ -96,37 +89,14 @@ class _Item(NamedTuple):
     position: int
 
 
-class _GivenTokens(lark.lexer.Lexer):
-    def __init__(self, configuration: Any) -> None:
-        pass
-
-    def lex(self, given: Iterable[Token]) -> Iterator[lark.Token]:  # type: ignore[override]
-        for token in given:
-            yield lark.Token(token.kind, token, token.position)
-
-
-@functools.cache
-def _grammar() -> lark.Lark:
-    return lark.Lark(_GRAMMAR, parser="lalr", lexer=_GivenTokens)
-
-
 @refusing_deep_nesting
 def _items(text: str, vocabulary: Vocabulary) -> list[_Item]:
     found = tokens(text, vocabulary, _CALLS)
     if not found:
         raise located(text, 0, "expected a condition, found nothing")
-    try:
-        tree = _grammar().parse(found)  # type: ignore[arg-type]
-    except lark.UnexpectedToken as error:
-        if error.token.type == "$END":
-            raise located(text, len(text.rstrip()), "expected a name or a bracket, but the text ends") from None
-        token = error.token.value
-        wanted = "a name or a bracket" if "NAME" in error.expected else "an operator"
-        problem = f"expected {wanted}, found {shown(token.text)}"
-        if token.kind == "COMMA" and wanted == "an operator":
-            problem = f"a comma belongs in a call, and the calls are {', '.join(_CALLS)}"
-        raise located(text, token.position, problem) from None
-    return _Reader(text).read(tree)
+    from glsymbolic.logic.grammar import branches
+
+    return _Reader(text).read(branches(text, found, _CALLS))
 
 
 class _Reader:
@@ -135,12 +105,12 @@ class _Reader:
     def __init__(self, text: str) -> None:
         self.text = text
 
-    def read(self, tree: lark.Tree[lark.Token]) -> Any:
-        done: dict[int, Any] = {}
-        for branch in tree.iter_subtrees():  # leaves first, without recursion
-            parts = [done.pop(id(c)) if isinstance(c, lark.Tree) else c.value for c in branch.children]
-            done[id(branch)] = getattr(self, branch.data)(parts)
-        return done[id(tree)]
+    def read(self, branches: Iterable[tuple[str, list[Token | None]]]) -> Any:
+        done: list[Any] = []
+        for rule, given in branches:
+            parts = [done.pop() if token is None else token for token in reversed(given)]
+            done.append(getattr(self, rule)(parts[::-1]))
+        return done[0]
 
     def condition(self, item: _Item) -> Condition:
         if item.kind == "condition":
@@ -240,8 +210,8 @@ def _called(call: str, numbers: list[Any], operands: Any) -> Condition:
         case "threshold":
             return Threshold(numbers[0], operands)
         case "within":
-            return patterns.within(numbers[0], numbers[1], operands)
+            return within(numbers[0], numbers[1], operands)
         case "block":
-            return patterns.block(numbers[0], numbers[1], patterns.rows_of(operands, numbers[2]))
+            return block(numbers[0], numbers[1], rows_of(operands, numbers[2]))
     vertices: dict[Fraction, int] = {label: i for i, label in enumerate(sorted({v for e in operands for v in e[:2]}))}
     return Connected([(vertices[u], vertices[v]) for u, v, _ in operands], [edge[2] for edge in operands])

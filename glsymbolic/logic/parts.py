@@ -91,21 +91,21 @@ class Node(Boolean):
 
     def _listed(self, printer: Any) -> str:
         """The operands as a list or, when they are many, as the text of their ranges."""
-        from glsymbolic.logic.printing import written_list
-
         if len(self._operands) > _LISTED:
-            return repr(written_list(self._operands))
+            return repr(spelled(self._operands))
         return f"[{', '.join(map(printer._print, self._operands))}]"
 
     def _latex(self, printer: Any) -> str:
-        from glsymbolic.logic.printing import notation  # the printer is built on this module
-
-        return notation(self, latex=True)
+        return spelled(self, latex=True)
 
     def _pretty(self, printer: Any) -> Any:
-        from glsymbolic.logic.printing import notation
+        return printer._print(Str(spelled(self)))
 
-        return printer._print(Str(notation(self)))
+
+@functools.singledispatch
+def spelled(value: object, *, latex: bool = False) -> str:
+    """The notation of a node, or of a tuple of conditions. The printer adds both."""
+    raise InputTypeError(f"there is no notation for a {type(value).__name__}")
 
 
 def is_constant(condition: Condition) -> bool:

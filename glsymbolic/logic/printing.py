@@ -2,26 +2,22 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import sympy
 
-from glsymbolic.errors import TooLargeError, printable
+from glsymbolic.errors import TooLargeError
+from glsymbolic.logic.formula_text import latex_name
+from glsymbolic.logic.lexer import is_plain_name, quoted
 from glsymbolic.logic.names import follows, indexed_parts, natural_key, runs_of
 from glsymbolic.logic.nodes import AtLeast, Connected, Consecutive, Threshold
 from glsymbolic.logic.operands import Condition, ConditionLike, as_condition
-from glsymbolic.logic.parts import Named, key_of, operands_of, postorder
+from glsymbolic.logic.parts import Named, Node, key_of, operands_of, postorder, spelled
 
 MAX_CHARACTERS = 10_000_000
 
 _OR, _XOR, _AND, _ATOM = range(4)
-_ORDINARY_SYMBOL = re.compile(r"[^\W_]+(?:_[^\W_]+)*")
-_LATEX_SPECIALS = {
-    **{c: rf"\{c}" for c in "#$%&_{}"},
-    **{"\\": r"\backslash{}", "^": r"\hat{\ }", "~": r"\sim{}", " ": r"\ ", "<": r"{<}", ">": r"{>}", "-": r"\text{-}"},
-}
 
 
 def notation(condition: ConditionLike, *, latex: bool = False) -> str:
@@ -35,6 +31,7 @@ def notation(condition: ConditionLike, *, latex: bool = False) -> str:
     return written(as_condition(condition), latex=latex)
 
 
+@spelled.register(Node)
 def written(
     condition: Condition, *, latex: bool = False, labels: Mapping[Condition, str] | None = None, spaced: bool = False
 ) -> str:
@@ -42,6 +39,7 @@ def written(
     return _pieces([condition], _Latex() if latex else _Spaced() if spaced else _Text(), labels)[0].text
 
 
+@spelled.register(tuple)
 def written_list(conditions: Sequence[Condition]) -> str:
     """Conditions between commas, with ranges where they fit."""
     return ", ".join(_Text().with_ranges(_pieces(conditions, _Text(), None)))
@@ -63,21 +61,6 @@ def _pieces(conditions: Sequence[Condition], style: _Text, labels: Mapping[Condi
     return [done[key_of(condition)] for condition in conditions]
 
 
-def latex_name(name: str) -> str:
-    """A name in mathematics mode. Whatever it holds, it stays text."""
-    if indexed_parts(name) == [name] and name.isascii():
-        return f"{name[0]}_{{{name[1:]}}}"
-    if len(name) == 1 and name.isalpha():
-        return name
-    return rf"\mathrm{{{''.join(_LATEX_SPECIALS.get(c, c) for c in printable(name))}}}"
-
-
-def formula_latex(expression: sympy.Basic) -> str:
-    """sympy's LaTeX, except that a symbol whose name is not an ordinary one stays text."""
-    odd = {s: latex_name(s.name) for s in expression.free_symbols if not _ORDINARY_SYMBOL.fullmatch(s.name)}
-    return sympy.latex(expression, symbol_names=odd)
-
-
 class _Piece(NamedTuple):
     text: str
     binding: int
@@ -90,8 +73,6 @@ class _Text:
     OR, XOR, TIMES = " ∨ ", " ⊕ ", "*"
 
     def name(self, name: str) -> str:
-        from glsymbolic.logic.lexer import is_plain_name, quoted
-
         return name if is_plain_name(name) else quoted(name)
 
     def bracket(self, text: str) -> str:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from glsymbolic.display import rich
 from glsymbolic.display.labels import Label, name_label, number_label, value_label
 from glsymbolic.errors import TooLargeError, several
-from glsymbolic.logic.printing import formula_latex, latex_name
+from glsymbolic.logic.formula_text import formula_latex, latex_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,7 +12,7 @@ from itertools import combinations
 from typing import TypeVar
 
 from glsymbolic.diagram.comparison import Failed, searching
-from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Circuit, variable
+from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Circuit, negation, variable
 from glsymbolic.models.multigraph import Multigraph
 
 _Result = TypeVar("_Result")
@@ -62,7 +62,7 @@ class Search:
         query = Builder(map(str, range(len(self.graph.ends))))
         edges = [variable(edge) for edge in range(len(self.graph.ends))]
         without, with_them = (connected_with(query, self.graph, edges, chosen, value) for value in (FALSE, TRUE))
-        failed = self.find(query.finish(query.any_of([without, with_them ^ 1])))
+        failed = self.find(query.finish(query.any_of([without, negation(with_them)])))
         if failed is None:
             return None
         state = [True] * len(self.circuit.names)

@@ -6,7 +6,7 @@ from itertools import islice
 
 from glsymbolic.analysis.conditions.simplify import shortest
 from glsymbolic.diagram.shortening import short_circuits
-from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Circuit
+from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Circuit, negation
 from glsymbolic.logic.compiler import compile_conditions
 from glsymbolic.logic.decompiler import length, names_written, symbols_by_name
 from glsymbolic.logic.operands import Condition, ConditionLike
@@ -71,10 +71,10 @@ def _new_function(graph: Multigraph, edge: int, later: list[int], works: Conditi
     def shortest_between(lower: int, upper: int, start: int) -> int:
         return builder.include(min(between(lower, upper, start), key=names_written))[0]
 
-    needed = builder.all_of([specified, connected(FALSE, TRUE) ^ 1])
-    allowed = builder.any_of([specified, connected(TRUE, FALSE) ^ 1])
+    needed = builder.all_of([specified, negation(connected(FALSE, TRUE))])
+    allowed = builder.any_of([specified, negation(connected(TRUE, FALSE))])
     # Besides functions made afresh, try the old one with a patch for each kind of error.
-    added = shortest_between(builder.all_of([needed, old ^ 1]), allowed, specified)
-    removed = shortest_between(builder.all_of([old, allowed ^ 1]), needed ^ 1, specified ^ 1)
-    patched = builder.all_of([builder.any_of([old, added]), removed ^ 1])
+    added = shortest_between(builder.all_of([needed, negation(old)]), allowed, specified)
+    removed = shortest_between(builder.all_of([old, negation(allowed)]), negation(needed), negation(specified))
+    patched = builder.all_of([builder.any_of([old, added]), negation(removed)])
     return shortest(works, between(needed, allowed, specified, patched), symbols_by_name([*graph.functions, works]))

@@ -12,8 +12,9 @@ from glsymbolic.analysis.explaining.views import require_few_rows
 from glsymbolic.display import rich
 from glsymbolic.display.labels import TOO_LONG, clipped, name_label
 from glsymbolic.errors import TooLargeError, counted, listed, several
+from glsymbolic.logic.formula_text import latex_name
 from glsymbolic.logic.operands import Condition
-from glsymbolic.logic.printing import MAX_CHARACTERS, latex_name, written
+from glsymbolic.logic.printing import MAX_CHARACTERS, written
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

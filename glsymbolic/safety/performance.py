@@ -11,7 +11,7 @@ import numpy as np
 from glsymbolic.analysis.probability import exact_probability
 from glsymbolic.components.data import ComponentData
 from glsymbolic.errors import TooLargeError
-from glsymbolic.logic.circuit import Builder, Circuit, position_of
+from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Circuit, is_negated, negation, node_of, position_of
 from glsymbolic.logic.graphs import component_labels
 from glsymbolic.values import Value
 
@@ -32,9 +32,9 @@ def performance_distribution(
     groups: list[_Outcomes] = []
     for members in _independent_groups(circuit):
         root = circuit.roots[members[0]]
-        if len(members) == 1 and 2 <= root < 2 * circuit.first_gate:
+        if len(members) == 1 and circuit.is_variable(root):
             pair = chances(position_of(root))
-            groups.append([(weights[members[0]], pair[root & 1]), (0, pair[~root & 1])])
+            groups.append([(weights[members[0]], pair[is_negated(root)]), (0, pair[not is_negated(root)])])
         else:
             groups.append(_outcomes(circuit, {i: weights[i] for i in members}, data, node_limit))
     if data.kind == "exact":
@@ -56,11 +56,12 @@ def _component_chances(data: ComponentData) -> Callable[[int], Sequence[Value]]:
 
 def _independent_groups(circuit: Circuit) -> list[list[int]]:
     """The roots, by position, gathered where they share a component."""
-    links = [(node, x >> 1) for node, g in enumerate(circuit.gates, circuit.first_gate) for x in g.inputs if x > 1]
+    gates = enumerate(circuit.gates, circuit.first_gate)
+    links = [(node, node_of(x)) for node, gate in gates for x in gate.inputs if x not in (FALSE, TRUE)]
     label = component_labels(circuit.first_gate + len(circuit.gates), links)
     groups: dict[int, list[int]] = {}
     for position, root in enumerate(circuit.roots):
-        groups.setdefault(label[root >> 1] if root > 1 else ~position, []).append(position)
+        groups.setdefault(~position if root in (FALSE, TRUE) else label[node_of(root)], []).append(position)
     return list(groups.values())
 
 
@@ -81,7 +82,7 @@ def _outcomes(circuit: Circuit, weights: dict[int, int], data: ComponentData, no
         reaches, passes = (
             builder.threshold(s, [*weights.values()], [roots[i] for i in weights]) for s in (total, total + 1)
         )
-        return builder.finish(builder.all_of([reaches, passes ^ 1]))
+        return builder.finish(builder.all_of([reaches, negation(passes)]))
 
     return [(total, exact_probability(exactly(total), data, node_limit)) for total in sums]
 

@@ -12,7 +12,7 @@ from glsymbolic.analysis.conditions.views import condition_label
 from glsymbolic.display import rich
 from glsymbolic.display.labels import clipped, number_label, value_label
 from glsymbolic.errors import InputError, several, shown
-from glsymbolic.logic.printing import formula_latex
+from glsymbolic.logic.formula_text import formula_latex
 from glsymbolic.safety.reconfigurable import ReconfigurableSystem, _figure
 from glsymbolic.safety.schedule import FixedSchedule, fixed_schedule
 from glsymbolic.safety.voting import VotingSystem

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from glsymbolic.diagram.direct import gate_diagram
 from glsymbolic.errors import TooLargeError
-from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Circuit, Gate, Op
+from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Circuit, Gate, Op, negation
 from glsymbolic.logic.compiler import compile_condition
 from glsymbolic.logic.decompiler import decompile, names_written, symbols_by_name
 from glsymbolic.logic.mle import nested_kappa
@@ -37,14 +37,16 @@ def _too_long() -> TooLargeError:
 
 def lowered(circuit: Circuit) -> Circuit:
     """An equivalent circuit whose gates are all ANDs."""
-    builder = Builder(circuit.names)
-    literals = list(range(0, 2 * circuit.first_gate, 2))
-    for gate in circuit.gates:
-        literals.append(_lowered_gate(builder, gate, [literals[x >> 1] ^ (x & 1) for x in gate.inputs]))
-    return builder.finish(literals[circuit.root >> 1] ^ (circuit.root & 1))
+    builder = _AndBuilder(circuit.names)
+    return builder.finish(*builder.include(circuit))
 
 
-def _lowered_gate(builder: Builder, gate: Gate, inputs: list[int]) -> int:
+class _AndBuilder(Builder):
+    def like(self, gate: Gate, inputs: Sequence[int]) -> int:
+        return _lowered_gate(self, gate, inputs)
+
+
+def _lowered_gate(builder: Builder, gate: Gate, inputs: Sequence[int]) -> int:
     n = len(inputs)
     if gate.op is Op.AND:
         return builder.all_of(inputs)
@@ -74,4 +76,4 @@ def _parity(builder: Builder, inputs: Sequence[int]) -> int:
     if len(inputs) == 1:
         return inputs[0]
     a, b = _parity(builder, inputs[: len(inputs) // 2]), _parity(builder, inputs[len(inputs) // 2 :])
-    return builder.choose(a, b ^ 1, b)
+    return builder.choose(a, negation(b), b)

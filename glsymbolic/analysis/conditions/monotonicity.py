@@ -8,12 +8,12 @@ from glsymbolic.diagram.comparison import differences, fewest_failures
 from glsymbolic.diagram.families import offending_test
 from glsymbolic.diagram.plan import whole_diagram
 from glsymbolic.errors import InputError, listed
-from glsymbolic.logic.circuit import Builder, Circuit, Op, position_of
+from glsymbolic.logic.circuit import Builder, Circuit, position_of
 
 
 def require_monotone(fails: Circuit, needed_by: str) -> None:
     """Refuse, with a pair of states, a condition under which one more failure can make the system work."""
-    if _is_monotone_as_written(fails):
+    if fails.falls_as_written():
         return
     diagram = whole_diagram(fails)
     test = offending_test(diagram, rising=False)
@@ -34,15 +34,3 @@ def require_monotone(fails: Circuit, needed_by: str) -> None:
 
 def _failures(circuit: Circuit, positions: Iterable[int]) -> str:
     return (listed([circuit.names[position] for position in sorted(positions)], most=30) or "nothing") + " failed"
-
-
-def _is_monotone_as_written(fails: Circuit) -> bool:
-    """Every variable stands under an odd number of NOTs, and under no XOR."""
-    reached = {fails.root}
-    for node, gate in reversed(list(enumerate(fails.gates, fails.first_gate))):
-        for negation in (0, 1):
-            if 2 * node + negation in reached:
-                if gate.op is Op.XOR:
-                    return False
-                reached.update([literal ^ negation for literal in gate.inputs])
-    return reached.isdisjoint(range(2, 2 * fails.first_gate, 2))

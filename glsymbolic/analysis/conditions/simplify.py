@@ -12,7 +12,7 @@ import sympy
 from glsymbolic.diagram.plan import whole_diagram
 from glsymbolic.diagram.shortening import short_circuits
 from glsymbolic.errors import TooLargeError
-from glsymbolic.logic.circuit import Circuit, Op
+from glsymbolic.logic.circuit import Circuit, Op, node_of
 from glsymbolic.logic.compiler import compile_condition, compile_conditions
 from glsymbolic.logic.decompiler import decompile, length, names_written, symbols_by_name
 from glsymbolic.logic.operands import Condition, ConditionLike, as_condition
@@ -58,6 +58,6 @@ def shortest(known: Condition, circuits: Sequence[Circuit], symbols: Mapping[str
 
 def _reads_each_variable_once(circuit: Circuit) -> bool:
     """Then every variable matters, and no condition has fewer names."""
-    uses = Counter(x >> 1 for inputs in (circuit.roots, *(gate.inputs for gate in circuit.gates)) for x in inputs)
+    uses = Counter(node_of(x) for inputs in (circuit.roots, *(gate.inputs for gate in circuit.gates)) for x in inputs)
     plain = all(gate.op in (Op.AND, Op.XOR, Op.AT_LEAST) for gate in circuit.gates)
     return plain and max(uses.values()) == 1 and all(node in uses for node in range(1, circuit.first_gate))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from glsymbolic.diagram import floats
 from glsymbolic.diagram.plan import cut_off_diagram, plan
 from glsymbolic.diagram.rewriting import rewritten
 from glsymbolic.errors import InputError, TooLargeError, listed
-from glsymbolic.logic.circuit import Circuit, position_of
+from glsymbolic.logic.circuit import Circuit
 from glsymbolic.sampling.system import Settled, System
 from glsymbolic.values import Floats
 
@@ -39,26 +38,11 @@ def uncertain_part(circuit: Circuit, p: Floats, q: Floats, *, drop_idle: bool) -
     known = {at: bool(p[at]) for at in np.flatnonzero((p == 0) | (q == 0)).tolist()}
     circuit = circuit.restricted(known)
     if drop_idle:
-        read = _read(rewritten(circuit))
+        read = rewritten(circuit).positions_read()
         known = {at: True for at in range(len(p)) if at not in read}
         circuit = circuit.restricted(known)
     kept = [at for at in range(len(p)) if at not in known]
-    return renumbered(circuit, kept), p[kept], q[kept]
-
-
-def _read(circuit: Circuit) -> set[int]:
-    literals = [circuit.root, *(literal for gate in circuit.gates for literal in gate.inputs)]
-    return {position_of(literal) for literal in literals if 1 < literal < 2 * circuit.first_gate}
-
-
-def renumbered(circuit: Circuit, kept: Sequence[int]) -> Circuit:
-    """The same circuit with only these variables, which must be all that it reads."""
-    if len(kept) == len(circuit.names):
-        return circuit
-    nodes = [0, *(at + 1 for at in kept), *range(circuit.first_gate, circuit.first_gate + len(circuit.gates))]
-    moved = {2 * old + sign: 2 * new + sign for new, old in enumerate(nodes) for sign in (0, 1)}
-    gates = tuple(gate._replace(inputs=tuple(moved[literal] for literal in gate.inputs)) for gate in circuit.gates)
-    return Circuit(tuple(circuit.names[at] for at in kept), gates, (moved[circuit.root],))
+    return circuit.on_only(kept), p[kept], q[kept]
 
 
 def by_whole_diagram(system: System, node_limit: int) -> Settled | None:

@@ -12,7 +12,6 @@ import flint
 import sympy
 
 from glsymbolic.analysis.estimation.estimate import check_method
-from glsymbolic.analysis.estimation.settling import renumbered
 from glsymbolic.analysis.formulas.polynomials import Ring
 from glsymbolic.analysis.problem import checked_limit, problem
 from glsymbolic.components.data import ComponentData, Data
@@ -79,7 +78,7 @@ def estimator_variance(
         raise InputError(f"estimator_variance takes one point of a curve at a time, got the shape {given.shape}")
     # Known components are no longer drawn, so they belong to no layer.
     kept = [at for at in range(len(circuit.names)) if at not in given.known]
-    question = _Question(whole_diagram(renumbered(circuit.restricted(given.known), kept), limit), method, count)
+    question = _Question(whole_diagram(circuit.restricted(given.known).on_only(kept), limit), method, count)
     is_symbolic = given.symbols or count.free_symbols or factor.free_symbols
     if not is_symbolic and (given.kind == "float" or in_floats(gamma)):
         return _in_floats(question, given, kept, factor)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from glsymbolic.display import rich
 from glsymbolic.display.labels import number_label, value_label
 from glsymbolic.errors import InputError, TooLargeError, counted, several
+from glsymbolic.logic.formula_text import formula_latex, latex_name
 from glsymbolic.logic.names import runs_of
-from glsymbolic.logic.printing import formula_latex, latex_name
 from glsymbolic.values import nearest_float, whole_number
 
 if TYPE_CHECKING:

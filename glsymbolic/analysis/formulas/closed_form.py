@@ -11,6 +11,7 @@ from glsymbolic.components.data import ComponentData
 from glsymbolic.diagram import exact
 from glsymbolic.diagram.plan import Plan, Step
 from glsymbolic.errors import TooLargeError
+from glsymbolic.logic.circuit import is_negated, node_of
 
 _MAX_NESTED_SYMBOLS = 250_000
 _MAX_DEPTH = 30
@@ -42,16 +43,18 @@ def _nested(plan: Plan, works: list[sympy.Expr], most_symbols: int) -> sympy.Exp
     formula = dict(enumerate([sympy.S.Zero, *works]))
     symbols, depth = dict.fromkeys(formula, 1), dict.fromkeys(formula, 0)
     for step in plan.steps:
-        tests = [1 - formula[x >> 1] if x & 1 else formula[x >> 1] for x in step.tests]
-        lengths = [symbols[x >> 1] for x in step.tests]
+        tests = [1 - formula[node_of(x)] if is_negated(x) else formula[node_of(x)] for x in step.tests]
+        lengths = [symbols[node_of(x)] for x in step.tests]
         if _is_conjunction(step):
             formula[step.node], symbols[step.node] = sympy.Mul(*tests), sum(lengths)
         else:
-            formula[step.node], symbols[step.node] = _in_terms_of(step, [formula[x >> 1] for x in step.tests], lengths)
-        depth[step.node] = 1 + max(depth[x >> 1] for x in step.tests)
+            formula[step.node], symbols[step.node] = _in_terms_of(
+                step, [formula[node_of(x)] for x in step.tests], lengths
+            )
+        depth[step.node] = 1 + max(depth[node_of(x)] for x in step.tests)
         if symbols[step.node] > most_symbols or depth[step.node] > _MAX_DEPTH:
             raise exact.too_long_to_spell()
-    return 1 - formula[plan.root >> 1] if plan.root & 1 else formula[plan.root >> 1]
+    return 1 - formula[node_of(plan.root)] if is_negated(plan.root) else formula[node_of(plan.root)]
 
 
 def _is_conjunction(step: Step) -> bool:
@@ -64,7 +67,9 @@ def _is_conjunction(step: Step) -> bool:
 def _in_terms_of(step: Step, parts: list[sympy.Expr], lengths: list[int]) -> tuple[sympy.Expr, int]:
     """A module's polynomial in its inputs' formulas, and how many symbols it holds."""
     stand_in = {part: part if part.is_Rational or part.is_Symbol else sympy.Dummy() for part in parts}
-    ring = Ring([1 - stand_in[part] if x & 1 else stand_in[part] for part, x in zip(parts, step.tests, strict=True)])
+    ring = Ring(
+        [1 - stand_in[part] if is_negated(x) else stand_in[part] for part, x in zip(parts, step.tests, strict=True)]
+    )
     polynomial = exact.Expansion(ring.one, exact.MAX_TERMS // 10).of_step(step, ring.elements)
     length = {stand_in[part]: size for part, size in zip(parts, lengths, strict=True)}
     sizes = [length[leaf] for leaf in ring.plain]

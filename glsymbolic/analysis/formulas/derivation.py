@@ -17,8 +17,8 @@ from glsymbolic.diagram.floats import node_values
 from glsymbolic.diagram.plan import readable_diagram
 from glsymbolic.errors import InputError, TooLargeError, printable
 from glsymbolic.logic.circuit import Circuit
+from glsymbolic.logic.formula_text import formula_latex, latex_name
 from glsymbolic.logic.operands import ConditionLike
-from glsymbolic.logic.printing import formula_latex, latex_name
 from glsymbolic.values import Value
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from glsymbolic.display import rich
 from glsymbolic.display.labels import TOO_LONG, Label, name_label, value_label
 from glsymbolic.errors import TooLargeError, several
-from glsymbolic.logic.printing import formula_latex
+from glsymbolic.logic.formula_text import formula_latex
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -13,7 +13,6 @@ from glsymbolic.components.data import ComponentData, Components, PerComponent, 
 from glsymbolic.diagram.curves import curve
 from glsymbolic.diagram.plan import Plan, plan
 from glsymbolic.errors import InputError, TooLargeError
-from glsymbolic.logic.circuit import Circuit
 from glsymbolic.logic.operands import ConditionLike
 from glsymbolic.values import Floats, Value, vanishes
 
@@ -35,7 +34,7 @@ def mttf(fails: ConditionLike, *, rate: PerComponent, failed: Components = ()) -
     if data.kind == "curve":
         raise InputError("rate must be a number, a symbol or a mapping of those, got an array")
     require_monotone(circuit, "mttf")
-    works = Circuit(circuit.names, circuit.gates, (circuit.root ^ 1,)).restricted(data.known)
+    works = circuit.negated().restricted(data.known)
     exact = data.kind == "exact"
     if works.evaluate([value is not None and vanishes(value) for value in data.values])[0]:
         return sympy.oo if exact else math.inf

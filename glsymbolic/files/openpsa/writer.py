@@ -17,7 +17,18 @@ from glsymbolic.errors import InputError, TooLargeError, listed, printable, show
 from glsymbolic.files.openpsa.complements import negated_events
 from glsymbolic.files.openpsa.expressions import MISSION_TIME
 from glsymbolic.files.text import PathLike, as_path, write_new
-from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Gate, Op, position_of, variable
+from glsymbolic.logic.circuit import (
+    FALSE,
+    TRUE,
+    Builder,
+    Gate,
+    Op,
+    is_negated,
+    negation,
+    node_of,
+    position_of,
+    variable,
+)
 from glsymbolic.logic.compiler import add_gate
 from glsymbolic.logic.operands import Condition, ConditionLike, as_condition
 from glsymbolic.logic.parts import Named, component_names, key_of, operands_of, postorder
@@ -128,7 +139,7 @@ class _PlainBuilder(Builder):
             return self.any_of([self.all_of(row[start : start + k]) for start in range(len(row) - k + 1)])
         if gate.op in (Op.THRESHOLD, Op.CONNECTED):
             return self._unfolded(gate)
-        if gate.op == Op.AT_LEAST and len({literal >> 1 for literal in gate.inputs}) < len(gate.inputs):
+        if gate.op == Op.AT_LEAST and len({node_of(literal) for literal in gate.inputs}) < len(gate.inputs):
             return self._without_repeats(gate.detail, gate.inputs)
         self.arguments += len(gate.inputs)
         if len(self.gates) >= MAX_GATES or self.arguments > MAX_ARGUMENTS:
@@ -138,7 +149,7 @@ class _PlainBuilder(Builder):
     def _without_repeats(self, k: int, inputs: Sequence[int]) -> int:
         """Decide each repeated input first. SCRAM refuses a repeat, and can miscount one that hides in a gate."""
         counts = Counter(inputs)
-        opposed = counts & Counter(literal ^ 1 for literal in inputs)
+        opposed = counts & Counter(negation(literal) for literal in inputs)
         counts, k = counts - opposed, k - opposed.total() // 2  # of x and its negation, exactly one is true
         repeated = [(literal, count) for literal, count in counts.items() if count > 1]
         single = [literal for literal, count in counts.items() if count == 1]
@@ -215,7 +226,7 @@ class _Writer:
         self.queue: list[tuple[str, str, int]] = []  # the identifier, label and literal of each gate to write
         if isinstance(condition, Named):
             self.titles[self.root] = condition.name
-        self.titles.setdefault(self.root, "top" if self.root ^ 1 not in self.titles else "")
+        self.titles.setdefault(self.root, "top" if negation(self.root) not in self.titles else "")
 
     def _compile(self, condition: Condition) -> int:
         variables = {name: variable(position) for position, name in enumerate(self.names)}
@@ -248,7 +259,7 @@ class _Writer:
 
     def _gate(self, literal: int) -> str:
         if literal not in self.gates:
-            opposite = self.titles.get(literal ^ 1)
+            opposite = self.titles.get(negation(literal))
             title = self.titles.get(literal) or (f"not_{opposite}" if opposite else "")
             self.gates[literal] = self.identifiers.claim(title) if title else self.identifiers.numbered("g")
             self.queue.append((self.gates[literal], title, literal))
@@ -257,22 +268,22 @@ class _Writer:
     def _argument(self, literal: int) -> str:
         if literal <= TRUE:
             return _constant(literal == TRUE)
-        if literal >> 1 >= self.builder.first_gate:
+        if node_of(literal) >= self.builder.first_gate:
             return f'<gate name="{self._gate(literal)}"/>'
         position = position_of(literal)
         self.used.add(position)
         event = f'<{"house" if position in self.known else "basic"}-event name="{self.events[position]}"/>'
-        return event if literal & 1 else f"<not>{event}</not>"
+        return event if is_negated(literal) else f"<not>{event}</not>"
 
     def _formula(self, literal: int) -> list[str]:
-        if literal >> 1 < self.builder.first_gate:
+        if node_of(literal) < self.builder.first_gate:
             return [self._argument(literal)]
-        op, inputs, k = self.builder.gates[(literal >> 1) - self.builder.first_gate]
-        negative = literal & 1
+        op, inputs, k = self.builder.gates[node_of(literal) - self.builder.first_gate]
+        negative = is_negated(literal)
         if op == Op.XOR:
-            tag, attributes, inputs = "xor", "", (inputs[0] ^ 1, inputs[1] ^ 1 ^ negative)
+            tag, attributes, inputs = "xor", "", (negation(inputs[0]), inputs[1] if negative else negation(inputs[1]))
         else:
-            inputs = tuple(each ^ negative for each in inputs)
+            inputs = tuple(map(negation, inputs)) if negative else inputs
             tag = "atleast" if op == Op.AT_LEAST else "or" if negative else "and"
             attributes = f' min="{len(inputs) - k + 1 if negative else k}"' if op == Op.AT_LEAST else ""
         return [f"<{tag}{attributes}>", *(f"  {self._argument(each)}" for each in inputs), f"</{tag}>"]
