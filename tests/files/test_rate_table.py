@@ -332,3 +332,38 @@ def test_a_damaged_old_or_swollen_workbook_is_refused(workbook, monkeypatch):
     monkeypatch.setattr(table_sources, "MAX_BYTES", len(whole))
     with pytest.raises(gl.TooLargeError, match="unpacks to more"):
         gl.read_table(path)
+
+
+def test_escaped_line_ends_in_a_workbook_are_decoded(workbook):
+    path = workbook(Rates=[["name", "rate_x000D_"], ["main_x000D__x000a_pump", 1e-5], ["valve_x1000_", "2e-6_x000D_"]])
+    assert gl.read_table(path) == {"rate": {"main pump": 1e-5, "valve_x1000_": 2e-6}}
+
+
+def merged(path, *ranges):
+    book = openpyxl.load_workbook(path)
+    for cells in ranges:
+        book.active.merged_cells.add(cells)  # unlike merge_cells, it keeps what the covered cells hold
+    book.save(path)
+    return path
+
+
+@pytest.mark.parametrize("covered", [None, 7e-5])
+def test_a_rate_in_merged_cells_is_refused_as_merged(workbook, covered):
+    path = merged(workbook(Rates=[["name", "rate"], ["a", 1e-5], ["b", covered]]), "B2:B3")
+    with pytest.raises(gl.InputError, match=r'cell B3: rate of "b": the cells B2:B3 are merged'):
+        gl.read_table(path)
+
+
+def test_merged_cells_that_join_no_components_do_no_harm(workbook):
+    rows = [["Plant"], ["name", "rate", "maker"], ["a", 1e-5, "Acme"], [], ["b", 2e-5]]
+    assert gl.read_table(merged(workbook(Rates=rows), "A1:C1", "A3:A4", "B3:B4", "C3:C5")) == {
+        "rate": {"a": 1e-5, "b": 2e-5}
+    }
+
+
+def test_cells_that_may_be_one_number_with_a_thousands_comma_are_warned_of(tmp_path, recwarn):
+    path = tmp_path / "rates.csv"
+    path.write_text("name,FIT,type\npump,1,500\n")
+    assert (gl.read_table(path, column="FIT"), len(recwarn)) == ({"rate": {"pump": 1e-9}}, 0)
+    with pytest.warns(gl.AccuracyWarning, match='line 2: "1,500" is read as two cells'):
+        gl.read_table(path)

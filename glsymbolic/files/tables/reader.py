@@ -13,7 +13,7 @@ from decimal import Decimal
 from itertools import islice
 from typing import Any
 
-from glsymbolic.errors import InputError, InputTypeError, listed, shown, suggestion
+from glsymbolic.errors import AccuracyWarning, InputError, InputTypeError, listed, shown, suggestion
 from glsymbolic.files.tables import headers
 from glsymbolic.files.tables.doubts import may_scale, states_unit
 from glsymbolic.files.tables.headers import exponent_of, name_rank, plain, quantity_of
@@ -25,6 +25,7 @@ HEADER_WITHIN = 100
 
 _EXACT = decimal.Context(prec=250, traps=[])
 _HALVES = re.compile(r"\d+,(?:\d{3}\.\d+|\d+([eE][-+]?\d+|%)?)")
+_THOUSANDS = re.compile(r"\d{1,3},\d{3}(?:\.\d+)?")
 _UNITS = {"rate": "per hour, FIT or per 10^6 h", "p": "% or none", "q": "% or none"}
 
 
@@ -289,6 +290,7 @@ class _Table:
         following = self.header.cell(self.values + 1).text
         is_text = not following or headers.NOTE_COLUMN.fullmatch(plain(following))
         ragged = len({len(row.cells) for row in self.rows}) > 1
+        doubts = []
         for row in self.rows if self.grid.delimiter else ():
             whole, rest = row.cell(self.values).text, row.cell(self.values + 1).text
             extra = next((cell.text for cell in row.cells[width:] if cell.text), "")
@@ -302,10 +304,16 @@ class _Table:
                         f"{shown(halves[0])} may be one number cut in two by its comma; "
                         "use a decimal point, or semicolons between the columns",
                     )
+                if _THOUSANDS.fullmatch(halves[0]) and not quantity_of(following):
+                    doubts.append(
+                        f"{self.grid.place(row)}: {shown(halves[0])} is read as two cells, and not as one number"
+                    )
             if extra:
                 raise self.grid.error(
                     row, None, f"the row has more cells than the header: {shown(extra)} is under none"
                 )
+        if doubts and not self.chosen:
+            warnings.warn(f"{doubts[0]}; if that is right, pass column={self.title}", AccuracyWarning, stacklevel=4)
 
     def _text(self, row: Row, column: int, what: str) -> str:
         cell = row.cell(column)

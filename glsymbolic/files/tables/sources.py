@@ -5,10 +5,12 @@ from __future__ import annotations
 import contextlib
 import csv
 import io
+import itertools
 import re
 import unicodedata
 import warnings
 import zipfile
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -20,6 +22,10 @@ MAX_ROWS = 250_000
 MAX_CELLS = 5_000_000
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad"))
+
+# How a workbook stores what XML cannot hold. openpyxl has already dropped what tells any other _x1234_ from plain text.
+_ESCAPED = re.compile(r"_x(00[01][0-9A-F]|005F)_", re.IGNORECASE)
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref\s*=\s*["']([A-Z]+[0-9]+:[A-Z]+[0-9]+)["']""")
 
 
 class Cell(NamedTuple):
@@ -142,7 +148,35 @@ class Workbook:
                 sheet.reset_dimensions()  # some programs state a wrong size, which would cut the table short
             pairs = enumerate(zip(values.iter_rows(), formulas.iter_rows(), strict=True), 1)
             rows = (Row(line, list(map(_cell, *pair))) for line, pair in pairs)
-            return Grid(source, _filled(source, rows), name=name)
+            return Grid(source, _marking_merged(source, _filled(source, rows), _merged_ranges(values)), name=name)
+
+
+def _merged_ranges(sheet: Any) -> list[str]:
+    with sheet._get_source() as xml:  # a sheet that is read row by row does not offer them
+        return [ref.decode() for ref in _MERGED.findall(xml.read())]
+
+
+def _marking_merged(source: str, rows: list[Row], ranges: list[str]) -> list[Row]:
+    """A value across several rows may be for each or for all together, and a covered cell may hide another."""
+    from openpyxl.utils import range_boundaries
+
+    width, work = max((len(row.cells) for row in rows), default=0), 0
+    lines = [row.line for row in rows]
+    for ref in ranges:
+        left, top, right, bottom = range_boundaries(ref)
+        covered, columns = (
+            rows[bisect_left(lines, top) : bisect_right(lines, bottom)],
+            range(left - 1, min(right, width)),
+        )
+        if (work := work + len(covered) * len(columns)) > MAX_CELLS:
+            raise TooLargeError(f"{source} is past the limit of {MAX_CELLS:,} merged cells")
+        visible = covered[0].cell(left - 1).text if covered and covered[0].line == top else ""
+        for row, column in itertools.product(covered, columns):
+            if not visible or row.cell(column).text != visible:
+                row.cells.extend([Cell("")] * (column + 1 - len(row.cells)))
+                fault = f"the cells {ref} are merged; unmerge them, and give each row its own"
+                row.cells[column] = row.cells[column]._replace(fault=fault)
+    return rows
 
 
 def _cell(saved: Any, typed: Any) -> Cell:
@@ -154,7 +188,7 @@ def _cell(saved: Any, typed: Any) -> Cell:
     if saved.data_type == "e":
         return Cell(str(value), fault=f"the cell holds the error {shown(value)}")
     if isinstance(value, str | bool):
-        return Cell(tidy(str(value)))
+        return Cell(tidy(_ESCAPED.sub(lambda match: chr(int(match[1], 16)), str(value))))
     if not isinstance(value, int | float):
         return Cell(str(value), fault=f"the spreadsheet has made a date or a time of this cell, {value}; retype it")
     if typed.data_type == "f" and value == 0:
