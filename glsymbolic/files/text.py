@@ -36,19 +36,19 @@ _SIGNATURES = {
 _DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.:-]{1,40})["']""")
 
 
-class _FileError(InputError, OSError):
+class _FileError(OSError, InputError):
     pass
 
 
-class _MissingFileError(InputError, FileNotFoundError):
+class _MissingFileError(FileNotFoundError, InputError):
     pass
 
 
-class _ExistingFileError(InputError, FileExistsError):
+class _ExistingFileError(FileExistsError, InputError):
     pass
 
 
-class _ForbiddenFileError(InputError, PermissionError):
+class _ForbiddenFileError(PermissionError, InputError):
     pass
 
 
