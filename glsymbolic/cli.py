@@ -16,6 +16,9 @@ from typer import Argument, Option
 
 from glsymbolic import __version__
 from glsymbolic.errors import GLError, InputError, printable
+from glsymbolic.files.text import as_path, write_new
+from glsymbolic.reports.console import for_console
+from glsymbolic.reports.picture_file import save_picture
 
 if TYPE_CHECKING:
     from glsymbolic.reports.commands import Report
@@ -84,23 +87,29 @@ def analyze(
     from glsymbolic.analysis.estimation.estimate import assess
     from glsymbolic.files.load import load
     from glsymbolic.reports import commands as reports
+    from glsymbolic.reports.specification import specification_report
 
     study = load(*files, top=top, time=time)
     down, up = _names(failed, study.components), _names(working, study.components)
     given = study._given(down, up)
     if plot is not None:
-        from glsymbolic.reports.curve_file import save_curve
-
-        save_curve(study, plot, failed=down, working=up, node_limit=node_limit, overwrite=overwrite)
+        save_picture(
+            lambda ax: study.draw(failed=down, working=up, node_limit=node_limit, ax=ax), plot, overwrite=overwrite
+        )
     result = assess(study.fails, **given, node_limit=node_limit, rel_error=rel_error, seed=seed)
-    parts = [reports.probability_report(study, result, given, down, up)]
+    parts = [
+        reports.probability_report(study, result, given, down, up),
+        specification_report(study, result, down, up, node_limit=node_limit, rel_error=rel_error, seed=seed),
+    ]
     if cut_sets:
-        parts.append(reports.cut_set_report(study, cut_sets, down, up))
+        keys = ["cut_sets", "cut_set_count"]
+        parts.append(reports.or_why_not("cut sets", keys, lambda: reports.cut_set_report(study, cut_sets, down, up)))
     if importance:
-        parts.append(reports.importance_report(study, importance, given | {"node_limit": node_limit}))
+        data = given | {"node_limit": node_limit}
+        parts.append(
+            reports.or_why_not("importance", ["importance"], lambda: reports.importance_report(study, importance, data))
+        )
     _show(as_json, *parts)
-    if study.specified_fails is not None and study.specified_fails != study.fails:
-        _tell("This is the probability for [model]; glsymbolic verify compares that with [specification].")
 
 
 @app.command()
@@ -128,7 +137,6 @@ def repair(
     """Mend a GL-model, changing as few edges as it can."""
     from glsymbolic.files.load import load
     from glsymbolic.files.model.writer import save
-    from glsymbolic.files.text import as_path
     from glsymbolic.models.repair import repair as repaired
     from glsymbolic.reports.commands import repair_report
 
@@ -183,7 +191,6 @@ def longest_period(
 def examples(folder: Annotated[str, Argument(help="Where to put them.")] = ".") -> None:
     """Copy the shipped examples into a folder. No file is replaced."""
     from glsymbolic.files.load import examples as shipped
-    from glsymbolic.files.text import as_path, write_new
 
     target = as_path(folder)
     try:
@@ -213,17 +220,17 @@ def _show(as_json: bool, *reports: Report) -> None:
         sys.set_int_max_str_digits(0)  # a count of states can have any number of digits
         print(json.dumps({key: value for report in reports for key, value in report.values.items()}, indent=2))
     else:
-        print("\n".join(line for report in reports for line in report.lines))
+        print(for_console("\n".join(line for report in reports for line in report.lines), sys.stdout.encoding))
 
 
 def _tell(message: Any) -> None:
-    print(message, file=sys.stderr)
+    print(for_console(str(message), sys.stderr.encoding), file=sys.stderr)
 
 
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # not every console has ∨
+            stream.reconfigure(errors="backslashreplace")  # a name may hold any letter
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: _tell(f"Warning: {message}")
         try:

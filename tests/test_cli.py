@@ -1,5 +1,7 @@
 import json
+import math
 import os
+import re
 import subprocess
 import sys
 
@@ -121,3 +123,64 @@ def test_help_imports_nothing_heavy():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "analyze" in done.stdout
     assert not {"sympy", "matplotlib", "numpy"} & {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+
+
+WRONG = """
+[components]
+names = "x1..x6"
+rate = 1e-4
+time = 100
+[model]
+cycle = ["x1 + x2", "x1x2 + x3", "x1x2x3 + x4x5", "x4 + x6", "x4 + x5"]
+[specification]
+works = "atleast(4, x1..x6)"
+"""
+
+
+def test_analyze_says_that_a_model_contradicts_its_specification(run, tmp_path):
+    (tmp_path / "m.toml").write_text(WRONG)
+    q = -math.expm1(-0.01)
+    specified = sum(math.comb(6, k) * q**k * (1 - q) ** (6 - k) for k in range(3, 7))
+    status, out, _ = run("analyze", "m.toml")
+    assert (status, "contradicts its specification in 6 states (6 optimistic, 0 pessimistic)" in out) == (0, True)
+    assert f"by the specification: {specified:.9g}"[:-5] in out
+    result = json.loads(run("analyze", "m.toml", "--json")[1])
+    assert (result["verified"], result["specified_probability"]) == (False, pytest.approx(specified, rel=1e-12))
+    assert result["probability"] < 0.75 * specified
+
+
+def test_a_known_failure_counts_in_the_specification_though_the_model_forgot_the_component(run, tmp_path):
+    (tmp_path / "m.toml").write_text("[components]\nq = 0.1\n[model]\nworks = 'a'\n[specification]\nworks = 'a & b'")
+    result = json.loads(run("analyze", "m.toml", "--failed", "b", "--json")[1])
+    assert (result["probability"], result["verified"], result["specified_probability"]) == (0.1, False, 1)
+
+
+def test_analyze_says_that_a_model_agrees_or_was_not_checked(run):
+    assert "agrees with its specification" in run("analyze", LINE)[1]
+    assert json.loads(run("analyze", LINE, "--json")[1])["verified"] is True
+    status, out, _ = run("analyze", PAPER, "--node-limit", "2")
+    assert (status, "was not checked against its specification" in out) == (0, True)
+    assert json.loads(run("analyze", PAPER, "--node-limit", "2", "--json")[1])["verified"] is None
+    assert "verified" not in json.loads(run("analyze", str(gl.example("cooling.xml")), "--json")[1])
+
+
+def test_analyze_gives_what_it_can_of_a_system_that_is_not_monotone(run, tmp_path):
+    (tmp_path / "m.toml").write_text("[components]\nq = 0.1\n[model]\nfails = 'a xor b'")
+    status, out, _ = run("analyze", "m.toml", "--cut-sets", "3", "--importance", "1")
+    assert (status, "0.18 (exact)" in out, "No cut sets: fails is not monotone" in out) == (0, True, True)
+    result = json.loads(run("analyze", "m.toml", "--cut-sets", "3", "--importance", "1", "--json")[1])
+    assert (result["cut_sets"], "not monotone" in result["cut_sets_left_out"], len(result["importance"])) == (
+        None,
+        True,
+        1,
+    )
+
+
+def test_a_console_without_the_signs_of_logic_gets_ascii_that_reads_back(tmp_path):
+    text = """[model]\ncycle = ["left | right", "0"]\n[specification]\nworks = '~left & pump | right & "a¬b"'"""
+    (tmp_path / "m.toml").write_text(text, encoding="utf-8")
+    command = [sys.executable, "-m", "glsymbolic", "repair", tmp_path / "m.toml"]
+    out = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"}).stdout
+    old, new = re.findall(r"f1 (?:was|now) (.*?)\r?\n", out.decode("cp1252"))
+    assert (old, set("|&~") <= set(new), "\\u" in new) == ("left | right", True, False)
+    assert gl.equivalent(new, '~left & pump | right & "a¬b"')

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import sympy
 
-from glsymbolic.errors import TooLargeError, listed, printable, several
+from glsymbolic.errors import InputError, TooLargeError, listed, printable, several
 from glsymbolic.files.study import Study
 from glsymbolic.logic.lexer import quoted
 from glsymbolic.logic.parts import component_names, with_states
@@ -30,6 +30,18 @@ class Report(NamedTuple):
     values: dict[str, Any]
 
 
+def figure_of(result: Estimate) -> str:
+    return f"{result.value:.12g} (exact)" if result.method == "exact" else str(result)
+
+
+def or_why_not(title: str, keys: Sequence[str], make: Callable[[], Report]) -> Report:
+    """A part of a report or, where it cannot be given, the reason, so that the other parts still are."""
+    try:
+        return make()
+    except (InputError, TooLargeError) as error:
+        return Report(["", f"No {title}: {error}"], dict.fromkeys(keys) | {f"{keys[0]}_left_out": str(error)})
+
+
 def probability_report(
     study: Study, result: Estimate, given: dict[str, Any], failed: Sequence[str], working: Sequence[str]
 ) -> Report:
@@ -38,11 +50,10 @@ def probability_report(
     setting += [
         f"given {listed(names, 20)} {state}" for names, state in ((failed, "failed"), (working, "working")) if names
     ]
-    figure = f"{result.value:.12g} (exact)" if result.method == "exact" else str(result)
     lines = [
         *([printable(study.title)] if study.title else []),
         "; ".join(setting),
-        f"Probability of failure: {figure}",
+        f"Probability of failure: {figure_of(result)}",
     ]
     formula, meaning = _closed_form(study, given) if result.method == "exact" else (None, "")
     if formula is not None:
