@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import sympy
 
 from glsymbolic.errors import GLError, InputError, TooLargeError, listed, printable, shown, suggestion
-from glsymbolic.logic.names import check_count, indexed_parts, name_range, standard_spelling
+from glsymbolic.logic.names import check_count, indexed_parts, name_range, standard_spelling, without_bar
 
 MAX_NESTING = 100
 
@@ -40,7 +40,8 @@ _ADVICE = {
     '"': "this quotation mark is never closed, or what it quotes is empty",
 }
 
-_WORD = r"[^\W\d₀-₉](?:_\{\s*\w+\s*\}|\w)*"
+# A word ends where an index is followed by a letter under a bar.
+_WORD = r"[^\W\d₀-₉](?:_\{\s*\w+\s*\}|(?!(?<=[0-9₀-₉}])[^\W\d_][\u0304\u0305])\w)*"
 QUOTED = r'"(?:[^"\\\n]|\\["\\]|\\u\{(?:10[0-9a-f]{4}|[0-9a-f]{1,5})\})+"'
 _INDEX = r"(?:_?[0-9]+|_\{\s*[0-9]+\s*\}|[₀-₉]+)"
 _TOKEN = re.compile(
@@ -75,10 +76,16 @@ class Vocabulary:
     """The declared names. A ``closed`` vocabulary allows no others; ``meanings`` says what some stand for."""
 
     def __init__(
-        self, names: Iterable[str] = (), *, closed: bool = False, meanings: Mapping[str, Any] | None = None
+        self,
+        names: Iterable[str] = (),
+        *,
+        closed: bool = False,
+        meanings: Mapping[str, Any] | None = None,
+        reads_bars: bool = True,
     ) -> None:
         self.names = dict.fromkeys(names)
         self.closed = closed
+        self.reads_bars = reads_bars
         self.meanings = {} if meanings is None else meanings
 
     @functools.cached_property
@@ -88,10 +95,24 @@ class Vocabulary:
             declared.setdefault(standard_spelling(name), []).append(name)
         return declared
 
+    @functools.cached_property
+    def _barred_letters(self) -> set[str]:
+        return {name[0] for name in self.names if without_bar(name)}
+
+    def under_bar(self, name: str) -> str:
+        """The name that ``ȳ1`` negates. Empty if it is a name itself: declared, or beside a declared ``ȳ2``."""
+        plain = without_bar(name)
+        if not plain or not self.reads_bars or name in self.names:
+            return ""
+        (plain,) = self.split(plain)
+        return plain if plain in self.names or name[0] not in self._barred_letters else ""
+
     def split(self, word: str) -> list[str]:
         """The names that a word spells: one, or several side by side."""
         if word in self.names:
             return [word]
+        if all(map(self.under_bar, word)):
+            return list(word)
         names = []
         for part in indexed_parts(word) or [standard_spelling(word)]:
             declared = [part] if part in self.names else self._by_spelling.get(part, [part])
@@ -120,7 +141,7 @@ def is_plain_name(name: str) -> bool:
     reserved = name.lower() in _KINDS or name.lower() in _CONSTANTS or name.lower() in _OPERATOR_WORDS
     if reserved or not re.fullmatch(_WORD, name) or _V_FOR_OR.fullmatch(name) or _STRAY_INDEX.fullmatch(name):
         return False
-    return Vocabulary().split(name) == [name]
+    return Vocabulary().split(name) == [name] and not without_bar(name)
 
 
 def quoted(name: str) -> str:
@@ -175,7 +196,11 @@ def _read(match: re.Match[str], vocabulary: Vocabulary, calls: Collection[str]) 
         first, last = vocabulary.split(match["first"]), vocabulary.split(match["last"])
         if len(first) > 1 or len(last) > 1:
             raise InputError("each end of a range must be one name")
-        yield Token("MEMBERS", text, at, [vocabulary.meaning(name) for name in name_range(first[0], last[0])])
+        ends = [vocabulary.under_bar(first[0]), vocabulary.under_bar(last[0])]
+        if all(ends):
+            yield Token("NOT", text, at)
+        names = name_range(*(ends if all(ends) else first + last))
+        yield Token("MEMBERS", text, at, [vocabulary.meaning(name) for name in names])
     elif match["quoted"]:
         yield Token("NAME", text, at, vocabulary.meaning(unquoted(text)))
     elif match["number"]:
@@ -216,7 +241,9 @@ def _read_word(match: re.Match[str], vocabulary: Vocabulary, calls: Collection[s
     for name in vocabulary.split(word):
         if name.lower() in _OPERATOR_WORDS and vocabulary.closed and name not in vocabulary.names:
             raise InputError(_ambiguous(name))
-        yield Token("NAME", word, at, vocabulary.meaning(name))
+        if plain := vocabulary.under_bar(name):
+            yield Token("NOT", word, at)
+        yield Token("NAME", word, at, vocabulary.meaning(plain or name))
 
 
 def _ambiguous(word: str) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
@@ -50,6 +51,16 @@ def standard_spelling(word: str) -> str:
     """``x10`` for ``x_10``, ``x_{10}`` and ``x₁₀``; ``pump_1`` for ``pump_{1}``; any other word as it is."""
     parts = indexed_parts(word)
     return parts[0] if len(parts) == 1 else re.sub(r"[{}\s]", "", word)
+
+
+def without_bar(name: str) -> str:
+    """``y1`` for ``ȳ1``, whose letter and bar are one character. Empty for any other name, such as a longer word."""
+    if name.isascii():
+        return ""
+    letter = unicodedata.normalize("NFD", name[0])
+    if letter[1:] != "\u0304" or (name[1:] and len(indexed_parts(name)) != 1):
+        return ""
+    return letter[0] + name[1:]
 
 
 def stem_and_number(name: str) -> tuple[str, str] | None:

@@ -30,8 +30,9 @@ class AtLeast(Node):
     __slots__ = ()
 
     def __new__(cls, k: int, conditions: Iterable[ConditionLike] | str) -> Condition:
-        operands = as_conditions(conditions, "conditions", ordered=False)
-        k = whole_number(k, "k") - sum(operand is sympy.true for operand in operands)
+        k = whole_number(k, "k")
+        operands = as_conditions(conditions, "conditions", ordered=False, needed=k)
+        k -= sum(operand is sympy.true for operand in operands)
         unknown = [operand for operand in operands if not is_constant(operand)]
         if not 0 < k <= len(unknown):
             return sympy.true if k <= 0 else sympy.false
@@ -108,7 +109,7 @@ class Consecutive(Node):
 
     def __new__(cls, k: int, conditions: Iterable[ConditionLike] | str, circular: bool = False) -> Condition:
         k = whole_number(k, "k", least=1)
-        operands = as_conditions(conditions, "conditions")
+        operands = as_conditions(conditions, "conditions", needed=k)
         if not isinstance(circular, bool | BooleanAtom):
             raise InputTypeError(f"circular must be True or False, got {shown(circular)}")
         if longest_run([operand is sympy.true for operand in operands], bool(circular)) >= k:

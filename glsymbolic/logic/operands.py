@@ -10,7 +10,7 @@ import sympy
 from sympy.logic.boolalg import Boolean
 
 from glsymbolic.errors import InputError, InputTypeError, refusing_deep_nesting, shown
-from glsymbolic.logic.names import check_count, standard_spelling
+from glsymbolic.logic.names import check_count, standard_spelling, without_bar
 from glsymbolic.values import whole_number
 
 Condition: TypeAlias = Boolean
@@ -52,8 +52,11 @@ def as_condition(value: Any, argument: str = "condition", known: Collection[str]
 
 
 @functools.singledispatch
-def as_conditions(values: Any, argument: str, *, ordered: bool = True) -> tuple[Condition, ...]:
-    """A sequence of conditions. The parser adds text that lists them, such as ``"x1..x5, y"``."""
+def as_conditions(values: Any, argument: str, *, ordered: bool = True, needed: int = 0) -> tuple[Condition, ...]:
+    """A sequence of conditions. The parser adds text that lists them, such as ``"x1..x5, y"``.
+
+    Text that gives fewer than ``needed`` is refused where it looks like a slip, such as + for a comma.
+    """
     if not isinstance(values, Iterable) or isinstance(values, Mapping | bytes) or getattr(values, "ndim", 1) != 1:
         raise InputTypeError(f"{argument} must be a sequence of conditions, got {shown(values)}")
     if isinstance(values, set | frozenset):
@@ -68,9 +71,10 @@ def as_conditions(values: Any, argument: str, *, ordered: bool = True) -> tuple[
 
 
 def spellings_in(values: Iterable[Any]) -> list[str]:
-    """The names such as x_1 in some conditions, which text that stands beside them must not respell as x1."""
+    """The names such as x_1 and ȳ1 in some conditions, which text beside them must not read as x1 and ~y1."""
     symbols = (symbol for value in values if isinstance(value, Boolean) for symbol in value.free_symbols)
-    return sorted({symbol.name for symbol in symbols if standard_spelling(symbol.name) != symbol.name})
+    names = {symbol.name for symbol in symbols}
+    return sorted(name for name in names if standard_spelling(name) != name or without_bar(name))
 
 
 def works_from(works: Any, fails: Any, known: Collection[str] = ()) -> Condition:

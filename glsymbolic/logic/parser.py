@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -13,10 +13,13 @@ from glsymbolic.logic.lexer import Token, Vocabulary, located, tokens
 from glsymbolic.logic.nodes import AtLeast, Connected, Consecutive, Threshold
 from glsymbolic.logic.operands import Condition, all_of, any_of, as_condition, as_conditions, negated
 from glsymbolic.logic.patterns import block, rows_of, within
+from glsymbolic.values import whole_number
 
 # For each call: how many numbers it starts with, and how it is written.
 _CALLS = {
     "atleast": (1, "atleast(2, a, b, c)"),
+    "atmost": (1, "atmost(1, a, b, c)"),
+    "exactly": (1, "exactly(1, a, b, c)"),
     "consecutive": (1, "consecutive(2, x1..x11)"),
     "circular": (1, "circular(2, x1..x11)"),
     "within": (2, "within(2, 4, x1..x11)"),
@@ -43,7 +46,7 @@ def parse(text: str, names: Iterable[str | sympy.Symbol] | str | None = None) ->
         return read_condition(text, Vocabulary())
     if not isinstance(names, Iterable):
         raise InputTypeError(f"names must be a list of names or symbols, got {shown(names)}")
-    declared = read_conditions(names, Vocabulary()) if isinstance(names, str) else list(names)
+    declared = read_conditions(names, Vocabulary(reads_bars=False)) if isinstance(names, str) else list(names)
     for name in declared:
         if not isinstance(name, str | sympy.Symbol):
             raise InputTypeError(f"each of names must be a name or a symbol, got {shown(name)}")
@@ -57,8 +60,10 @@ def _condition_from_text(value: str, argument: str = "condition", known: Collect
 
 
 @as_conditions.register(str)
-def _conditions_from_text(values: str, argument: str, *, ordered: bool = True) -> tuple[Condition, ...]:
-    return tuple(read_conditions(values, Vocabulary()))
+def _conditions_from_text(
+    values: str, argument: str, *, ordered: bool = True, needed: int = 0
+) -> tuple[Condition, ...]:
+    return tuple(read_conditions(values, Vocabulary(), needed))
 
 
 def read_condition(text: str, vocabulary: Vocabulary) -> Condition:
@@ -74,11 +79,23 @@ def is_bare_product(text: str, vocabulary: Vocabulary) -> bool:
     return any(t.kind == "AND" for t in found) and all(t.kind in ("NAME", "NOT") or not t.text for t in found)
 
 
-def read_conditions(text: str, vocabulary: Vocabulary) -> list[Condition]:
-    """A list such as ``x1..x5, a | b``."""
+def read_conditions(text: str, vocabulary: Vocabulary, needed: int = 0) -> list[Condition]:
+    """A list such as ``x1..x5, a | b``. With fewer members than ``needed``, what it is for would be a constant."""
     if is_bare_product(text, vocabulary):
         raise InputError(f"put commas between the members of a list, or & in one condition; got {shown(text)}")
-    return _Reader(text).conditions(_items(text, vocabulary))
+    members = _Reader(text).conditions(_items(text, vocabulary))
+    _require_members(members, needed)
+    return members
+
+
+def _require_members(members: Sequence[Condition], needed: int) -> None:
+    """Refuse a list that is too short where an operator may stand for a comma, as in ``a + b + c``."""
+    for member in members if len(members) < needed else ():
+        if isinstance(member.args[0] if member.is_Not else member, sympy.Or | sympy.And | sympy.Xor):
+            raise InputError(
+                f"this asks for {shown(needed)} conditions, but the list gives {len(members)} at most, since "
+                f"{shown(str(member))} is one condition; put commas between the members of a list"
+            )
 
 
 class _Item(NamedTuple):
@@ -205,6 +222,11 @@ def _called(call: str, numbers: list[Any], operands: Any) -> Condition:
     match call:
         case "atleast":
             return AtLeast(numbers[0], operands)
+        case "atmost" | "exactly":
+            k = whole_number(numbers[0], "k")
+            _require_members(operands, k + 1 if call == "atmost" else min(k + 1, 2))
+            no_more = negated(AtLeast(k + 1, operands))
+            return no_more if call == "atmost" else all_of([AtLeast(k, operands), no_more])
         case "consecutive" | "circular":
             return Consecutive(numbers[0], operands, call == "circular")
         case "threshold":

@@ -67,6 +67,9 @@ class Node(Boolean):
         return self.class_key(), (1, key), sympy.S.One.sort_key(), sympy.S.One
 
     def _eval_subs(self, old: sympy.Basic, new: sympy.Basic) -> Condition:
+        if new.is_Mul and all(factor.is_Dummy for factor in new.args):
+            # With simultaneous=True sympy first puts in a product of two dummies, then replaces the later one.
+            new = max(new.args, key=lambda dummy: dummy.dummy_index)
         return self._xreplace({old: new})[0]
 
     def _xreplace(self, rule: Mapping[Any, Any]) -> tuple[Condition, bool]:
