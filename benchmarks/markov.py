@@ -9,15 +9,13 @@ Needs stormpy, and Linux or macOS for the peak memory.
 """
 
 import argparse
-import json
 import math
-import resource
-import subprocess
 import sys
 import tempfile
-import time
 from fractions import Fraction
 from pathlib import Path
+
+from measure import apart, serve_job, timed
 
 NAMES = ("hide", "fail", "find", "repair")
 POINTS = [(2, 3, 5, 7), (1, 1000, 17, 10**6), (101, 13, 1, 29)]
@@ -114,35 +112,22 @@ def with_stormpy(n):
 SOLVERS = {"glsymbolic": with_glsymbolic, "sympy.solve": with_sympy, "stormpy": with_stormpy}
 
 
-def child(solver, n):
+def solved(solver, n):
     solve = SOLVERS[solver](n)
     # Let sympy finish its lazy imports, for every solver alike.
     if solver != "stormpy":
         sum(sys.modules["sympy"].symbols("x y"))
-    print("started", flush=True)
-    start = time.perf_counter()
-    danger = solve()
-    seconds = time.perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    print(json.dumps({"seconds": seconds, "megabytes": peak, "values": [str(danger(point)) for point in POINTS]}))
+    danger, seconds = timed(solve)
+    return [str(danger(point)) for point in POINTS], seconds
 
 
-def measure(solver, n, cap):
+def measured(solver, n, cap):
     """Seconds, and whether the solver finished. Prints one row, and stops the run at a wrong answer."""
-    row = f"{len(states(n)):>6}  {solver:<12}"
-    command = [sys.executable, __file__, "--child", solver, str(n)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-        process.stdout.readline()
-        try:
-            output, _ = process.communicate(timeout=cap)
-        except subprocess.TimeoutExpired:
-            process.kill()
-            print(f"{row}{f'> {cap:g}':>10}{'-':>9}  stopped", flush=True)
-            return cap, False
-    if process.returncode:
-        sys.exit(f"{solver} failed")
-    result = json.loads(output.splitlines()[-1])
-    if [Fraction(value) for value in result["values"]] != [expected_danger(n, *point) for point in POINTS]:
+    row, result = f"{len(states(n)):>6}  {solver:<12}", apart(solved, solver, n, cap=cap)
+    if result["value"] is None:
+        print(f"{row}{result['seconds']:>10.0f}{'-':>9}  none", flush=True)
+        return result["seconds"], False
+    if [Fraction(value) for value in result["value"]] != [expected_danger(n, *point) for point in POINTS]:
         sys.exit(f"{solver} gave a wrong answer for {n} channels")
     print(f"{row}{result['seconds']:>10.3f}{result['megabytes']:>9.0f}  agrees", flush=True)
     return result["seconds"], True
@@ -152,28 +137,28 @@ def refusal(n):
     import glsymbolic
 
     solve = with_glsymbolic(n)
-    start = time.perf_counter()
-    try:
-        solve()
-    except glsymbolic.TooLargeError:
-        return f"{len(states(n))} states: refused in {time.perf_counter() - start:.2f} s"
-    return f"{len(states(n))} states: solved in {time.perf_counter() - start:.2f} s"
+
+    def outcome():
+        try:
+            solve()
+        except glsymbolic.TooLargeError:
+            return "refused"
+        return "solved"
+
+    how, seconds = timed(outcome)
+    return f"{len(states(n))} states: {how} in {seconds:.2f} s"
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--cap", type=float, default=60, help="seconds before a solver is stopped")
-    parser.add_argument("--child", nargs=2, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
-    if arguments.child:
-        child(arguments.child[0], int(arguments.child[1]))
-        return
 
     print(f"states  {'solver':<12}{'seconds':>10}{'peak MB':>9}  answer")
     for solver in SOLVERS:
-        measure(solver, 2, arguments.cap)  # small enough that every solver's answer gets checked
-    times = {solver: measure(solver, 4, arguments.cap) for solver in SOLVERS}
-    ours = {15: times.pop("glsymbolic"), 28: measure("glsymbolic", 6, arguments.cap)}
+        measured(solver, 2, arguments.cap)  # small enough that every solver's answer gets checked
+    times = {solver: measured(solver, 4, arguments.cap) for solver in SOLVERS}
+    ours = {15: times.pop("glsymbolic"), 28: measured("glsymbolic", 6, arguments.cap)}
     print()
     for size, (mine, done) in ours.items():
         for peer, (seconds, finished) in times.items():
@@ -183,4 +168,5 @@ def main():
 
 
 if __name__ == "__main__":
+    serve_job(globals())
     main()

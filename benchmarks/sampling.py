@@ -6,20 +6,14 @@ Times are wall-clock seconds for the whole call, conditions already built. Exits
 """
 
 import argparse
-import multiprocessing
 import random
-import time
 import warnings
 
 import numpy as np
 import sympy as sp
+from measure import apart, serve_job, timed
 
 import glsymbolic as gl
-
-
-def timed(function, *arguments, **keywords):
-    start = time.perf_counter()
-    return function(*arguments, **keywords), time.perf_counter() - start
 
 
 def require(holds, what):
@@ -45,23 +39,22 @@ def speed():
     # At the true q the dense sampler sees no hit, so it is checked where hits are common.
     common = gl.probability(fails, q={each: 100 * value for each, value in data.items()})
     require(abs(dense_hits(100 * q, 50_000, rng) / 50_000 - common) < 0.01, "dense sampling")
-    dense = 500_000 / timed(dense_hits, q, 500_000, rng)[1]
+    dense = 500_000 / timed(lambda: dense_hits(q, 500_000, rng))[1]
     print(f"  dense numpy         {dense:12,.0f} states/s")
     options = {"q": data, "method": "layered", "samples": 40_000_000, "seed": 0}
-    one, alone = timed(gl.estimate, fails, **options)
+    one, alone = timed(lambda: gl.estimate(fails, **options))
     print(f"  layered, 1 core     {one.samples / alone:12,.0f} states/s  {one.samples / alone / dense:.1f} x dense")
-    two, shared = timed(gl.estimate, fails, workers=2, **options)
+    two, shared = timed(lambda: gl.estimate(fails, workers=2, **options))
     print(f"  layered, 2 workers  {two.samples / shared:12,.0f} states/s  {alone / shared:.2f} x 1 core, with start-up")
     require(one == two and one.low <= truth <= one.high, f"{one!r}, {two!r} and the exact {truth}")
 
 
-def repyability_triples(triples, q, answers):
+def repyability_triples(triples, q):
     """A series of parallel triples, in which a processor's later appearances repeat its first."""
     import surpyval
     from repyability import NonRepairableRBD, PerfectReliability
 
     warnings.simplefilter("ignore")
-    start = time.perf_counter()
     life = surpyval.Exponential.from_params([-np.log1p(-q)])
     edges, models, first, before = [], {}, {}, "source"
     for number, triple in enumerate(triples):
@@ -73,10 +66,11 @@ def repyability_triples(triples, q, answers):
             first.setdefault(processor, node)
             edges += [(before, node), (node, after)]
         before = after
-    diagram = NonRepairableRBD([*edges, (before, "sink")], models)
-    answers.put("built")
-    found = diagram.unreliability_interval(1.0, method="subset", relative_tolerance=0.01, confidence=0.997, seed=0)
-    answers.put((found.estimate, found.lower, found.upper, time.perf_counter() - start))
+    options = {"method": "subset", "relative_tolerance": 0.01, "confidence": 0.997, "seed": 0}
+    found, seconds = timed(
+        lambda: NonRepairableRBD([*edges, (before, "sink")], models).unreliability_interval(1.0, **options)
+    )
+    return (found.estimate, found.lower, found.upper), seconds
 
 
 def triples(peer_timeout):
@@ -86,29 +80,19 @@ def triples(peer_timeout):
     while len(chosen) < 600:
         chosen.add(tuple(sorted(rng.sample(range(200), 3))))
     fails = sp.Or(*(sp.And(*(~x[i] for i in triple)) for triple in chosen))
-    auto, seconds = timed(gl.estimate, fails, q=q, rel_error=0.01, seed=0)
+    auto, seconds = timed(lambda: gl.estimate(fails, q=q, rel_error=0.01, seed=0))
     print(f"  auto to 1%          {seconds:7.2f} s  {auto!r}")
-    crude, slower = timed(gl.estimate, fails, q=q, method="crude", samples=10**9, seed=0)
+    crude, slower = timed(lambda: gl.estimate(fails, q=q, method="crude", samples=10**9, seed=0))
     print(f"  crude, 1e9 samples  {slower:7.2f} s  {crude!r}  {slower / seconds:.0f} x auto")
     # Bonferroni's inequalities: pairs of triples take off less than 1e-4 of the sum.
     least, most = 600 * q**3 * (1 - 1e-4), 600 * q**3
     require(auto.rel_error <= 0.01 and all(e.low <= most and e.high >= least for e in (auto, crude)), "triples")
 
-    context = multiprocessing.get_context("spawn")
-    answers = context.SimpleQueue()
-    peer = context.Process(target=repyability_triples, args=(sorted(chosen), q, answers))
-    peer.start()
-    peer.join(peer_timeout)
-    timed_out = peer.is_alive()
-    peer.kill()
-    got = []
-    while not answers.empty():
-        got.append(answers.get())
-    if len(got) < 2:
-        stage = "subset simulation" if got else "building its block diagram"
-        print(f"  RePyability         {f'no answer in {peer_timeout:g} s' if timed_out else 'failed'}, during {stage}")
+    peer = apart(repyability_triples, sorted(chosen), q, cap=peer_timeout)
+    if peer["value"] is None:
+        print(f"  RePyability         no answer in {peer['seconds']:.0f} s")
         return
-    value, low, high, taken = got[1]
+    (value, low, high), taken = peer["value"], peer["seconds"]
     print(f"  RePyability, subset {taken:7.2f} s  {value:.3g} in [{low:.3g}, {high:.3g}]  {taken / seconds:.0f} x auto")
     require(low <= most and high >= least, "RePyability's interval")
 
@@ -116,11 +100,11 @@ def triples(peer_timeout):
 def nus9601(path):
     print("nus9601, default settings, with the attempt at a diagram")
     study = gl.load(path)
-    result, seconds = timed(study.assess, seed=0)
+    result, seconds = timed(lambda: study.assess(seed=0))
     print(f"  assess              {seconds:7.2f} s  {result!r}, within {result.rel_error:.2%}")
-    auto, seconds = timed(gl.estimate, study.fails, **study.data, seed=0)
+    auto, seconds = timed(lambda: gl.estimate(study.fails, **study.data, seed=0))
     print(f"  estimate            {seconds:7.2f} s  {auto!r}, within {auto.rel_error:.2%}")
-    crude, seconds = timed(gl.estimate, study.fails, **study.data, method="crude", samples=10**8, seed=0)
+    crude, seconds = timed(lambda: gl.estimate(study.fails, **study.data, method="crude", samples=10**8, seed=0))
     print(f"  crude, 1e8 samples  {seconds:7.2f} s  {crude!r}")
     require(max(e.low for e in (result, auto, crude)) <= min(e.high for e in (result, auto, crude)), "nus9601")
 
@@ -142,4 +126,5 @@ def main():
 
 
 if __name__ == "__main__":
+    serve_job(globals())
     main()
