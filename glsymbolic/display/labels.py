@@ -12,10 +12,12 @@ import sympy
 from glsymbolic.errors import printable
 
 INDEXED = re.compile(r"([A-Za-z])([0-9]{1,9})")
+PAGE_WIDTH = 60  # digits that fit on a line of LaTeX's article class, with room for an equation's number
 
 _LONGEST_NAME = 40
 _MOST_PARTS, _MOST_BITS = 400, 300
-_OPERATORS = (r"\vee", r"\wedge", r"\oplus", r"\cdot", "+", "-")
+_OPERATORS = (r"\vee", r"\wedge", r"\oplus", r"\cdot", r"\big/", "+", "-", "=")
+_WIDTHS = dict.fromkeys([*" {}_^", r"\mathrm", r"\text", r"\left", r"\right", r"\overline"], 0.0)
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|.")
 
 
@@ -54,14 +56,14 @@ def number_label(value: float, digits: int = 6) -> Label:
     return Label(text, ("" if mantissa == "1" else rf"{mantissa} \cdot ") + f"10^{{{int(exponent)}}}")
 
 
-def value_label(value: Any, to_latex: Callable[[Any], str]) -> Label:
+def value_label(value: Any, to_latex: Callable[[Any], str], to_text: Callable[[Any], str] = str) -> Label:
     """A number or a sympy expression, or ``TOO_LONG``, which is found without writing it out."""
     if isinstance(value, float):
         return number_label(value)
     parts = list(islice(sympy.preorder_traversal(value := sympy.S(value)), _MOST_PARTS + 1))
     if len(parts) > _MOST_PARTS or any(x.is_Rational and (abs(x.p) + x.q).bit_length() > _MOST_BITS for x in parts):
         return TOO_LONG
-    return Label(printable(str(value)), to_latex(value))
+    return Label(printable(to_text(value)), to_latex(value))
 
 
 def broken(latex: str, width: int) -> list[str]:
@@ -78,7 +80,7 @@ def broken(latex: str, width: int) -> list[str]:
         brackets += (token == "(") - (token == ")")
         if token == " " and not groups and not latex.endswith(_OPERATORS, 0, match.start()):
             breaks.append((2 * brackets + (not latex.startswith(_OPERATORS, match.end())), signs, match.start()))
-        signs += 0 if token in " {}_^" else 2 if token in _OPERATORS else 1
+        signs += _WIDTHS.get(token, 2.4 if token in _OPERATORS else 1.4 if token.isupper() else 1)
         if signs > width and breaks:
             late = [place for place in breaks if place[1] > 0.55 * width] or breaks[-1:]
             _, used, end = min(reversed(late), key=lambda place: place[0])

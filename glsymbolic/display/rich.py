@@ -9,10 +9,9 @@ import html
 import re
 from collections.abc import Iterable, Sequence
 
-from glsymbolic.display.labels import INDEXED, broken, clipped
+from glsymbolic.display.labels import INDEXED, PAGE_WIDTH, broken, clipped
 from glsymbolic.errors import printable
 
-_LINE_WIDTH = 80
 _CELL = ' style="text-align:left"'
 
 
@@ -59,8 +58,13 @@ def card(heading: str, *blocks: str) -> str:
 
 def aligned(rows: Iterable[tuple[str, str]]) -> str:
     """Equations, from their two sides in LaTeX. A long right side goes on over several lines."""
-    lines = [f"{left} &= " + " \\\\\n&\\qquad {} ".join(broken(right, _LINE_WIDTH)) for left, right in rows]
+    lines = [f"{left} &= {continued(right, PAGE_WIDTH - 6)}" for left, right in rows]
     return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
+
+
+def continued(latex: str, width: int) -> str:
+    """A cell of an ``aligned`` environment, which goes on over further lines where it is wider than ``width``."""
+    return " \\\\\n&\\qquad {} ".join(broken(latex, width))
 
 
 def array(rows: Iterable[Sequence[str]], header: Sequence[str]) -> str:

@@ -9,15 +9,18 @@ from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import sympy
 
+from glsymbolic.analysis.formulas.derivation_views import derivation_formulas, draw_derivation
 from glsymbolic.analysis.probability import exact_probability
 from glsymbolic.analysis.problem import checked_limit, problem
 from glsymbolic.components.data import ComponentData, Data
 from glsymbolic.diagram.arrays import Diagram
 from glsymbolic.diagram.floats import node_values
 from glsymbolic.diagram.plan import readable_diagram
+from glsymbolic.display import rich
+from glsymbolic.display.labels import number_label
 from glsymbolic.errors import InputError, TooLargeError, printable
 from glsymbolic.logic.circuit import Circuit
-from glsymbolic.logic.formula_text import formula_latex, latex_name
+from glsymbolic.logic.formula_text import formula_latex, formula_text, latex_name
 from glsymbolic.logic.operands import ConditionLike
 from glsymbolic.values import Value
 
@@ -25,7 +28,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_WRITTEN_STEPS = 50_000
-_PRINTED = 200
+_PRINTED, _SHOWN = 200, 40
+_ROW_WIDTH = 45  # leaves room for the component's name
 
 
 @dataclass(frozen=True)
@@ -39,16 +43,12 @@ class _Step:
 
     def __str__(self) -> str:
         value = "" if self.value is None or self.expression.is_Float else f" = {self.value:.12g}"
-        formula = sympy.sstr(self.expression, full_prec=False)
-        return printable(f"{self.symbol} = {formula}{value}    [{self.component}]")
+        return printable(f"{self.symbol} = {formula_text(self.expression)}{value}    [{self.component}]")
 
     def _latex_row(self) -> str:
-        value = (
-            "" if self.value is None or self.expression.is_Float else f" = {sympy.latex(sympy.Float(self.value, 12))}"
-        )
-        return (
-            rf"{sympy.latex(self.symbol)} &= {formula_latex(self.expression)}{value} && [{latex_name(self.component)}]"
-        )
+        value = "" if self.value is None or self.expression.is_Float else f" = {number_label(self.value, 12).latex}"
+        right = rich.continued(formula_latex(self.expression) + value, _ROW_WIDTH)
+        return f"{formula_latex(self.symbol)} &= {right} && [{latex_name(self.component)}]"
 
 
 class Derivation(Sequence[_Step]):
@@ -79,14 +79,13 @@ class Derivation(Sequence[_Step]):
 
     def draw(self, *, ax: Axes | None = None) -> Axes:
         """Draw the decision diagram, with a node for each step, and return the axes."""
-        from glsymbolic.analysis.formulas.derivation_views import draw_derivation
-
-        return draw_derivation(self, ax)
+        return draw_derivation(self._diagram, ((step.symbol.name, step.component) for step in self), ax)
 
     def _repr_latex_(self) -> str:
-        from glsymbolic.analysis.formulas.derivation_views import derivation_latex
-
-        return derivation_latex(self)
+        shown = self._abridged(_SHOWN)
+        return derivation_formulas(
+            len(self), [step.expression for step in shown if step], lambda: self._latex_of(shown)
+        )
 
     def _refuse_too_many(self) -> None:
         if len(self) > MAX_WRITTEN_STEPS:
@@ -97,7 +96,7 @@ class Derivation(Sequence[_Step]):
 
     def _latex_of(self, steps: Sequence[_Step | None]) -> str:
         rows = [r"&\;\vdots" if step is None else step._latex_row() for step in steps]
-        rows.append(f"P &= {sympy.latex(self._symbol(self._diagram.root))}")
+        rows.append(f"P &= {formula_latex(self._symbol(self._diagram.root))}")
         return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
 
     def _abridged(self, most: int) -> list[_Step | None]:

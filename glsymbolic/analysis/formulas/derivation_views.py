@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING
 
+import sympy
+
+from glsymbolic.diagram.arrays import Diagram
 from glsymbolic.display import rich
 from glsymbolic.display.labels import TOO_LONG, Label, name_label, value_label
 from glsymbolic.errors import TooLargeError, several
@@ -12,27 +16,23 @@ from glsymbolic.logic.formula_text import formula_latex
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from glsymbolic.analysis.formulas.derivation import Derivation
-
 MAX_DRAWN_STEPS = 60
 
-_SHOWN_STEPS = 40
 
-
-def draw_derivation(steps: Derivation, ax: Axes | None) -> Axes:
-    if len(steps) > MAX_DRAWN_STEPS:
+def draw_derivation(diagram: Diagram, steps: Iterable[tuple[str, str]], ax: Axes | None) -> Axes:
+    """``steps`` gives each inner node's symbol and component, children first."""
+    if diagram.size > MAX_DRAWN_STEPS:
         raise TooLargeError(
-            f"the diagram has {len(steps):,} nodes, and a picture holds {MAX_DRAWN_STEPS}; "
+            f"the diagram has {diagram.size:,} nodes, and a picture holds {MAX_DRAWN_STEPS}; "
             "print the derivation, or fix some components with failed= or working="
         )
     from glsymbolic.display.network import Link, Node, draw_network
     from glsymbolic.display.placement import in_rows
 
-    diagram = steps._diagram
-    inner = range(len(steps) + 1, 1, -1)
+    inner = range(diagram.size + 1, 1, -1)
     row_of = {level: row for row, level in enumerate(sorted({int(diagram.level[node]) for node in inner}))}
     rows = [row_of[diagram.level[node]] for node in inner]
-    nodes = [Node(_step_label(str(steps[node - 2].symbol), steps[node - 2].component)) for node in inner]
+    nodes = [Node(_step_label(*step)) for step in steps][::-1]
     terminals: dict[tuple[int, int], int] = {}
 
     def terminal(value: int, row: int) -> int:
@@ -59,9 +59,8 @@ def _step_label(symbol: str, component: str) -> Label:
     return Label(f"{step.text}: {name.text}", step.latex and name.latex and rf"{step.latex}\!:{name.latex}")
 
 
-def derivation_latex(steps: Derivation) -> str:
-    shown = steps._abridged(_SHOWN_STEPS)
-    if any(step and value_label(step.expression, formula_latex) is TOO_LONG for step in shown):
-        return rich.formulas(rich.words(f"A derivation in {several(len(steps), 'step')}, too long to show"))
-    note = f"The first and last of {len(steps):,} steps" if None in shown else ""
-    return rich.formulas(note and rich.words(note), steps._latex_of(shown))
+def derivation_formulas(count: int, shown: Sequence[sympy.Expr], written: Callable[[], str]) -> str:
+    """``shown`` holds the expressions of some of the ``count`` steps, and ``written`` gives those steps as LaTeX."""
+    if any(value_label(expression, formula_latex) is TOO_LONG for expression in shown):
+        return rich.formulas(rich.words(f"A derivation in {several(count, 'step')}, too long to show"))
+    return rich.formulas(rich.words(f"The first and last of {count:,} steps") if len(shown) < count else "", written())
