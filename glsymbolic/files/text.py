@@ -8,6 +8,8 @@ import os
 import re
 import secrets
 import shutil
+from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -34,6 +36,8 @@ _SIGNATURES = {
     b"{\\rtf": "a rich-text document",
 }
 _DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.:-]{1,40})["']""")
+
+_already_read: ContextVar[dict[Path, bytes]] = ContextVar("already_read")
 
 
 class _FileError(OSError, InputError):
@@ -66,9 +70,21 @@ def file_label(path: PathLike) -> str:
     return printable(text if len(text) <= 300 else f"{text[:150]}…{text[-150:]}")
 
 
+@contextlib.contextmanager
+def reading_once() -> Iterator[dict[Path, bytes]]:
+    """Inside this, no file is read twice, which a pipe would not bear. It gives the bytes of each file that is read."""
+    token = _already_read.set({})
+    try:
+        yield _already_read.get()
+    finally:
+        _already_read.reset(token)
+
+
 def read_bytes(path: PathLike) -> bytes:
     """The contents of a file of at most ``MAX_BYTES``."""
-    file = as_path(path)
+    file, already_read = as_path(path), _already_read.get({})
+    if file in already_read:
+        return already_read[file]
     try:
         with file.open("rb") as stream:
             size = os.fstat(stream.fileno()).st_size
@@ -80,6 +96,7 @@ def read_bytes(path: PathLike) -> bytes:
         raise _refusal(error, file, "read") from None
     if max(size, len(data)) > MAX_BYTES:
         raise TooLargeError(f"{file_label(path)} is larger than the limit of {MAX_BYTES:,} bytes; split or trim it")
+    already_read[file] = data
     return data
 
 
