@@ -12,7 +12,7 @@ import numpy as np
 import sympy
 
 from glsymbolic.errors import InputError, InputTypeError, TooLargeError, listed, shown, suggestion
-from glsymbolic.markov import balance, closed_form, composition, uniformization
+from glsymbolic.markov import balance, closed_form, composition, uniformization, views
 from glsymbolic.markov.elimination import Rows
 from glsymbolic.markov.structure import closed_classes, reachable, restricted
 from glsymbolic.values import (
@@ -278,20 +278,14 @@ class MarkovChain:
 
     def draw(self, *, ax: Axes | None = None) -> Axes:
         """Draw the states, and an arrow with its rate for each transition. Return the axes."""
-        from glsymbolic.markov.views import draw_chain
-
-        return draw_chain(self, ax)
+        return views.draw_chain(self._states, self._rows, ax)
 
     def latex(self) -> str:
         """Every transition and its rate, as an ``array`` environment."""
-        from glsymbolic.markov.views import chain_latex
-
-        return chain_latex(self)
+        return views.chain_latex(self._states, self._rows)
 
     def _repr_latex_(self) -> str:
-        from glsymbolic.markov.views import chain_formulas
-
-        return chain_formulas(self)
+        return views.chain_formulas(self._states, self._rows)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, MarkovChain):

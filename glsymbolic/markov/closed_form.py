@@ -10,7 +10,8 @@ import sympy
 from glsymbolic.errors import InputError
 from glsymbolic.markov.elimination import Rows, total
 from glsymbolic.markov.exact_solver import ExactSolver, Ratio
-from glsymbolic.values import exact, vanishes
+from glsymbolic.markov.roots import ComplexRootOf, RootSum
+from glsymbolic.values import vanishes
 
 MAX_DEGREE = 4  # of an irreducible factor; from 5 on, roots have no general formula
 
@@ -49,26 +50,6 @@ def formulas(rows: Rows, t: sympy.Expr) -> list[sympy.Expr]:
                 if any(weight):
                     terms[state].append(t**power / math.factorial(power) * roots.exponentials(weight, t))
     return [sympy.Add(*parts) for parts in terms]
-
-
-class RootSum(sympy.RootSum):
-    """sympy's sum over the roots of a polynomial, made safe for numbers.
-
-    sympy's own fails when floats are substituted, and does not notice when its terms cancel.
-    """
-
-    def __new__(cls, expr: sympy.Expr, *args: Any, **options: Any) -> sympy.Expr:
-        return super().__new__(cls, exact(expr.as_expr()), *args, **options)
-
-    def _eval_subs(self, old: sympy.Expr, new: sympy.Expr) -> sympy.Expr | None:
-        # Coefficients rounded one by one no longer belong to the same chain, and the terms cancel to their error.
-        return self._subs(old, exact(new)) if new.has(sympy.Float) else None
-
-    def _eval_evalf(self, prec: int) -> sympy.Expr:
-        if self.free_symbols:
-            return self
-        terms = [exact(self.fun)(root) for root in self.poly.all_roots(radicals=False)]
-        return sympy.re(sympy.Add(*terms).evalf(math.ceil(prec * math.log10(2)), maxn=1000))
 
 
 class _Roots:
@@ -128,7 +109,7 @@ class _Roots:
         if not all(x.top.is_constant() and x.bottom.is_constant() for x in self.monic):
             # Cardano's and Ferrari's formulas would fill pages.
             return RootSum(factor, sympy.Lambda(z, polynomial * sympy.exp(z * t)), z)
-        roots = sympy.Poly(factor.subs(z, sympy.Symbol("s"))).all_roots(radicals=False)
+        roots = ComplexRootOf.all_roots(sympy.Poly(factor.subs(z, sympy.Symbol("s"))), radicals=False)
         terms = [polynomial.xreplace({z: root}) * sympy.exp(root * t) for root in roots if root.is_real]
         x, y = sympy.Dummy(real=True), sympy.Dummy(real=True)
         powers = [sympy.expand((x + sympy.I * y) ** i).as_real_imag() for i in range(self.degree)]

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from glsymbolic.display import rich
 from glsymbolic.display.labels import Label, name_label, number_label, value_label
+from glsymbolic.display.placement import on_lattice, placed
 from glsymbolic.errors import TooLargeError, several
 from glsymbolic.logic.formula_text import formula_latex, latex_name
+from glsymbolic.markov.elimination import Rows
+from glsymbolic.values import Scalar
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from glsymbolic.markov.chain import MarkovChain
 
 MAX_DRAWN_STATES, MAX_DRAWN_TRANSITIONS = 30, 90
 MAX_LATEX_TRANSITIONS = 10_000
@@ -22,22 +23,22 @@ _SHOWN_TRANSITIONS = 24
 _WIDEST_ON_AN_ARROW = 80  # points
 
 
-def _transitions(chain: MarkovChain) -> Iterator[tuple[int, int, Any]]:
-    return ((i, j, rate) for i, row in enumerate(chain._rows) for j, rate in row.items())
+def _transitions(rows: Rows) -> Iterator[tuple[int, int, Any]]:
+    return ((i, j, rate) for i, row in enumerate(rows) for j, rate in row.items())
 
 
 def _state_text(state: Hashable) -> str:
     return f"({', '.join(map(_state_text, state))})" if isinstance(state, tuple) else str(state)
 
 
-def _state_texts(states: list[Hashable]) -> list[str]:
+def _state_texts(states: Sequence[Hashable]) -> list[str]:
     """Without quotation marks, unless that would make two states read the same, as 1 and "1" would."""
     texts = [_state_text(state) for state in states]
     return texts if len(set(texts)) == len(set(states)) else [repr(state) for state in states]
 
 
-def draw_chain(chain: MarkovChain, ax: Axes | None) -> Axes:
-    states, count = list(chain.states), sum(map(len, chain._rows))
+def draw_chain(states: Sequence[Hashable], rows: Rows, ax: Axes | None) -> Axes:
+    count = sum(map(len, rows))
     if len(states) > MAX_DRAWN_STATES or count > MAX_DRAWN_TRANSITIONS:
         raise TooLargeError(
             f"the chain has {several(len(states), 'state')} and {several(count, 'transition')}, and a picture holds "
@@ -45,11 +46,10 @@ def draw_chain(chain: MarkovChain, ax: Axes | None) -> Axes:
         )
     from glsymbolic.display.canvas import extent
     from glsymbolic.display.network import Link, Node, Note, draw_network
-    from glsymbolic.display.placement import on_lattice, placed
 
     links, keys = [], {}
     notes: list[Note] = []
-    for i, j, rate in _transitions(chain):
+    for i, j, rate in _transitions(rows):
         label = number_label(rate, 4) if isinstance(rate, float) else value_label(rate, formula_latex)
         if rate not in keys and (len(label.latex) > 150 or extent(label)[0] > _WIDEST_ON_AN_ARROW):
             keys[rate] = Label(f"[{len(notes) + 1}]")
@@ -62,29 +62,32 @@ def draw_chain(chain: MarkovChain, ax: Axes | None) -> Axes:
     return draw_network([Node(name_label(text)) for text in _state_texts(states)], links, places, notes=notes, ax=ax)
 
 
-def _table(chain: MarkovChain, transitions: list[tuple[int, int, str]]) -> str:
-    ends = _state_texts([chain.states[end] for i, j, _ in transitions for end in (i, j)])
+def _table(states: Sequence[Hashable], transitions: list[tuple[int, int, str]]) -> str:
+    ends = _state_texts([states[end] for i, j, _ in transitions for end in (i, j)])
     cells = [latex_name(text) for text in ends]
     rows = zip(cells[::2], cells[1::2], (rate for _, _, rate in transitions), strict=True)
     return rich.array(rows, ["from", "to", "rate"])
 
 
-def chain_latex(chain: MarkovChain) -> str:
-    if (count := sum(map(len, chain._rows))) > MAX_LATEX_TRANSITIONS:
+def chain_latex(states: Sequence[Hashable], rows: Rows) -> str:
+    if (count := sum(map(len, rows))) > MAX_LATEX_TRANSITIONS:
         raise TooLargeError(
             f"{count:,} transitions are too many to write as LaTeX (the limit is {MAX_LATEX_TRANSITIONS:,}); "
             "lump the chain, or pick from .rates"
         )
-    write = (lambda rate: number_label(rate, 15).latex) if chain._floats else formula_latex
-    return _table(chain, [(i, j, write(rate)) for i, j, rate in _transitions(chain)])
+    return _table(states, [(i, j, _in_full(rate)) for i, j, rate in _transitions(rows)])
 
 
-def chain_formulas(chain: MarkovChain) -> str:
-    count = sum(map(len, chain._rows))
-    first = islice(_transitions(chain), count if count <= _SHOWN_TRANSITIONS else _SHOWN_TRANSITIONS // 2)
+def _in_full(rate: Scalar) -> str:
+    return number_label(rate, 15).latex if isinstance(rate, float) else formula_latex(rate)
+
+
+def chain_formulas(states: Sequence[Hashable], rows: Rows) -> str:
+    count = sum(map(len, rows))
+    first = islice(_transitions(rows), count if count <= _SHOWN_TRANSITIONS else _SHOWN_TRANSITIONS // 2)
     shown = [(i, j, value_label(rate, formula_latex).latex) for i, j, rate in first]
     return rich.formulas(
-        rich.words(f"Markov chain of {several(len(chain.states), 'state')} and {several(count, 'transition')}"),
-        _table(chain, shown) if shown else "",
+        rich.words(f"Markov chain of {several(len(states), 'state')} and {several(count, 'transition')}"),
+        _table(states, shown) if shown else "",
         rich.words(f"and {count - len(shown):,} more") if count > len(shown) else "",
     )

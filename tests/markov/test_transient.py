@@ -167,3 +167,20 @@ def test_a_curve_needs_numeric_rates():
 def test_a_large_stiff_transient_is_refused():
     with pytest.raises(gl.TooLargeError, match="shorter t"):
         gl.MarkovChain({(i, i + 1): 1.0 for i in range(5000)}).transient(1e12, start=0)
+
+
+@pytest.mark.parametrize("first", [sp.sqrt(lam), sp.exp(-lam), sp.pi * lam], ids=str)
+def test_a_sum_over_roots_takes_irrational_rates(first):
+    rates, point = {(0, 1): first, (1, 2): lam, (2, 0): mu, (2, 3): mu}, {lam: 2, mu: 3, t: 1}
+    expected = exponential({pair: float(rate.subs(point)) for pair, rate in rates.items()}, 4, 1)[3]
+    assert float(gl.MarkovChain(rates).transient(t, 0)[3].evalf(subs=point)) == close(expected)
+
+
+@pytest.mark.parametrize("state", [0, 4])
+def test_a_stiff_cycle_evaluates_with_all_its_digits(state):
+    rates = {(0, 1): 3 * lam, (1, 2): 4 * lam, (2, 3): lam, (3, 4): 2 * lam, (4, 0): mu}
+    point = {lam: 1e-9, mu: 0.125, t: 0.01}
+    expected = exponential({pair: float(rate.subs(point)) for pair, rate in rates.items()}, 5, 0.01)[state]
+    assert float(gl.MarkovChain(rates).transient(t, 0)[state].evalf(subs=point)) == close(expected)
+    numeric = gl.MarkovChain(rates).subs({lam: sp.Rational(1, 10**9), mu: sp.Rational(1, 8)})
+    assert float(numeric.transient(t, 0)[state].evalf(subs=point)) == close(expected)
