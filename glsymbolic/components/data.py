@@ -1,34 +1,48 @@
-"""Component data: p, q, or rates with a time, and known states, validated once for every engine."""
+"""Component data: the laws, the time and the known states, validated once for every engine."""
 
 from __future__ import annotations
 
+import functools
 import math
 import warnings
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, TypeAlias, TypedDict
+from typing import Any, Literal, Protocol, TypeAlias, TypedDict
 
 import numpy as np
 import sympy
 
+from glsymbolic.components.batches import Column, distinct, stacks
+from glsymbolic.components.law import ExactPair, FloatPair, Law, checked, rounded
+from glsymbolic.components.laws import Exponential, Fixed
+from glsymbolic.components.lifetime import Distribution
 from glsymbolic.errors import AccuracyWarning, InputError, InputTypeError, listed, shown, suggestion
 from glsymbolic.values import (
     SMALLEST,
     Floats,
-    Rule,
     Value,
     ValueLike,
     as_chance,
     by_name,
     exact,
+    is_array,
     nonnegative,
     unit_interval,
 )
 
+
+class FrozenDistribution(Protocol):
+    """A distribution of scipy.stats with its parameters given, such as ``lognorm(0.5, scale=1000)``."""
+
+    def sf(self, x: Any) -> Any: ...
+
+
 PerComponent: TypeAlias = ValueLike | Mapping[Any, ValueLike]
+Laws: TypeAlias = Law | FrozenDistribution | Mapping[Any, Law | FrozenDistribution]
 Components: TypeAlias = Iterable[str | sympy.Symbol] | str | sympy.Symbol
 
-_RULES: dict[str, Rule] = {"p": unit_interval, "q": unit_interval, "rate": nonnegative, "t": nonnegative}
+# The keywords that are short for a law of one parameter.
+_SHORT: dict[str, Any] = {"p": (Fixed, unit_interval), "q": (Fixed, unit_interval), "rate": (Exponential, nonnegative)}
 
 
 class Data(TypedDict, total=False):
@@ -37,6 +51,7 @@ class Data(TypedDict, total=False):
     p: PerComponent
     q: PerComponent
     rate: PerComponent
+    law: Laws
     t: ValueLike
     failed: Components
     working: Components
@@ -48,79 +63,170 @@ _KEYWORDS = (*Data.__annotations__, "node_limit", "method", "samples", "rel_erro
 
 @dataclass(frozen=True, eq=False)
 class ComponentData:
-    """The data of ``names``, in their order.
+    """The independent variables ``names``, with their ``laws``, at a ``time``, which is None if none was given.
 
-    ``values`` holds what was given under ``law``, and None for a component in ``known``, which maps a position to
-    whether that component works. ``kind`` is what the result must be: "exact" (a sympy expression, and then every
-    value is one), "float", or "curve" (an array of ``shape``).
+    ``known`` maps a position to whether that component works, and overrides its law. ``kind`` is what the result must
+    be: "exact" (then the time and every parameter are sympy expressions), "float" (they are floats), or "curve" (they
+    are floats or flat arrays, and the result is an array of ``shape``).
     """
 
     names: tuple[str, ...]
-    law: Literal["p", "q", "rate"]
-    values: list[Value]
+    laws: Sequence[Law]
     time: Value
     known: dict[int, bool]
     kind: Literal["exact", "float", "curve"]
     shape: tuple[int, ...] = ()
-    # 1 − p or 1 − q, taken before rounding, for exact values that stand beside floats.
-    complements: dict[int, float] = field(default_factory=dict)
+    _recent: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
+
+    @functools.cached_property
+    def laws_in_use(self) -> list[Law]:
+        """The different laws of the components whose state is not known."""
+        laws = [law for i, law in enumerate(self.laws) if i not in self.known] if self.known else self.laws
+        return list(dict.fromkeys(distinct(laws)))
 
     @property
     def symbols(self) -> set[sympy.Symbol]:
         """The symbols in the data. There are none when it is all numbers."""
         if self.kind != "exact":
             return set()
-        return {s for value in {*self.values, self.time} if isinstance(value, sympy.Expr) for s in value.free_symbols}
+        values = [self.time, *(value for law in self.laws_in_use for value in law._inputs)]
+        return {symbol for value in values if isinstance(value, sympy.Expr) for symbol in value.free_symbols}
 
-    def exact(self) -> list[tuple[sympy.Expr, sympy.Expr]]:
+    @property
+    def values(self) -> list[Value]:
+        return [None if i in self.known else law._inputs[0] for i, law in enumerate(self.laws)]
+
+    def at(self, time: Value) -> ComponentData:
+        """The same components at another time, or an array of times. A float time turns exact numbers into floats."""
+        return in_one_kind(replace(self, time=time))
+
+    def with_laws(self, change: Callable[[Law], Law]) -> ComponentData:
+        """The same components, each with its law changed."""
+        return in_one_kind(replace(self, laws=_changed(self.laws, change)))
+
+    def exact(self) -> list[ExactPair]:
         """(p, q) for each component, as sympy expressions. Not for curves."""
-        pairs: dict[Any, tuple[sympy.Expr, sympy.Expr]] = {}
-        for value in set(self.values) - {None}:
-            given = sympy.exp(-exact(value) * exact(self.time)) if self.law == "rate" else exact(value)
-            pairs[value] = (1 - given, given) if self.law == "q" else (given, 1 - given)
-        certain = {True: (sympy.S.One, sympy.S.Zero), False: (sympy.S.Zero, sympy.S.One)}
-        return [certain[self.known[i]] if value is None else pairs[value] for i, value in enumerate(self.values)]
+        pairs = self._exactly("_exact")
+        for position, works in self.known.items():
+            pairs[position] = sympy.Integer(works), sympy.Integer(not works)
+        return pairs
 
-    def floats(self) -> tuple[Floats, Floats]:
+    def exact_frequencies(self) -> list[ExactPair]:
+        """How often each component fails, and is repaired, per unit of time. Both are 0 where the state is known."""
+        return self._exactly("_exact_frequencies")
+
+    def floats(self) -> FloatPair:
         """The arrays p and q, to full relative precision, and 0 only where truly 0. Not for curves or symbols."""
         if self.kind == "exact":
-            pairs = self.exact()
-            rounded = {pair: tuple(map(as_chance, pair)) for pair in {*pairs}}
-            p, q = np.array([rounded[pair] for pair in pairs]).reshape(-1, 2).T.copy()
-            return p, q
-        given = np.array([value or 0.0 for value in self.values], dtype=float)
-        p, q = self._pair(given, self.time)
-        if self.law == "rate":
-            p, q = np.maximum(p, SMALLEST), np.maximum(q, SMALLEST * (given > 0) * (self.time > 0))
-        for position, complement in self.complements.items():
-            (q if self.law == "p" else p)[position] = complement
+            return _rounded_pairs(self.exact())
+        p, q = self._in_floats("_floats")
+        if not (p.all() and q.all()):
+            p, q = np.maximum([p, q], SMALLEST * self._in_floats("_possible"))
         for position, works in self.known.items():
             p[position], q[position] = works, not works
         return p, q
 
-    def curve(self, position: int, points: slice) -> tuple[Floats, Floats]:
+    def float_frequencies(self) -> FloatPair:
+        """``exact_frequencies`` as two arrays."""
+        if self.kind == "exact":
+            return _rounded_pairs(self.exact_frequencies())
+        failures, repairs = both = self._in_floats("_float_frequencies")
+        both[:, list(self.known)] = 0.0
+        return failures, repairs
+
+    def curve(self, position: int, points: slice) -> FloatPair:
         """One component's p and q at some points of the flattened curve. A constant comes back with length 1."""
         if position in self.known:
             works = float(self.known[position])
             return np.array([works]), np.array([1 - works])
-        if position in self.complements:
-            given, other = np.array([self.values[position]]), np.array([self.complements[position]])
-            return (given, other) if self.law == "p" else (other, given)
-        value, time = (
-            each[points] if isinstance(each, np.ndarray) else np.array([each or 0.0])
-            for each in (self.values[position], self.time)
-        )
-        return self._pair(value, time)
+        return self._along("_floats", position, points)
 
-    def _pair(self, given: Floats, time: Value) -> tuple[Floats, Floats]:
-        if self.law == "rate":
-            with np.errstate(over="ignore"):
-                exponent = given * -time
-            q = 0.0 - np.expm1(exponent)
-            return 1 - q if q.max(initial=0) <= 0.5 else np.exp(exponent), q
-        # 0.999999999 was typed as a decimal, so its complement is 1e-9 and not that of the nearest binary fraction.
-        other = np.where(given.round(15) == given, (1 - given).round(15), 1 - given)
-        return (given, other) if self.law == "p" else (other, given)
+    def curve_frequencies(self, position: int, points: slice) -> FloatPair:
+        """The same for its frequencies of failure and repair."""
+        if position in self.known:
+            return np.zeros(1), np.zeros(1)
+        return self._along("_float_frequencies", position, points)
+
+    def _exactly(self, method: str) -> list[ExactPair]:
+        time = exact_value(self.time or 0.0)
+        by_law = {law: getattr(law._mapped(exact), method)(time) for law in self.laws_in_use}
+        laws, unknown = list(self.laws), (sympy.S.Zero, sympy.S.Zero)
+        pairs = {id(law): by_law.get(law, unknown) for law in distinct(laws)}
+        return [unknown if i in self.known else pairs[id(law)] for i, law in enumerate(laws)]
+
+    def _in_floats(self, method: str) -> Floats:
+        both = np.empty((2, len(self.names)))
+        with np.errstate(all="ignore"):
+            for law, positions in self._stacks:
+                both[0, positions], both[1, positions] = getattr(law, method)(np.array([self.time or 0.0]))
+        return both
+
+    @functools.cached_property
+    def _stacks(self) -> list[tuple[Law, Any]]:
+        if not self.known or isinstance(self.laws, Column):
+            return stacks(self.laws)
+        return stacks([_KNOWN if i in self.known else law for i, law in enumerate(self.laws)])
+
+    def _along(self, method: str, position: int, points: slice) -> FloatPair:
+        law = self.laws[position]
+        recent = self._recent.get(method)
+        if recent and recent[0] is law and recent[1] == points:
+            return recent[2]
+        time = self.time[points] if isinstance(self.time, np.ndarray) else np.array([self.time or 0.0])
+        cut = {name: value[points] for name, value in law._parameters.items() if isinstance(value, np.ndarray)}
+        with np.errstate(all="ignore"):
+            pair = getattr(law._with(**cut) if cut else law, method)(time)
+        self._recent[method] = law, points, pair
+        return pair
+
+
+_KNOWN = Fixed(q=0.5)
+
+
+def exact_value(value: Value) -> sympy.Expr:
+    return sympy.oo if value == math.inf else exact(value)
+
+
+def _rounded_pairs(pairs: list[ExactPair]) -> FloatPair:
+    floats = {pair: tuple(map(as_chance, pair)) for pair in {*pairs}}
+    first, second = np.array([floats[pair] for pair in pairs]).reshape(-1, 2).T.copy()
+    return first, second
+
+
+def _changed(laws: Sequence[Law], change: Callable[[Law], Law]) -> list[Law]:
+    laws = list(laws)
+    changed = {id(law): change(law) for law in distinct(laws)}
+    return [*changed.values()] * len(laws) if len(changed) == 1 else [changed[id(law)] for law in laws]
+
+
+def in_one_kind(data: ComponentData, others: Iterable[Law] = ()) -> ComponentData:
+    """Symbols make the result exact, arrays make it a curve, and otherwise one float makes it a float.
+
+    The ``others`` are laws that were given but are not used. They too decide the kind.
+    """
+    column = isinstance(data.laws, Column)
+    inputs = [1.0] if column else [value for law in distinct(data.laws) for value in law._inputs]
+    values = [value for value in (*inputs, data.time) if type(value) is not float and value is not None]
+    all_floats = all(type(value) is float for value in inputs)
+    values += [value for law in others for value in law._inputs]
+    shapes = {value.shape for value in values if isinstance(value, np.ndarray)}
+    symbolic = any(isinstance(value, sympy.Expr) and value.free_symbols for value in values)
+    if shapes and symbolic:
+        raise InputError("the data mixes arrays and symbols; give numbers for a curve, or no array for a formula")
+    if symbolic or not any(isinstance(value, float | np.ndarray) for value in (data.time, *inputs, *values)):
+        time = None if data.time is None else exact_value(data.time)
+        return replace(data, laws=_changed(data.laws, lambda law: law._mapped(exact)), time=time, kind="exact")
+    try:
+        shape = np.broadcast_shapes(*shapes)
+    except ValueError:
+        raise InputError(f"the arrays in the data must have one shape, got {listed(sorted(shapes))}") from None
+
+    def flat(value: Value) -> Value:
+        return np.broadcast_to(value, shape).ravel() if isinstance(value, np.ndarray) else value
+
+    laws = data.laws if all_floats else _changed(data.laws, lambda law: law._rounded()._mapped(flat))
+    time = None if data.time is None else flat(rounded(data.time))
+    return replace(data, laws=laws, time=time, kind="curve" if shapes else "float", shape=shape)
 
 
 def resolve(names: Sequence[str], data: Mapping[str, Any], parts: Container[str] = ()) -> ComponentData:
@@ -128,56 +234,98 @@ def resolve(names: Sequence[str], data: Mapping[str, Any], parts: Container[str]
 
     The data may hold other components too, but the names in ``parts`` are subsystems, whose state cannot be given.
     """
-    for keyword in data:
-        if keyword not in Data.__annotations__:
-            hint = " here" if keyword in _KEYWORDS else suggestion(keyword, _KEYWORDS)
-            raise InputTypeError(f"unknown keyword {shown(keyword)}{hint}")
-    laws = [law for law in ("p", "q", "rate") if data.get(law) is not None]
-    if len(laws) > 1:
-        raise InputError(f"give only one of p=, q= and rate=, got both {laws[0]}= and {laws[1]}=")
-    law: Any = laws[0] if laws else "p"
-    time = data.get("t")
-    if law == "rate" and time is None:
-        raise InputError("rate= needs the time t=, as a number, a symbol or an array")
-    if law != "rate" and time is not None:
-        raise InputError("t= goes with rate=; p= and q= are probabilities for a time that is already chosen")
-    time = None if time is None else checked(time, "t", "t")
-
-    given = data.get(law)
+    keyword = _law_keyword(data)
+    time = None if data.get("t") is None else checked_time(data["t"], "t")
+    given = data.get(keyword)
     pairs = by_name(given)
-    table = None if pairs is None else _table(pairs, law)
+    table = None if pairs is None else _table(pairs, keyword)
     states = known_states(data.get("failed"), data.get("working"), [*names, *(table or ())])
     for name in sorted(states.keys() - names) if states else ():
         if name in parts:
             raise InputError(f"{shown(name)} is a named part and not a component, so give its components' states")
     known = {position: states[name] for position, name in enumerate(names) if name in states} if states else {}
+    # The kind of result follows what was given, even where the condition is constant or the component known.
+    others: Sequence[Law] = []
     if table is not None:
-        require_values(table | states if states else table, names, law)
-        values = [table.get(name) for name in names]
+        require_values(table | states if states else table, names, keyword)
+        laws = _as_laws([table.get(name) for name in names], keyword)
+        others = [] if names else _as_laws(list(table.values()), keyword)
     elif given is None:
-        values = [sympy.Symbol(f"p_{name}") for name in names]
+        laws = [Fixed._of(p=sympy.Symbol(f"p_{name}")) for name in names]
     else:
-        if isinstance(given, list | tuple) and len(given) == len(names):
+        if keyword != "law" and isinstance(given, list | tuple) and len(given) == len(names):
             raise InputTypeError(
-                f"{law} is a list as long as the components, which is ambiguous: "
+                f"{keyword} is a list as long as the components, which is ambiguous: "
                 "give a mapping by name for a value each, or a numpy array for a curve"
             )
-        given = checked(given, law, law)
-        values = [given] * len(names)
-    # The kind of result follows what was given, even where the condition is constant or the component known.
-    deciding = [time, *(values if given is None else [given] if table is None else values if names else table.values())]
-    if law == "rate":
-        _warn_of_rates_in_time(values if table is not None else values[:1], time)
-    for position in known:
-        values[position] = None
-    return _in_one_kind(ComponentData(tuple(names), law, values, time, known, "exact"), deciding)
+        others = list(_as_laws([_checked(given, keyword, keyword)], keyword))
+        laws = others * len(names)
+    if time is None and keyword == "law" and (timed := next((law for law in laws if law._timed), None)):
+        raise InputError(f"{shown(timed)} needs the time t=, as a number, a symbol or an array")
+    if keyword in ("rate", "law") and not isinstance(laws, Column):
+        _warn_of_rates_in_time(others or distinct(laws), time)
+    return in_one_kind(ComponentData(tuple(names), laws, time, known, "exact"), others)
 
 
-def _warn_of_rates_in_time(rates: Sequence[Value], time: Value) -> None:
-    formulas = {rate for rate in rates if type(rate) is not float and isinstance(rate, sympy.Expr)}
+def _law_keyword(data: Mapping[str, Any]) -> str:
+    """Which keyword gives the laws."""
+    for keyword in data:
+        if keyword not in Data.__annotations__:
+            hint = " here" if keyword in _KEYWORDS else suggestion(keyword, _KEYWORDS)
+            raise InputTypeError(f"unknown keyword {shown(keyword)}{hint}")
+    keyword, *more = [keyword for keyword in (*_SHORT, "law") if data.get(keyword) is not None] or ["p"]
+    if more:
+        raise InputError(f"give only one of p=, q=, rate= and law=, got both {keyword}= and {more[0]}=")
+    if keyword == "rate" and data.get("t") is None:
+        raise InputError("rate= needs the time t=, as a number, a symbol or an array")
+    if keyword in ("p", "q") and data.get("t") is not None:
+        raise InputError("t= goes with rate= or law=; p= and q= are probabilities for a time that is already chosen")
+    return keyword
+
+
+def checked_time(value: Any, argument: str) -> Value:
+    """A time, or an array of them. Infinity stands for the long run."""
+    if value is sympy.oo or (isinstance(value, float) and value == math.inf):
+        return value if value is sympy.oo else math.inf
+    return checked(nonnegative, value, argument)
+
+
+def as_law(value: object, argument: str) -> Law:
+    if isinstance(value, Law):
+        return value
+    if Distribution._is_frozen(value):
+        return Distribution(value, argument)
+    hint = "Exponential(rate) or Fixed(q=…), or a frozen distribution of scipy.stats"
+    advice = "; give a mapping by name for a law each" if is_array(value) else ""
+    raise InputTypeError(f"{argument} must be a law, such as {hint}, got {shown(value)}{advice}")
+
+
+def _checked(value: object, keyword: str, argument: str) -> Any:
+    if keyword == "law":
+        return as_law(value, argument)
+    if isinstance(value, Law):
+        raise InputTypeError(f"{argument} must be a number, got {shown(value)}; a law goes under law=")
+    return checked(_SHORT[keyword][1], value, argument)
+
+
+def _as_laws(values: list[Any], keyword: str) -> Sequence[Law]:
+    """Checked values as laws. None is for a component whose state is known, and needs no value."""
+    if keyword == "law":
+        return [_NO_LAW if value is None else value for value in values]
+    make = _SHORT[keyword][0]._of
+    if len(values) > 1 and float in (types := set(map(type, values))) and types <= {float, type(None)}:
+        return Column(make(**{keyword: np.array(values if len(types) == 1 else [v or 0.0 for v in values])}))
+    laws = {id(value): make(**{keyword: value}) for value in values if value is not None}
+    return [laws.get(id(value), _NO_LAW) for value in values]
+
+
+_NO_LAW = Fixed(q=0)
+
+
+def _warn_of_rates_in_time(laws: Sequence[Law], time: Value) -> None:
     times = {"t", *map(str, getattr(time, "free_symbols", ()))}
-    for rate in formulas:
-        if times.intersection(map(str, rate.free_symbols)):
+    for rate in (law.rate for law in laws if type(law) is Exponential and type(law.rate) is not float):
+        if times.intersection(map(str, getattr(rate, "free_symbols", ()))):
             warnings.warn(
                 f"the rate {shown(rate)} holds the time, but rate= is constant from 0 to t; "
                 "for a rate that changes with age, give law=Lifetime(t, hazard=…)",
@@ -226,23 +374,19 @@ def known_states(failed: Any, working: Any, components: Iterable[str]) -> dict[s
     return states
 
 
-def checked(value: object, keyword: str, argument: str) -> Value:
-    """A value of p, q, rate or t, as a float, an array of floats, or a sympy expression with no float in it."""
-    number = _RULES[keyword].or_array(value, argument)
-    return number if isinstance(number, float | np.ndarray) else exact(number)
-
-
-def _table(given: list[tuple[Any, Any]], law: str) -> dict[str, Value]:
-    table: dict[str, Value] = dict(given)
-    if len(table) == len(given) and all(type(k) is str and type(v) is float and 0 < v <= 1 for k, v in given):
+def _table(given: list[tuple[Any, Any]], keyword: str) -> dict[str, Any]:
+    table: dict[str, Any] = dict(given)
+    short = keyword != "law"
+    if short and len(table) == len(given) and all(type(k) is str and type(v) is float and 0 < v <= 1 for k, v in given):
         return table
     table = {}
     for key, value in given:
-        name = name_of(key, f"each key of {law}")
+        name = name_of(key, f"each key of {keyword}")
         if name in table:
-            raise InputError(f"{law} gives {shown(name)} twice")
-        in_range = type(value) is float and 0 < value <= 1  # the usual case, spared the cost of wording a message
-        table[name] = value if in_range else checked(value, law, f"{law}[{shown(name)}]")
+            raise InputError(f"{keyword} gives {shown(name)} twice")
+        # The usual cases are spared the cost of wording a message.
+        usual = type(value) is float and 0 < value <= 1 if short else isinstance(value, Law)
+        table[name] = value if usual else _checked(value, keyword, f"{keyword}[{shown(name)}]")
     return table
 
 
@@ -258,40 +402,3 @@ def require_values(table: Mapping[str, Value], names: Sequence[str], source: str
             "did you mean", "is it misspelt as"
         )
         raise InputError(f"{source} has no value for {listed(missing)}{hint}")
-
-
-def _in_one_kind(data: ComponentData, deciding: list[Value]) -> ComponentData:
-    """Symbols make the result exact, arrays make it a curve, and otherwise one float makes it a float."""
-    if len(deciding) > 1 and set(map(type, deciding[1:])) == {float} and type(data.time) in (type(None), float):
-        return replace(data, kind="float")  # the usual case, spared a pass for each of the questions below
-    distinct = {id(value): value for value in deciding if value is not None}.values()
-    shapes = {value.shape for value in distinct if isinstance(value, np.ndarray)}
-    symbolic = any(isinstance(value, sympy.Expr) and value.free_symbols for value in distinct)
-    if shapes and symbolic:
-        raise InputError("the data mixes arrays and symbols; give numbers for a curve, or no array for a formula")
-    try:
-        shape = np.broadcast_shapes(*shapes)
-    except ValueError:
-        raise InputError(f"the arrays in the data must have one shape, got {listed(sorted(shapes))}") from None
-    is_exact = symbolic or not any(isinstance(value, float | np.ndarray) for value in distinct)
-
-    def convert(value: Value) -> Value:
-        if is_exact:
-            return exact(value)
-        if isinstance(value, np.ndarray):
-            return np.broadcast_to(value, shape).ravel()
-        if isinstance(value, float):
-            return value
-        number = as_chance(value)
-        if math.isinf(number) or (data.law == "rate" and 0 < number < 1e-300):
-            raise InputError(f"{shown(value)} is too large or too small to use beside floats")
-        return number
-
-    converted = {id(value): convert(value) for value in distinct}
-    values = [None if value is None else converted[id(value)] for value in data.values]
-    kind: Any = "exact" if is_exact else "curve" if shapes else "float"
-    rounded = () if is_exact or data.law == "rate" else enumerate(data.values)
-    complements = {position: as_chance(1 - value) for position, value in rounded if isinstance(value, sympy.Expr)}
-    return replace(
-        data, values=values, time=converted.get(id(data.time)), kind=kind, shape=shape, complements=complements
-    )

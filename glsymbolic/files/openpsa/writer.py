@@ -64,7 +64,7 @@ def export_openpsa(fails: ConditionLike, path: PathLike, *, overwrite: bool = Fa
     resolved = resolve(names, {**data, "t": 1} if open_time else data)
     has_data = any(data.get(law) is not None for law in ("p", "q", "rate"))
     expressions = _expressions(resolved, open_time) if has_data else {}
-    if has_data and resolved.law != "rate":
+    if has_data and data.get("rate") is None:
         _refuse_lost_complements(condition, resolved)
     time = None if open_time or resolved.time is None else _number(resolved.time, "t")
     lines = _Writer(condition, names, resolved.known).lines(expressions, time)
@@ -78,13 +78,13 @@ def _expressions(data: ComponentData, open_time: bool) -> dict[int, str]:
     if data.symbols:
         raise InputError(f"a fault tree holds numbers, got the symbols {listed(sorted(map(str, data.symbols)))}")
     unknown = [position for position in range(len(data.names)) if position not in data.known]
-    if data.law == "rate":
+    if data.time is not None:
         values = data.values
     else:
         values = [q for _, q in data.exact()] if data.kind == "exact" else data.floats()[1].tolist()
-    what = "the rate" if data.law == "rate" else "q"
+    what = "the rate" if data.time is not None else "q"
     numbers = {i: _number(values[i], f"{what} of {shown(data.names[i])}") for i in unknown}
-    if data.law != "rate":
+    if data.time is None:
         return numbers
     time = "<system-mission-time/>" if open_time else f'<parameter name="{MISSION_TIME}"/>'
     return {position: f"<exponential>{rate}{time}</exponential>" for position, rate in numbers.items()}

@@ -1,0 +1,277 @@
+"""The laws with a formula: a fixed probability, a constant rate, wear, repair and proof tests."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+import sympy
+
+from glsymbolic.components.law import (
+    ExactPair,
+    FloatPair,
+    Law,
+    complement,
+    exposure_at,
+    mean_times,
+    product,
+    rounded,
+    surviving,
+)
+from glsymbolic.components.lifetime import Lifetime
+from glsymbolic.errors import InputError, shown
+from glsymbolic.values import Floats, Value, ValueLike, as_chance, exact, nonnegative, positive, unit_interval, vanishes
+
+_NEVER = np.zeros(1)
+
+
+class Fixed(Law):
+    """A component that has failed with the probability ``q``, whatever the time, such as a valve stuck on demand.
+
+    Give ``p``, the probability that it works, instead of ``q`` when that is the smaller of the two.
+
+    >>> from glsymbolic import probability
+    >>> probability("~a & ~b", law=Fixed(q=0.5))
+    0.25
+    """
+
+    _timed = False
+
+    def __init__(self, *, q: ValueLike | None = None, p: ValueLike | None = None) -> None:
+        if (p is None) == (q is None):
+            raise InputError("Fixed needs one of q=, the probability of having failed, and p=, that of working")
+        self._take(**({"q": (unit_interval, q)} if p is None else {"p": (unit_interval, p)}))
+
+    def _rounded(self) -> Self:
+        if isinstance(self._inputs[0], float | np.ndarray):
+            return self
+        p, q = self._exact(None)  # the complement is taken before rounding
+        return self._of(p=as_chance(p), q=as_chance(q))
+
+    def _exact(self, t: sympy.Expr) -> ExactPair:
+        name = min(self._names, key=vars(self).__getitem__)  # of a rounded pair, the smaller is the accurate one
+        given = exact(vars(self)[name])
+        return (1 - given, given) if name == "q" else (given, 1 - given)
+
+    def _floats(self, t: Floats) -> FloatPair:
+        given, *other = map(np.atleast_1d, self._inputs)
+        if other:
+            return given, other[0]
+        return (complement(given), given) if "q" in self._names else (given, complement(given))
+
+    def _float_frequencies(self, t: Floats) -> FloatPair:
+        return _NEVER, _NEVER
+
+    def _scaled(self, factor: Value) -> Law:
+        if not any(isinstance(value, np.ndarray) for value in (factor, *self._inputs)):
+            return self._of(q=product(factor, self._exact(None)[1]))
+        (p, q), factor = self._rounded()._floats(_NEVER), rounded(factor)
+        return self._of(p=complement(factor) + factor * p, q=factor * q)
+
+
+class ConstantRate(Law):
+    """A law whose component fails at a constant ``rate`` while it works."""
+
+    rate: Value
+
+    def _possible(self, t: Floats) -> tuple[Any, Any]:
+        return t < np.inf, (self.rate > 0) & (t > 0)
+
+    def _exact_frequencies(self, t: sympy.Expr) -> ExactPair:
+        return self.rate * self._exact(t)[0], sympy.S.Zero
+
+    def _float_frequencies(self, t: Floats) -> FloatPair:
+        return self.rate * self._floats(t)[0], _NEVER
+
+    def _scales(self) -> list[float]:
+        return mean_times(self.rate)
+
+    def _scaled(self, factor: Value) -> Law:
+        return self._with(rate=product(factor, self.rate))
+
+    def _upper(self, t: sympy.Expr) -> sympy.Expr:
+        return self._exact(t)[1] if t is sympy.oo else self.rate * t
+
+
+class Exponential(ConstantRate):
+    """A component that does not age and is not repaired: it fails at a constant ``rate``, per unit of time.
+
+    ``rate=λ`` is short for ``law=Exponential(λ)``.
+
+    >>> from glsymbolic import probability
+    >>> lam, t = sympy.symbols("lambda t")
+    >>> probability("a", law=Exponential(lam), t=t)
+    exp(-lambda*t)
+    """
+
+    def __init__(self, rate: ValueLike) -> None:
+        self._take(rate=(nonnegative, rate))
+
+    def _exact(self, t: sympy.Expr) -> ExactPair:
+        p = sympy.Integer(vanishes(self.rate)) if t is sympy.oo else sympy.exp(-self.rate * t)
+        return p, 1 - p
+
+    def _floats(self, t: Floats) -> FloatPair:
+        return surviving(exposure_at(self.rate, t))
+
+    def _rates(self) -> tuple[Value, Value]:
+        return self.rate, 0 * self.rate
+
+
+class Weibull(Law):
+    """A component whose failure rate changes with age. It still works at t with the probability exp(−(t/scale)^shape).
+
+    By the time ``scale``, 63% have failed. A ``shape`` above 1 describes wear, and one below 1 early failures.
+
+    >>> from glsymbolic import probability
+    >>> probability("a", law=Weibull(scale=10, shape=2), t=10)
+    exp(-1)
+    """
+
+    scale: Value
+    shape: Value
+
+    def __init__(self, *, scale: ValueLike, shape: ValueLike) -> None:
+        self._take(scale=(positive, scale), shape=(positive, shape))
+
+    def _exact(self, t: sympy.Expr) -> ExactPair:
+        p = sympy.S.Zero if t is sympy.oo else sympy.exp(-self._upper(t))
+        return p, 1 - p
+
+    def _floats(self, t: Floats) -> FloatPair:
+        return surviving((t / self.scale) ** self.shape)
+
+    def _possible(self, t: Floats) -> tuple[Any, Any]:
+        return t < np.inf, t > 0
+
+    def _exact_frequencies(self, t: sympy.Expr) -> ExactPair:
+        hazard = 0 if t is sympy.oo else self.shape / self.scale * (t / self.scale) ** (self.shape - 1)
+        return sympy.oo if hazard is sympy.zoo else hazard * self._exact(t)[0], sympy.S.Zero
+
+    def _float_frequencies(self, t: Floats) -> FloatPair:
+        p = self._floats(t)[0]
+        return np.where(p > 0, self.shape / self.scale * (t / self.scale) ** (self.shape - 1) * p, 0.0), _NEVER
+
+    def _scales(self) -> list[float]:
+        return [float(self.scale)]
+
+    def _scaled(self, factor: Value) -> Law:
+        age = sympy.Dummy("t", positive=True)
+        return Lifetime(age, reliability=sympy.exp(-factor * self._upper(age)))
+
+    def _upper(self, t: sympy.Expr) -> sympy.Expr:
+        return sympy.S.One if t is sympy.oo else sympy.S.Zero if t == 0 else (t / self.scale) ** self.shape
+
+
+class Repairable(ConstantRate):
+    """A component that starts working, fails at ``rate``, and is repaired at ``repair_rate`` by a crew of its own.
+
+    Its failure is seen at once, and the mean repair takes 1/``repair_rate``. An infinite time gives the long run.
+
+    >>> from glsymbolic import probability
+    >>> probability("~a", law=Repairable(1, 99), t=sympy.oo)
+    1/100
+    """
+
+    _repaired = True
+    repair_rate: Value
+
+    def __init__(self, rate: ValueLike, repair_rate: ValueLike) -> None:
+        self._take(rate=(nonnegative, rate), repair_rate=(positive, repair_rate))
+
+    def _exact(self, t: sympy.Expr) -> ExactPair:
+        total = self.rate + self.repair_rate
+        memory = 0 if t is sympy.oo else sympy.exp(-total * t)
+        return (self.repair_rate + self.rate * memory) / total, self.rate * (1 - memory) / total
+
+    def _floats(self, t: Floats) -> FloatPair:
+        total = self.rate + self.repair_rate
+        exponent = -total * t
+        q = np.expm1(exponent) * (-self.rate / total) + 0.0
+        return 1 - q if q.max(initial=0) <= 0.5 else (self.repair_rate + self.rate * np.exp(exponent)) / total, q
+
+    def _exact_frequencies(self, t: sympy.Expr) -> ExactPair:
+        p, q = self._exact(t)
+        return self.rate * p, self.repair_rate * q
+
+    def _float_frequencies(self, t: Floats) -> FloatPair:
+        p, q = self._floats(t)
+        return self.rate * p, self.repair_rate * q
+
+    def _scales(self) -> list[float]:
+        return mean_times(self.rate + self.repair_rate)
+
+    def _rates(self) -> tuple[Value, Value]:
+        return self.rate, self.repair_rate
+
+    def _upper(self, t: sympy.Expr) -> sympy.Expr:
+        return self.rate * (1 if t is sympy.oo else 1 - sympy.exp(-self.repair_rate * t)) / self.repair_rate
+
+
+class ProofTested(ConstantRate):
+    """A component that fails unseen at ``rate``, and is as new after each proof test.
+
+    The tests take no time. They come at the time ``first``, which is ``interval`` unless it is given, and then every
+    ``interval``. At the very time of a test, the component has the value just before it, which is its worst.
+
+    >>> from glsymbolic import probability
+    >>> lam, T = sympy.symbols("lambda T")
+    >>> probability("~a", law=ProofTested(lam, T), t=5 * T / 2)
+    1 - exp(-T*lambda/2)
+    """
+
+    _repaired = True
+    interval: Value
+    first: Value
+
+    def __init__(self, rate: ValueLike, interval: ValueLike, first: ValueLike | None = None) -> None:
+        first = interval if first is None else first
+        self._take(rate=(nonnegative, rate), interval=(positive, interval), first=(nonnegative, first))
+
+    def _exact(self, t: sympy.Expr) -> ExactPair:
+        p = sympy.exp(-self.rate * self._exact_age(t))
+        return p, 1 - p
+
+    def _floats(self, t: Floats) -> FloatPair:
+        return surviving(self.rate * self._float_age(t))
+
+    def _exact_age(self, t: sympy.Expr) -> sympy.Expr:
+        """The time since the last test before ``t``, or since the start."""
+        if t is sympy.oo:
+            raise self._no_long_run()
+        if self.first in (0, self.interval):
+            tests = sympy.ceiling(t / self.interval) - 1
+            return t - self.interval * (tests if (t / self.interval).is_positive else _at_least_0(tests))
+        tests = _at_least_0(sympy.ceiling(sympy.cancel((t - self.first) / self.interval)))
+        return t - sympy.Min(tests, 1, evaluate=tests.is_number) * (self.first + (tests - 1) * self.interval)
+
+    def _float_age(self, t: Floats) -> Floats:
+        if t.max(initial=0) == np.inf:
+            raise self._no_long_run()
+        # Counted in units of the time's 15th digit, decimals are whole numbers, so that 1.1 is 11 intervals of 0.1.
+        unit = 10.0 ** np.clip(14 - np.floor(np.log10(t)), 0, 22)
+        given = t, self.first, self.interval
+        whole = [np.rint(value * unit) for value in given]
+        decimal = (whole[0] / unit == t) & (whole[1] / unit == self.first) & (whole[2] / unit == self.interval)
+        now, first, interval = (np.where(decimal, count, value) for count, value in zip(whole, given, strict=True))
+        age = np.fmod(now - first, interval)
+        # A time that rounding has pushed past a test, such as 3 * 0.1, is the time of that test.
+        slack = np.where(decimal, 0.0, 4e-16 * now)
+        age = np.where(now - first <= slack, now, np.where(age <= slack, interval, age))
+        return np.where(decimal, age / unit, age)
+
+    def _no_long_run(self) -> InputError:
+        return InputError(
+            f"{shown(self, 90)} rises and falls for ever, so it has no value at an infinite time; "
+            "give a finite t, or ask for the average"
+        )
+
+    def _tests(self) -> tuple[Value, Value]:
+        return self.first, self.interval
+
+    def _upper(self, t: sympy.Expr) -> sympy.Expr:
+        return self.rate * self._exact_age(t)
+
+
+def _at_least_0(count: sympy.Expr) -> sympy.Expr:
+    return count if count.is_nonnegative else sympy.Max(count, 0, evaluate=count.is_number)
