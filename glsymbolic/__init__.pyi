@@ -24,6 +24,11 @@ from .analysis.formulas.derivation import derivation as derivation
 from .analysis.formulas.typesetting import latex as latex
 from .analysis.measures.mttf import mttf as mttf
 from .analysis.probability import probability as probability
+from .components.laws import Exponential as Exponential
+from .components.laws import Fixed as Fixed
+from .components.laws import ProofTested as ProofTested
+from .components.laws import Repairable as Repairable
+from .components.laws import Weibull as Weibull
 from .errors import AccuracyWarning as AccuracyWarning
 from .errors import GLError as GLError
 from .errors import InputError as InputError
