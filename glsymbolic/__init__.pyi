@@ -30,6 +30,7 @@ from .components.laws import ProofTested as ProofTested
 from .components.laws import Repairable as Repairable
 from .components.laws import Weibull as Weibull
 from .components.lifetime import Lifetime as Lifetime
+from .components.standby import Standby as Standby
 from .errors import AccuracyWarning as AccuracyWarning
 from .errors import GLError as GLError
 from .errors import InputError as InputError
