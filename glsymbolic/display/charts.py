@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from decimal import ROUND_DOWN, Context
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import StrMethodFormatter
 
 from glsymbolic.display.canvas import BLUE, COLOURS, GREY, INK, RED, axes_for, literally
+from glsymbolic.display.figures import digits_down
 from glsymbolic.display.labels import clipped
 from glsymbolic.display.placement import Points
 from glsymbolic.errors import InputError
@@ -104,25 +105,45 @@ def draw_periods(
     for label, values in periods.items():
         style: dict[str, Any] = {"color": BLUE, "lw": 2} if label == name else {"color": GREY, "ls": next(dashes)}
         ax.plot(coverages, values, label=label, **style)
-    ax.plot([coverage], [period], "o", color=INK, clip_on=False, label=f"this system: {_rounded_down(period)}")
+    ax.plot([coverage], [period], "o", color=INK, clip_on=False, label=f"this system: {digits_down(period, 4)}")
     ax.set(yscale="log", xlim=(0, 1))
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9, title="relative coverage")
     return _finish(ax, "absolute coverage a", "longest test period", title)
 
 
-def _rounded_down(period: float) -> str:
-    """A period read off the picture must still meet the limit."""
-    return f"{float(Context(4, ROUND_DOWN).create_decimal(repr(period))):.4g}"
-
-
 def draw_sawtooth(times: Points, values: Points, peak: float, average: float, *, ax: Axes | None) -> Axes:
     """Three periods of a curve, of which ``times`` and ``values`` are one."""
-    ax = axes_for(ax)
-    every = np.concatenate([times + turn * times[-1] for turn in range(3)])
-    ax.plot(every, np.tile(values, 3), color=BLUE, label="at each time")
+    ax = _three_periods(times, values, ax)
     ax.axhline(peak, color=RED, linestyle="dashed", linewidth=1.2, label=f"peak {peak:.7g}")
     ax.axhline(average, color=INK, linestyle="dotted", linewidth=1.2, label=f"average {average:.7g}")
-    ax.set(xlim=(0, every[-1]), ylim=(0, 1.1 * peak or 1))
+    ax.set_ylim(0, 1.1 * peak or 1)
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:.3g}"))
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize=9)
     return _finish(ax, "time, from one test on", "probability of danger")
+
+
+def draw_over_bands(
+    times: Points, values: Points, average: float, ceilings: Sequence[float], *, title: str, ax: Axes | None
+) -> Axes:
+    """The same on a log scale, over the bands that lie below each of the falling ``ceilings``."""
+    if not average > 1e-300:
+        raise InputError("the probability of failure on demand is 0, or nearly, so a log scale cannot show it")
+    ax = _three_periods(times, values, ax)
+    ax.axhline(average, color=RED, linestyle="dashed", linewidth=1.2, label=f"average {average:.4g}")
+    bottom = min(ceilings[-1], average / 3) / 10
+    ax.set(yscale="log", ylim=(bottom, 1))
+    for band, (top, foot) in enumerate(pairwise([1.0, *ceilings, bottom])):
+        ax.axhspan(foot, top, color=INK, alpha=0.04 * band, linewidth=0, zorder=0)
+        label = f"SIL {band} band" if band else "no band"
+        ax.text(1.015, math.sqrt(top * foot), label, va="center", size=9, transform=ax.get_yaxis_transform())
+    ax.legend(loc="lower right" if average > 1e-2 else "upper right", ncols=2, fontsize=9)
+    _finish(ax, "time, from one test on", "probability of failure on demand", title).grid(False)
+    return ax
+
+
+def _three_periods(times: Points, values: Points, ax: Axes | None) -> Axes:
+    ax = axes_for(ax)
+    every = np.concatenate([times + turn * times[-1] for turn in range(3)])
+    ax.plot(every, np.tile(values, 3), color=BLUE, label="at each time")
+    ax.set_xlim(0, every[-1])
+    return ax

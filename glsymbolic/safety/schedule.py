@@ -12,9 +12,11 @@ import flint
 import numpy as np
 import sympy
 
+from glsymbolic.display import rich
 from glsymbolic.errors import TooLargeError, shown
+from glsymbolic.safety import views
 from glsymbolic.safety.voting_formulas import ball, each, float_of_ball, powers, tail
-from glsymbolic.values import Value, exact, fraction, in_floats, nonnegative, vanishes
+from glsymbolic.values import Value, as_float, exact, fraction, in_floats, nonnegative, vanishes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,20 +70,18 @@ class FixedSchedule:
 
     def draw(self, *, ax: Axes | None = None) -> Axes:
         """Draw three periods of the sawtooth, with its peak and its average, and return the axes."""
-        from glsymbolic.safety.views import draw_schedule
-
-        return draw_schedule(self, ax)
+        views.require_numbers(*self._given, self.test_period)
+        period = as_float(self.test_period, "test_period")
+        numbers, times = fixed_schedule(self._channels, period, self._given), np.linspace(0, period, 81)
+        return views.draw_schedule(times, numbers.curve(times), float(numbers.peak), float(numbers.average), ax)
 
     def latex(self) -> str:
         """The period, the peak and the average, as an ``aligned`` environment."""
-        from glsymbolic.safety.views import schedule_latex
-
-        return schedule_latex(self, whole=True)
+        return views.schedule_latex(self.test_period, self.peak, self.average, whole=True)
 
     def _repr_latex_(self) -> str:
-        from glsymbolic.safety.views import schedule_formulas
-
-        return schedule_formulas(self)
+        sides = views.schedule_latex(self.test_period, self.peak, self.average, whole=False)
+        return rich.formulas(rich.words("The danger with tests at fixed times"), sides)
 
     def __repr__(self) -> str:
         values = (f"{name}={_brief(getattr(self, name))}" for name in ("test_period", "peak", "average"))

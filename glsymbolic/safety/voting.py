@@ -11,17 +11,21 @@ import flint
 import numpy as np
 import sympy
 
+from glsymbolic.display import rich
 from glsymbolic.errors import InputError, InputTypeError, TooLargeError, shown
 from glsymbolic.markov.chain import MarkovChain
+from glsymbolic.safety import views
 from glsymbolic.safety.schedule import Channels, FixedSchedule, fixed_schedule
 from glsymbolic.safety.voting_formulas import BITS, ball, each, float_of_ball, root_formula, root_odds, tail
 from glsymbolic.values import (
     Scalar,
     Value,
+    as_float,
     exact,
     fraction,
     has_symbols,
     in_floats,
+    nearest_float,
     nonnegative,
     positive,
     rounded_down,
@@ -46,7 +50,8 @@ class VotingSystem:
     and the comparison of results with probability ``relative_coverage``; or give ``word_bits``, the length of a
     result, to have the latter computed. A failure that escapes both is hidden until a periodic test finds it, with
     probability ``periodic_coverage`` each time. A detected failure is repaired at ``repair_rate``. The system is
-    dangerous while ``agree`` or more channels have a hidden failure.
+    dangerous while ``agree`` or more channels have a hidden failure. IEC 61508 counts the channels that must
+    *work*, so it calls this system (channels − agree + 1)oo(channels): a 2-out-of-2 here is its 1oo2.
 
     >>> tmr = VotingSystem(channels=3, agree=2, failure_rate=1e-5, repair_rate=1,
     ...                    absolute_coverage=0.5, periodic_coverage=0.95, word_bits=8)
@@ -235,28 +240,41 @@ class VotingSystem:
 
         There is a curve for this system's relative coverage, with the system marked on it, and others to compare.
         """
-        from glsymbolic.safety.views import draw_periods
-
-        return draw_periods(self, limit, ax)
+        views.require_numbers(*self._given, limit)
+        limit = as_float(unit_interval(limit, "limit"), "limit")
+        period = nearest_float(self.max_test_period(limit))
+        title = (
+            f"{self._name}, danger at most {limit:.4g}, periodic coverage {nearest_float(self.periodic_coverage):.6g}"
+        )
+        coverages = self.absolute_coverage, self._relative
+        return views.draw_periods(period, limit, *coverages, compare=self.channels > 1, title=title, ax=ax)
 
     def latex(self) -> str:
         """The rates and coverages, as an ``array`` environment."""
-        from glsymbolic.safety.views import voting_latex
-
-        return voting_latex(self, whole=True)
+        return self._latex(whole=True)
 
     def _repr_latex_(self) -> str:
-        from glsymbolic.safety.views import voting_formulas
+        return rich.formulas(self._latex(whole=False))
 
-        return voting_formulas(self)
+    def _latex(self, *, whole: bool) -> str:
+        values = {name: getattr(self, name) for name in ("failure_rate", "repair_rate", "absolute_coverage")}
+        values["bits_in_a_result"] = self.word_bits
+        values |= {
+            name: getattr(self, name) for name in ("relative_coverage", "periodic_coverage", "hidden_failure_rate")
+        }
+        return views.voting_latex(self._name, values, self._relative, whole=whole)
 
     def __repr__(self) -> str:
-        return f"<VotingSystem: {self.agree}-out-of-{self.channels}>"
+        return f"<VotingSystem: {self._name}>"
 
     def __str__(self) -> str:
         names = [item.name for item in fields(self)[2:-1] if getattr(self, item.name) is not None]
         lines = [f"  {name}: {shown(getattr(self, name), 200)}" for name in (*names, "relative_coverage")]
         return "\n".join([repr(self)[1:-1], *lines])
+
+    @property
+    def _name(self) -> str:
+        return f"{self.agree}-out-of-{self.channels}"
 
     @property
     def _given(self) -> tuple[Scalar, ...]:

@@ -8,7 +8,7 @@ import pytest
 import sympy
 
 import glsymbolic as gl
-from glsymbolic.reports.curve_file import save_curve
+from glsymbolic.reports.picture_file import save_picture
 
 DATA = {"failure_rate": 1e-5, "repair_rate": 1, "periodic_coverage": 0.95, "channels": 3, "agree": 2}
 TMR = gl.VotingSystem(**DATA, absolute_coverage=0.5, word_bits=8)
@@ -156,9 +156,9 @@ def test_a_curve_is_saved_and_replaces_a_file_only_when_told_to(name, start, tmp
     file.write_text("mine")
     if name == "c.PNG":
         with pytest.raises(FileExistsError, match="--overwrite"):
-            save_curve(study, file)
+            save_picture(lambda ax: study.draw(ax=ax), file, overwrite=False)
         assert file.read_text() == "mine"
-    save_curve(study, file, overwrite=True)
+    save_picture(lambda ax: study.draw(ax=ax), file, overwrite=True)
     assert file.read_bytes().startswith(start)
 
 
@@ -173,14 +173,14 @@ def test_a_curve_is_saved_and_replaces_a_file_only_when_told_to(name, start, tmp
 )
 def test_a_refused_curve_leaves_no_file(components, name, message, tmp_path):
     with pytest.raises(gl.InputError, match=message):
-        save_curve(study_of(tmp_path, components), tmp_path / name)
+        save_picture(lambda ax: study_of(tmp_path, components).draw(ax=ax), tmp_path / name, overwrite=False)
     assert [file.name for file in tmp_path.iterdir()] == ["pair.toml"]
 
 
 def test_a_curve_is_never_sampled(tmp_path):
     study = gl.load(gl.example("paper-2-of-11.toml"))
     with pytest.raises(gl.TooLargeError, match=r"exact or not drawn.*--node-limit"):
-        save_curve(study, tmp_path / "c.png", node_limit=2)
+        save_picture(lambda ax: study.draw(ax=ax, node_limit=2), tmp_path / "c.png", overwrite=False)
 
 
 def test_matplotlib_is_imported_only_to_draw_and_its_settings_are_left_alone():

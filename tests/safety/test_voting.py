@@ -12,7 +12,7 @@ import pytest
 import sympy as sp
 
 import glsymbolic as gl
-from glsymbolic.safety.procedure import period_procedure
+from glsymbolic.reports.period import period_procedure
 
 lam, mu, a, r, p, T, Q, b = sp.symbols("lambda mu a r p T Q b", positive=True)
 HIDDEN, ALPHA = (1 - a) * (1 - r) * lam, p / T
@@ -272,7 +272,8 @@ def test_the_procedure_shows_the_papers_steps():
     text, data = period_procedure(paper(), 1e-12)
     assert all(figure in text for figure in ("0.9883574", "5.821288e-08", "9.91802", "9.422119", "1.000001e-12"))
     assert json.loads(json.dumps(data, allow_nan=False)) == data
-    assert data["outcome"] == "bounded"
+    assert (data["outcome"], data["iec_architecture"]) == ("bounded", "2oo3")
+    assert "IEC 61508 calls this architecture 1oo2" in period_procedure(paper(2, 2), 1e-12)[0]
     assert data["hidden_probability"] ** 2 * (3 - 2 * data["hidden_probability"]) == close(1e-12)
     assert data["max_test_period"] == close(9.422119, rel=1e-7)
 
