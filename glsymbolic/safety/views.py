@@ -12,7 +12,7 @@ import sympy
 from glsymbolic.display import rich
 from glsymbolic.display.labels import number_label, value_label
 from glsymbolic.errors import InputError, shown
-from glsymbolic.logic.formula_text import formula_latex
+from glsymbolic.logic.formula_text import formula_latex, formula_text
 from glsymbolic.values import Floats, Scalar, Value, exact, is_array, nearest_float
 
 if TYPE_CHECKING:
@@ -99,7 +99,7 @@ def _written(value: Any, whole: bool) -> str:
         return "(" + ", ".join(first + [r"\ldots"] * (len(first) < value.size)) + ")"
     if isinstance(value, float):
         return number_label(value, 15 if whole else 7).latex
-    return formula_latex(sympy.S(value)) if whole else value_label(value, formula_latex).latex
+    return formula_latex(sympy.S(value)) if whole else value_label(value, formula_latex, formula_text).latex
 
 
 def _parameters(heading: str, values: Mapping[str, str]) -> str:

@@ -172,8 +172,9 @@ def test_a_curve_is_saved_and_replaces_a_file_only_when_told_to(name, start, tmp
     ],
 )
 def test_a_refused_curve_leaves_no_file(components, name, message, tmp_path):
+    study = study_of(tmp_path, components)
     with pytest.raises(gl.InputError, match=message):
-        save_picture(lambda ax: study_of(tmp_path, components).draw(ax=ax), tmp_path / name, overwrite=False)
+        save_picture(lambda ax: study.draw(ax=ax), tmp_path / name, overwrite=False)
     assert [file.name for file in tmp_path.iterdir()] == ["pair.toml"]
 
 

@@ -117,7 +117,7 @@ def test_limits_that_every_interval_meets_or_none():
     assert group().max_test_interval(pfd=1) == group(rate=0).max_test_interval(pfd=0) == math.inf
     with pytest.raises(gl.InputError, match=r"no value of test_interval meets .* least PFDavg is 3.99984e-05"):
         group(1, 1).max_test_interval(pfd=1e-7)  # repair alone keeps it down for 4e-5 / (1 + 4e-5) of the time
-    with pytest.raises(gl.InputError, match="falls only because the system stays down"):
+    with pytest.raises(gl.InputError, match="lower only where the system stays down"):
         group(1, 1).max_test_interval(pfh=1e-7)
 
 
@@ -172,7 +172,7 @@ def test_bad_input_is_named(call, message):
 def test_a_group_is_a_value_with_a_notebook_form():
     assert pickle.loads(pickle.dumps(group())) == group() != group(2, 2)
     assert r"\text{PFDavg} & 5.029" in group()._repr_latex_()
-    assert r"\frac{T^{2} \lambda^{2}}{3}" in gl.MooN(1, 2, dangerous_rate=lam, test_interval=T).latex()
+    assert gl.latex((lam * T) ** 2 / 3) in gl.MooN(1, 2, dangerous_rate=lam, test_interval=T).latex()
 
 
 def test_the_picture_shows_a_sawtooth_whose_mean_is_the_pfd():

@@ -67,16 +67,16 @@ def largest_within(
         if first == 0:
             raise NeverMetError(
                 f"no value of {name} meets the limit {limit:.7g}: the {quantity} starts at {seen[points[0]]:.7g}, "
-                "and falls only because the system stays down"
+                "and is lower only where the system stays down"
             )
         return None if first is None else (points[first - 1], points[first])
 
     if crossing() is None:
         _add_the_peak(measure, seen)
     ends = crossing()
-    for value, error in refusals:
+    for value, refusal in refusals:
         if value > min(seen) and (ends is None or value < ends[1]):
-            raise error
+            raise refusal
     if ends is None:
         return top
     if ends[0] > 0:  # a closer look, where a fall would matter most
