@@ -60,6 +60,7 @@ from .models.repair import repair as repair
 from .models.verify import Verdict as Verdict
 from .models.verify import verify as verify
 from .safety.bands import sil_band as sil_band
+from .safety.moon import MooN as MooN
 from .safety.reconfigurable import ReconfigurableSystem as ReconfigurableSystem
 from .safety.schedule import FixedSchedule as FixedSchedule
 from .safety.voting import VotingSystem as VotingSystem
