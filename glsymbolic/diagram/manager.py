@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
-import math
-import mmap
 import os
 import tempfile
 import threading
@@ -15,14 +12,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from glsymbolic.diagram.arrays import Diagram, too_many_nodes
+from glsymbolic.diagram.memory import affordable, out_of_memory
 from glsymbolic.errors import TooLargeError
 
 _Result = TypeVar("_Result")
 
 MAX_LEVELS = 200_000
-MAX_NODES = 1 << 30
-_BYTES_PER_NODE = 80  # the node, its share of the unique table while that doubles, and of the apply cache
-_BYTES_PER_MANAGER = 160 << 20  # its two threads, each with a stack and an arena of the allocator
 _STACK_PER_LEVEL = 1300
 _SHALLOW = 500  # levels that any caller's stack holds
 _WALKED = 150  # up to this many nodes, walking is quicker than a dump file
@@ -54,27 +49,6 @@ def new_manager(capacity: int, variables: int, *, zero_suppressed: bool = False)
 def _cache_entries(capacity: int) -> int:
     """Too small a cache is a cliff: one operation can then take minutes."""
     return max(capacity // 4, 1 << 14)
-
-
-def affordable(capacity: int) -> int:
-    """The capacity, halved until there is memory for it. oxidd aborts when an allocation fails, so ask first."""
-    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else math.inf
-    capacity = min(capacity, MAX_NODES)
-    while capacity:
-        wanted = capacity * _BYTES_PER_NODE + _BYTES_PER_MANAGER
-        with contextlib.suppress(OSError, MemoryError):
-            if wanted <= installed:
-                mmap.mmap(-1, wanted).close()
-                break
-        capacity //= 2
-    return capacity
-
-
-def out_of_memory(capacity: int) -> TooLargeError:
-    return TooLargeError(
-        f"there is not enough memory for a decision diagram of {capacity:,} nodes; "
-        "for a probability, let assess() sample it"
-    )
 
 
 def with_stack_for(levels: int, work: Callable[[], _Result], *, long: bool = False) -> _Result:

@@ -20,6 +20,13 @@ class Module:
     def whole(cls, circuit: Circuit) -> Module:
         return cls(dict(enumerate(circuit.gates, circuit.first_gate)), circuit.roots)
 
+    def apart(self) -> tuple[Circuit, list[int]]:
+        """The module as a circuit of its own, with no names, and the leaf that each of its variables stands for."""
+        leaves = sorted({x >> 1 for gate in self.gates.values() for x in gate.inputs}.difference(self.gates, [0]))
+        moved = {node: 2 * new for new, node in enumerate([0, *leaves, *self.gates])}
+        gates = [Gate(op, tuple([moved[x >> 1] | x & 1 for x in xs]), detail) for op, xs, detail in self.gates.values()]
+        return Circuit(("",) * len(leaves), tuple(gates), tuple(moved[x >> 1] | x & 1 for x in self.roots)), leaves
+
 
 def split(circuit: Circuit) -> list[Module]:
     """The modules of a circuit, each after those that it reads. The root of each is the plain literal of its gate.

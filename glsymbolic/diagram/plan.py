@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-import threading
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -18,11 +16,11 @@ from glsymbolic.diagram.direct import gate_diagram
 from glsymbolic.diagram.manager import export
 from glsymbolic.diagram.modules import Module, split
 from glsymbolic.diagram.race import build, build_in_order
+from glsymbolic.diagram.remembered import Outcome, recalled, remembered
 from glsymbolic.diagram.rewriting import rewritten
 from glsymbolic.errors import TooLargeError
 from glsymbolic.logic.circuit import Circuit, Gate, Op
 
-_REMEMBERED, _REMEMBERED_NODES = 32, 20_000_000
 # Counting takes no memory for its nodes and a few nanoseconds for each, so the default limit is far higher for it.
 _COUNTING_LIMIT = 3_000_000_000
 
@@ -31,17 +29,19 @@ _COUNTING_LIMIT = 3_000_000_000
 class Step:
     """One module: the circuit's ``node`` as a function of independent literals.
 
-    ``count`` is set for an at-least gate, whose diagram is only made when something asks for it.
+    ``count`` is set for an at-least gate, whose diagram is only made when something asks for it, and only within
+    ``node_limit``.
     """
 
     node: int
     tests: tuple[int, ...]
     built: Diagram | None
     count: int = 0
+    node_limit: int = 0
 
     @cached_property
     def diagram(self) -> Diagram:
-        return self.built or gate_diagram(Gate(Op.AT_LEAST, self.tests, self.count), DEFAULT_NODE_LIMIT)
+        return self.built or gate_diagram(Gate(Op.AT_LEAST, self.tests, self.count), self.node_limit)
 
     @cached_property
     def literals(self) -> Indices:
@@ -60,32 +60,35 @@ class Plan:
     variables: int
     steps: tuple[Step, ...]
     root: int
-
-
-@dataclass(frozen=True)
-class _Outcome:
-    result: Any  # or the refusal's message
-    needed: int  # a node limit under which it succeeds; unused for a refusal
-    size: int
-
-
-_outcomes: dict[Any, _Outcome] = {}
-_outcomes_lock = threading.Lock()
+    needed: int = 0  # a node limit under which it can be built
 
 
 def plan(circuit: Circuit, node_limit: int = DEFAULT_NODE_LIMIT, *, or_remembered: int = 0) -> Plan:
-    """The modules' diagrams, which a circuit shares with its negation.
+    """The modules' diagrams, which a circuit shares with its negation."""
+    if or_remembered and (found := recalled_plan(circuit, or_remembered)):
+        return found
+    return _as_asked(remembered(_plan, _positive(circuit), node_limit).result, circuit, node_limit)
 
-    A plan that is already built is returned if it needed no more than ``or_remembered`` nodes.
-    """
-    positive = Circuit(circuit.names, circuit.gates, (circuit.root & ~1,))
-    found: Plan = _remembered(_plan, positive, node_limit, or_remembered)
-    return Plan(found.variables, found.steps, found.root ^ (circuit.root & 1))
+
+def recalled_plan(circuit: Circuit, node_limit: int) -> Plan | None:
+    """The plan, if it is built already."""
+    found = recalled(_plan, _positive(circuit), node_limit)
+    return _as_asked(found.result, circuit, node_limit) if found else None
+
+
+def _positive(circuit: Circuit) -> Circuit:
+    return circuit.negated() if circuit.root & 1 else circuit
+
+
+def _as_asked(found: Plan, circuit: Circuit, node_limit: int) -> Plan:
+    """A remembered plan may be for the negation, and from a question with another limit."""
+    steps = (replace(s, node_limit=node_limit) if s.count and s.node_limit != node_limit else s for s in found.steps)
+    return replace(found, steps=tuple(steps), root=found.root ^ (circuit.root & 1))
 
 
 def whole_diagram(circuit: Circuit, node_limit: int = DEFAULT_NODE_LIMIT) -> Diagram:
     """One reduced diagram, whose tests are the plain literals of variables."""
-    return _remembered(_whole, circuit, node_limit)
+    return remembered(_whole, circuit, node_limit).result
 
 
 def readable_diagram(circuit: Circuit, node_limit: int) -> Diagram:
@@ -120,34 +123,7 @@ def exported(construction: Construction, function: Any) -> Diagram:
     return export(function, [2 * node for node in construction.order])
 
 
-def _remembered(make: Callable[[Circuit, int], _Outcome], circuit: Circuit, node_limit: int, or_up_to: int = 0) -> Any:
-    key = (make, len(circuit.names), circuit.gates, circuit.roots)
-    with _outcomes_lock:
-        success, refusal = _outcomes.get((key, None)), _outcomes.get((key, node_limit))
-    outcome = success if success and success.needed <= max(node_limit, or_up_to) else refusal
-    if outcome is None:
-        try:
-            outcome = make(circuit, node_limit)
-        except TooLargeError as error:
-            outcome = _Outcome(str(error), node_limit, 0)
-    refused = isinstance(outcome.result, str)
-    _remember((key, node_limit if refused else None), outcome)
-    if refused:
-        raise TooLargeError(outcome.result)
-    return outcome.result
-
-
-def _remember(key: Any, outcome: _Outcome) -> None:
-    with _outcomes_lock:
-        _outcomes.pop(key, None)
-        _outcomes[key] = outcome
-        while len(_outcomes) > 1 and (
-            len(_outcomes) > _REMEMBERED or sum(kept.size for kept in _outcomes.values()) > _REMEMBERED_NODES
-        ):
-            del _outcomes[next(iter(_outcomes))]
-
-
-def _plan(circuit: Circuit, node_limit: int) -> _Outcome:
+def _plan(circuit: Circuit, node_limit: int) -> Outcome:
     circuit = rewritten(circuit)
     steps, needed = [], 0
     for module in split(circuit):
@@ -155,7 +131,8 @@ def _plan(circuit: Circuit, node_limit: int) -> _Outcome:
         steps.append(step)
         needed = max(needed, nodes)
     size = sum(min(step.size, DEFAULT_NODE_LIMIT) for step in steps)
-    return _Outcome(Plan(len(circuit.names), tuple(steps), circuit.root), min(needed, node_limit), size)
+    needed = min(needed, node_limit)
+    return Outcome(Plan(len(circuit.names), tuple(steps), circuit.root, needed), needed, size)
 
 
 def _step(module: Module, node_limit: int) -> tuple[Step, int]:
@@ -163,18 +140,25 @@ def _step(module: Module, node_limit: int) -> tuple[Step, int]:
     gate = module.gates[node]
     if len(module.gates) == 1 and len({literal >> 1 for literal in gate.inputs} - {0}) == len(gate.inputs):
         if gate.op is Op.AT_LEAST:
-            step = Step(node, gate.inputs, None, gate.detail)
-            if step.size <= (node_limit if node_limit < DEFAULT_NODE_LIMIT else _COUNTING_LIMIT):
+            step = Step(node, gate.inputs, None, gate.detail, node_limit)
+            if step.size <= (node_limit if node_limit < DEFAULT_NODE_LIMIT else max(node_limit, _COUNTING_LIMIT)):
                 return step, step.size
         diagram = gate_diagram(gate, node_limit)
         return Step(node, diagram.tests, diagram), diagram.size
-    diagram, nodes = build(module, node_limit, _root_diagram)
-    return Step(node, diagram.tests, diagram), nodes
+    # The sequences of an event tree, like a plant's twin trains, have modules of the same shape.
+    shape, leaves = module.apart()
+    diagram, nodes, _ = remembered(_as_written, shape, node_limit)
+    tests = tuple([2 * leaves[position] for position in diagram.positions])
+    return Step(node, tests, replace(diagram, tests=tests)), nodes
 
 
-def _whole(circuit: Circuit, node_limit: int) -> _Outcome:
-    diagram, nodes = build(Module.whole(rewritten(circuit)), node_limit, _root_diagram)
-    return _Outcome(diagram, nodes, diagram.size)
+def _whole(circuit: Circuit, node_limit: int) -> Outcome:
+    return _as_written(rewritten(circuit), node_limit)
+
+
+def _as_written(circuit: Circuit, node_limit: int) -> Outcome:
+    diagram, nodes = build(Module.whole(circuit), node_limit, _root_diagram)
+    return Outcome(diagram, nodes, diagram.size)
 
 
 def _root_diagram(construction: Construction) -> Diagram:

@@ -11,7 +11,8 @@ from typing import Any, TypeVar
 
 from glsymbolic.diagram.arrays import too_many_nodes
 from glsymbolic.diagram.construction import Construction
-from glsymbolic.diagram.manager import affordable, new_manager, out_of_memory, with_stack_for
+from glsymbolic.diagram.manager import new_manager, with_stack_for
+from glsymbolic.diagram.memory import affordable, out_of_memory
 from glsymbolic.diagram.modules import Module
 from glsymbolic.diagram.ordering import candidate_orders
 
@@ -35,6 +36,7 @@ class _Runner:
         self.module, self.order, self.node_limit, self.care = module, order, node_limit, care
         self.construction: Construction | None = None
         self.costs: list[int] = []
+        self.promised = 0  # nodes that its rivals' managers may yet take
         self.capacity = self.spent = self.collected = self.crowded = 0
 
     @property
@@ -76,7 +78,7 @@ class _Runner:
     def _restart(self) -> Construction:
         least = max(self.capacity + 1, 4 * (len(self.order) + len(self.module.gates)))
         wanted = min(next((size for size in (_SMALL, _MEDIUM, _LARGE) if size >= least), 4 * least), self.node_limit)
-        capacity = affordable(wanted)
+        capacity = affordable(wanted, self.promised)
         if capacity <= self.capacity:
             raise out_of_memory(wanted)
         self.capacity, self.collected, self.crowded = capacity, 0, capacity // 2
@@ -123,6 +125,7 @@ def _race(
         if not entrants or _is_hopeless(runner):
             raise too_many_nodes(node_limit)
         runner = _most_promising(entrants, field)
+        runner.promised = sum(max(r.capacity - r.spent, 0) for r in field if r.construction and r is not runner)
         allowance = 1.2 * runner.spent + _NOISE
     return result[0], min(runner.capacity, 4 * runner.spent + len(runner.order))
 

@@ -12,7 +12,8 @@ DELAY = 1.5  # seconds
 
 
 class Progress:
-    def __init__(self, total: int | None) -> None:
+    def __init__(self, total: int | None, label: str = "sampling", unit: str = " states") -> None:
+        self._label, self._unit = label, unit
         self._total, self._done, self._note = total, 0, ""
         self._started = time.monotonic()
         self._bar: Any = None
@@ -34,11 +35,11 @@ class Progress:
                 from tqdm.auto import tqdm
 
             self._bar = tqdm(
-                desc="sampling",
+                desc=self._label,
                 total=self._total,
                 initial=self._done,
-                unit=" states",
-                unit_scale=True,
+                unit=self._unit,
+                unit_scale=self._total is None or self._total >= 10_000,
                 postfix=self._note,
                 leave=False,
             )

@@ -7,14 +7,17 @@ from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import TYPE_CHECKING
 
+from glsymbolic.sampling.views import draw_estimate, estimate_html
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False)
 class Estimate:
-    """A probability, with the interval ``low`` … ``high`` that holds the true one with 99.7% confidence or more.
+    """A probability, with the interval ``low`` … ``high`` that is made to hold the true one in 99.7% of runs.
 
+    That figure is proved for crude sampling with a fixed number of states, and is measured for the other methods.
     ``method`` is "exact" when nothing was estimated: then ``low == value == high`` and ``samples`` is 0, except
     that a probability too small for a float has ``high`` 1e-300.
     ``samples`` counts the states drawn, pilot runs included. The same call with ``seed`` gives the same result.
@@ -44,14 +47,10 @@ class Estimate:
 
     def draw(self, *, ax: Axes | None = None) -> Axes:
         """Draw the estimate and its interval after each round of sampling, and return the axes."""
-        from glsymbolic.sampling.views import draw_estimate
-
-        return draw_estimate(self, ax)
+        return draw_estimate(self, self._trace, ax)
 
     def _repr_html_(self) -> str:
-        from glsymbolic.sampling.views import estimate_html
-
-        return estimate_html(self)
+        return estimate_html(self, self._figures())
 
     def __repr__(self) -> str:
         if self.method == "exact":

@@ -1,3 +1,4 @@
+import math
 import random
 import subprocess
 import sys
@@ -137,3 +138,31 @@ def test_running_out_of_memory_is_a_refusal_and_not_an_abort():
             print(error)
     """
     assert "not enough memory" in output_of(script)
+
+
+def test_conditions_share_the_diagram_of_a_module_with_the_same_shape(monkeypatch):
+    builds, build = [], plan.build
+    monkeypatch.setattr(plan, "build", lambda *arguments: builds.append(1) or build(*arguments))
+    for x, sign in (("x", ""), ("y", "~")):
+        ring = gl.parse(" | ".join(f"{x}{i} {x}{(i + 1) % 5}" for i in range(5)) + f" | ~{x}0 ~{x}2 ~{x}3")
+        q = {f"{x}{i}": (i + 1) / (7 + len(sign)) for i in range(5)} | {"a": 0.5}
+        expected = sum(
+            math.prod(1 - q[f"{x}{i}"] if up else q[f"{x}{i}"] for i, up in enumerate(s))
+            for s in states(5)
+            if any(s[i] and s[i - 1] for i in range(5)) or not (s[0] or s[2] or s[3])
+        )
+        assert gl.probability(ring & gl.parse(sign + "a"), q=q) == pytest.approx(expected / 2)
+    assert len(builds) == 1
+
+
+def test_an_at_least_gate_with_exact_data_obeys_a_raised_limit(monkeypatch):
+    monkeypatch.setattr(plan, "DEFAULT_NODE_LIMIT", 100)
+    gate, half = gl.AtLeast(16, gl.processors(31)), sp.Rational(1, 2)  # 256 nodes
+    assert gl.probability(gate, q=0.5, node_limit=100) == pytest.approx(0.5)
+    for limit in (100, 255, 256, 200, 1000):
+        if limit < 256:
+            with pytest.raises(gl.TooLargeError, match=f"more than {limit} nodes"):
+                gl.probability(gate, q=half, node_limit=limit)
+        else:
+            assert gl.probability(gate, q=half, node_limit=limit) == half
+            assert gl.importance(~gate, q=half, node_limit=limit).birnbaum["x1"] == sp.binomial(30, 15) / 2**30

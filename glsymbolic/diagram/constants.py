@@ -1,0 +1,88 @@
+"""Plans for given data. A component that is certain to work, or to have failed, need not be in a diagram at all."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from glsymbolic.components.data import ComponentData
+from glsymbolic.diagram.plan import Plan, plan, recalled_plan
+from glsymbolic.errors import TooLargeError
+from glsymbolic.logic.circuit import Circuit
+
+_WORTH_SHARING = 1 << 18
+_LEAST_COST = 1 << 13  # in nodes: what even a tiny diagram costs, for rewriting its circuit
+
+
+def plan_given(circuit: Circuit, data: ComponentData, node_limit: int) -> Plan:
+    """A plan whose probability is right for this data. It may leave out the components that are certain."""
+    certain = certain_states(data)
+    if not certain or data.kind == "exact":
+        return plan(circuit.restricted(certain), node_limit)
+    if whole := recalled_plan(circuit, node_limit):
+        return whole
+    if data.known:
+        # failed= and working= change from one question to the next, so a cheap plan that keeps them serves many.
+        open_to_change = circuit.restricted({at: works for at, works in certain.items() if at not in data.known})
+        with contextlib.suppress(TooLargeError):
+            return recalled_plan(open_to_change, node_limit) or plan(open_to_change, min(node_limit, _WORTH_SHARING))
+    return plan(circuit.restricted(certain), node_limit)
+
+
+def for_each_variable(
+    circuit: Circuit, data: ComponentData, node_limit: int, solve: Callable[[Plan], tuple[Any, Sequence[Any]]]
+) -> tuple[Any, list[Any]]:
+    """``solve(plan)``, which is a probability and a result for each variable, right for the certain ones too."""
+    plans = _plans_that_keep_each(circuit, certain_states(data), node_limit)
+    value, first = solve(next(plans)[0])
+    results = list(first)
+    for steps, kept in plans:
+        found = solve(steps)[1]
+        for position in kept:
+            results[position] = found[position]
+    return value, results
+
+
+def _plans_that_keep_each(
+    circuit: Circuit, certain: Mapping[int, bool], node_limit: int
+) -> Iterator[tuple[Plan, list[int]]]:
+    """A plan for the uncertain variables; then plans that also keep some of the certain ones, until all were kept."""
+    if whole := recalled_plan(circuit, node_limit):
+        certain = {}
+    least = whole or plan(circuit.restricted(certain), node_limit)
+    yield least, []
+    pending = [sorted(circuit.positions_read().intersection(certain))] if certain else []
+    while pending:
+        group = pending.pop()
+        # One diagram for a group is worth as much work as one for each of its members.
+        worth = len(group) * max(least.needed, _LEAST_COST) if len(group) > 1 else node_limit
+        others = {at: certain[at] for at in certain.keys() - set(group)}
+        try:
+            steps = plan(circuit.restricted(others), min(worth, node_limit))
+        except TooLargeError:
+            if len(group) < 2:
+                raise
+            pending += group[: len(group) // 2], group[len(group) // 2 :]
+        else:
+            yield steps, group
+
+
+def certain_states(data: ComponentData) -> dict[int, bool]:
+    """By position, whether each component works whose probability is exactly 0 or 1, at every point of a curve."""
+    if data.kind == "exact":
+        return {at: q == 0 for at, (p, q) in enumerate(data.exact()) if p == 0 or q == 0}
+    if data.kind == "float":
+        p, q = data.floats()
+        return {at: bool(p[at]) for at in np.flatnonzero((p == 0) | (q == 0)).tolist()}
+    points = int(np.prod(data.shape))
+
+    def is_certain(position: int, among: slice) -> bool:
+        p, q = data.curve(position, among)
+        return not (p.any() and q.any())
+
+    last, every = slice(max(points - 1, 0), points), slice(0, points)
+    found = [at for at in range(len(data.names)) if is_certain(at, last) and is_certain(at, every)]
+    return {at: bool(data.curve(at, last)[0].any()) for at in found}
