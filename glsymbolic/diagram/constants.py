@@ -19,11 +19,11 @@ _LEAST_COST = 1 << 13  # in nodes: what even a tiny diagram costs, for rewriting
 
 def plan_given(circuit: Circuit, data: ComponentData, node_limit: int) -> Plan:
     """A plan whose probability is right for this data. It may leave out the components that are certain."""
-    certain = certain_states(data)
-    if not certain or data.kind == "exact":
-        return plan(circuit.restricted(certain), node_limit)
+    if data.kind == "exact":  # the algebra is dearer than the diagram, so the smallest diagram is best
+        return plan(circuit.restricted(certain_states(data)), node_limit)
     if whole := recalled_plan(circuit, node_limit):
         return whole
+    certain = certain_states(data)
     if data.known:
         # failed= and working= change from one question to the next, so a cheap plan that keeps them serves many.
         open_to_change = circuit.restricted({at: works for at, works in certain.items() if at not in data.known})
