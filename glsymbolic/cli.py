@@ -170,7 +170,7 @@ def longest_period(
 ) -> None:
     """The longest safe test period of a voting system."""
     from glsymbolic.reports.commands import Report
-    from glsymbolic.safety.procedure import period_procedure
+    from glsymbolic.reports.period import period_procedure
     from glsymbolic.safety.voting import VotingSystem
 
     system = VotingSystem(
@@ -184,6 +184,43 @@ def longest_period(
         relative_coverage=relative_coverage,
     )
     text, values = period_procedure(system, limit)
+    _show(as_json, Report([text], values))
+
+
+@app.command()
+def sil(
+    m: Annotated[int, Option("--m", metavar="M", help="How many channels must work.")],
+    n: Annotated[int, Option("--n", metavar="N", help="How many channels there are.")],
+    dangerous_rate: Annotated[float, _figure("RATE", help="Dangerous failures of one channel per hour.")],
+    test_interval: Annotated[float, _figure("T", help="Hours between proof tests.")],
+    diagnostic_coverage: Annotated[float, _figure("DC", help="The share that diagnostics detect at once.")] = 0.0,
+    beta: Annotated[float, _figure("B", help="The share of undetected failures with a common cause.")] = 0.0,
+    beta_detected: Annotated[float | None, _figure("B", help="The same for detected ones; by default --beta.")] = None,
+    repair_time: Annotated[float, _figure("R", help="The mean hours that a repair takes.")] = 0.0,
+    pfd: Annotated[float | None, _figure("LIMIT", help="Find the longest test interval for this PFDavg.")] = None,
+    pfh: Annotated[float | None, _figure("LIMIT", help="The same for this PFH.")] = None,
+    plot: Annotated[str | None, Option(metavar="FILE", help="Save the sawtooth: .png, .svg or .pdf.")] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Let --plot replace a file.")] = False,
+    as_json: Json = False,
+) -> None:
+    """PFDavg, PFH and their SIL bands, for a MooN group of IEC 61508."""
+    from glsymbolic.reports.commands import Report
+    from glsymbolic.reports.sil import sil_report
+    from glsymbolic.safety.moon import MooN
+
+    group = MooN(
+        m,
+        n,
+        dangerous_rate=dangerous_rate,
+        test_interval=test_interval,
+        diagnostic_coverage=diagnostic_coverage,
+        beta=beta,
+        beta_detected=beta_detected,
+        repair_time=repair_time,
+    )
+    text, values = sil_report(group, pfd, pfh)
+    if plot is not None:
+        save_picture(lambda ax: group.draw(ax=ax), plot, overwrite=overwrite)
     _show(as_json, Report([text], values))
 
 
