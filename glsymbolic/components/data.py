@@ -13,9 +13,11 @@ import numpy as np
 import sympy
 
 from glsymbolic.components.batches import Column, distinct, stacks
+from glsymbolic.components.common import CommonCause, checked_groups
 from glsymbolic.components.law import ExactPair, FloatPair, Law, checked, rounded
 from glsymbolic.components.laws import Exponential, Fixed
 from glsymbolic.components.lifetime import Distribution
+from glsymbolic.components.names import Components, known_states, name_of, require_values
 from glsymbolic.errors import AccuracyWarning, InputError, InputTypeError, listed, shown, suggestion
 from glsymbolic.values import (
     SMALLEST,
@@ -39,7 +41,6 @@ class FrozenDistribution(Protocol):
 
 PerComponent: TypeAlias = ValueLike | Mapping[Any, ValueLike]
 Laws: TypeAlias = Law | FrozenDistribution | Mapping[Any, Law | FrozenDistribution]
-Components: TypeAlias = Iterable[str | sympy.Symbol] | str | sympy.Symbol
 
 # The keywords that are short for a law of one parameter.
 _SHORT: dict[str, Any] = {"p": (Fixed, unit_interval), "q": (Fixed, unit_interval), "rate": (Exponential, nonnegative)}
@@ -53,6 +54,7 @@ class Data(TypedDict, total=False):
     rate: PerComponent
     law: Laws
     t: ValueLike
+    common: Sequence[CommonCause]
     failed: Components
     working: Components
 
@@ -67,7 +69,7 @@ class ComponentData:
 
     ``known`` maps a position to whether that component works, and overrides its law. ``kind`` is what the result must
     be: "exact" (then the time and every parameter are sympy expressions), "float" (they are floats), or "curve" (they
-    are floats or flat arrays, and the result is an array of ``shape``).
+    are floats or arrays of ``shape``, and so is the result).
     """
 
     names: tuple[str, ...]
@@ -76,6 +78,9 @@ class ComponentData:
     known: dict[int, bool]
     kind: Literal["exact", "float", "curve"]
     shape: tuple[int, ...] = ()
+    # With common causes the variables are events. For a member's own event, the common events that also fail it:
+    causes: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
+    evidence: tuple[int, ...] = ()  # the members among those that are known to have failed, by whichever cause
     _recent: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
 
     @functools.cached_property
@@ -172,8 +177,8 @@ class ComponentData:
         recent = self._recent.get(method)
         if recent and recent[0] is law and recent[1] == points:
             return recent[2]
-        time = self.time[points] if isinstance(self.time, np.ndarray) else np.array([self.time or 0.0])
-        cut = {name: value[points] for name, value in law._parameters.items() if isinstance(value, np.ndarray)}
+        time = self.time.ravel()[points] if isinstance(self.time, np.ndarray) else np.array([self.time or 0.0])
+        cut = {name: value.ravel()[points] for name, value in law._parameters.items() if isinstance(value, np.ndarray)}
         with np.errstate(all="ignore"):
             pair = getattr(law._with(**cut) if cut else law, method)(time)
         self._recent[method] = law, points, pair
@@ -199,16 +204,16 @@ def _changed(laws: Sequence[Law], change: Callable[[Law], Law]) -> list[Law]:
     return [*changed.values()] * len(laws) if len(changed) == 1 else [changed[id(law)] for law in laws]
 
 
-def in_one_kind(data: ComponentData, others: Iterable[Law] = ()) -> ComponentData:
+def in_one_kind(data: ComponentData, others: Iterable[Value] = ()) -> ComponentData:
     """Symbols make the result exact, arrays make it a curve, and otherwise one float makes it a float.
 
-    The ``others`` are laws that were given but are not used. They too decide the kind.
+    The ``others`` are values that were given but are in none of the laws. They too decide the kind.
     """
     column = isinstance(data.laws, Column)
     inputs = [1.0] if column else [value for law in distinct(data.laws) for value in law._inputs]
     values = [value for value in (*inputs, data.time) if type(value) is not float and value is not None]
     all_floats = all(type(value) is float for value in inputs)
-    values += [value for law in others for value in law._inputs]
+    values += others
     shapes = {value.shape for value in values if isinstance(value, np.ndarray)}
     symbolic = any(isinstance(value, sympy.Expr) and value.free_symbols for value in values)
     if shapes and symbolic:
@@ -221,11 +226,11 @@ def in_one_kind(data: ComponentData, others: Iterable[Law] = ()) -> ComponentDat
     except ValueError:
         raise InputError(f"the arrays in the data must have one shape, got {listed(sorted(shapes))}") from None
 
-    def flat(value: Value) -> Value:
-        return np.broadcast_to(value, shape).ravel() if isinstance(value, np.ndarray) else value
+    def spread(value: Value) -> Value:
+        return np.ascontiguousarray(np.broadcast_to(value, shape)) if isinstance(value, np.ndarray) else value
 
-    laws = data.laws if all_floats else _changed(data.laws, lambda law: law._rounded()._mapped(flat))
-    time = None if data.time is None else flat(rounded(data.time))
+    laws = data.laws if all_floats else _changed(data.laws, lambda law: law._rounded()._mapped(spread))
+    time = None if data.time is None else spread(rounded(data.time))
     return replace(data, laws=laws, time=time, kind="curve" if shapes else "float", shape=shape)
 
 
@@ -234,11 +239,18 @@ def resolve(names: Sequence[str], data: Mapping[str, Any], parts: Container[str]
 
     The data may hold other components too, but the names in ``parts`` are subsystems, whose state cannot be given.
     """
-    keyword = _law_keyword(data)
+    if checked_groups(data.get("common")):
+        raise InputError("common= has no meaning here, since this question is about independent components")
+    return in_one_kind(*read(names, data, parts))
+
+
+def read(names: Sequence[str], data: Mapping[str, Any], parts: Container[str]) -> tuple[ComponentData, list[Value]]:
+    """The laws, time and states as they were given, and the other values that decide the kind of the result."""
+    keyword = law_keyword(data)
     time = None if data.get("t") is None else checked_time(data["t"], "t")
     given = data.get(keyword)
     pairs = by_name(given)
-    table = None if pairs is None else _table(pairs, keyword)
+    table = None if pairs is None else checked_table(pairs, keyword)
     states = known_states(data.get("failed"), data.get("working"), [*names, *(table or ())])
     for name in sorted(states.keys() - names) if states else ():
         if name in parts:
@@ -264,10 +276,10 @@ def resolve(names: Sequence[str], data: Mapping[str, Any], parts: Container[str]
         raise InputError(f"{shown(timed)} needs the time t=, as a number, a symbol or an array")
     if keyword in ("rate", "law") and not isinstance(laws, Column):
         _warn_of_rates_in_time(others or distinct(laws), time)
-    return in_one_kind(ComponentData(tuple(names), laws, time, known, "exact"), others)
+    return ComponentData(tuple(names), laws, time, known, "exact"), [value for law in others for value in law._inputs]
 
 
-def _law_keyword(data: Mapping[str, Any]) -> str:
+def law_keyword(data: Mapping[str, Any]) -> str:
     """Which keyword gives the laws."""
     for keyword in data:
         if keyword not in Data.__annotations__:
@@ -338,6 +350,7 @@ def _warn_of_rates_in_time(laws: Sequence[Law], time: Value) -> None:
 def names_in(data: Mapping[str, Any]) -> list[str]:
     """The components that ``**data`` gives values or states for, so that text can spell them the same way."""
     names = [name_of(key, "each key of the data") for given in data.values() for key, _ in by_name(given) or ()]
+    names += [member for group in checked_groups(data.get("common")) for member in group.members]
     for given in (data.get("failed"), data.get("working")):
         # Not any iterable, which this would use up.
         members = given if isinstance(given, list | tuple | set | frozenset) else [given]
@@ -345,36 +358,7 @@ def names_in(data: Mapping[str, Any]) -> list[str]:
     return names
 
 
-def name_of(component: Any, argument: str) -> str:
-    if isinstance(component, sympy.Symbol):
-        return component.name
-    if isinstance(component, str):
-        return component
-    raise InputTypeError(f"{argument} must be a component's symbol or name, got {shown(component)}")
-
-
-def known_states(failed: Any, working: Any, components: Iterable[str]) -> dict[str, bool]:
-    """Whether each component in ``failed`` and ``working`` works. All must be among ``components``."""
-    states: dict[str, bool] = {}
-    for argument, given, works in (("failed", failed, False), ("working", working, True)):
-        if by_name(given) is not None and not isinstance(given, tuple):
-            raise InputTypeError(f"{argument} must be a list of components, got a mapping")
-        several = isinstance(given, Iterable) and not isinstance(given, str)
-        for component in () if given is None else given if several else [given]:
-            name = name_of(component, f"each of {argument}")
-            if states.setdefault(name, works) != works:
-                raise InputError(f"{shown(name)} is in both failed and working")
-    allowed = dict.fromkeys(components) if states else {}
-    for name, works in states.items():
-        if name not in allowed:
-            raise InputError(
-                f"{'working' if works else 'failed'} names {shown(name)}, which is not a component here"
-                + (_list_hint(name) or suggestion(name, allowed) or f"; the components are {listed(allowed) or 'none'}")
-            )
-    return states
-
-
-def _table(given: list[tuple[Any, Any]], keyword: str) -> dict[str, Any]:
+def checked_table(given: list[tuple[Any, Any]], keyword: str) -> dict[str, Any]:
     table: dict[str, Any] = dict(given)
     short = keyword != "law"
     if short and len(table) == len(given) and all(type(k) is str and type(v) is float and 0 < v <= 1 for k, v in given):
@@ -388,17 +372,3 @@ def _table(given: list[tuple[Any, Any]], keyword: str) -> dict[str, Any]:
         usual = type(value) is float and 0 < value <= 1 if short else isinstance(value, Law)
         table[name] = value if usual else _checked(value, keyword, f"{keyword}[{shown(name)}]")
     return table
-
-
-def _list_hint(name: str) -> str:
-    return "; in Python each name stands alone, with no range or comma" if ".." in name or "," in name else ""
-
-
-def require_values(table: Mapping[str, Value], names: Sequence[str], source: str) -> None:
-    missing = [name for name in names if name not in table]
-    if missing:
-        spare = set(table).difference(names)
-        hint = max(map(_list_hint, spare), default="") or suggestion(missing[0], sorted(spare)).replace(
-            "did you mean", "is it misspelt as"
-        )
-        raise InputError(f"{source} has no value for {listed(missing)}{hint}")

@@ -20,23 +20,25 @@ _MOST_CELLS, _CACHED_CELLS, _FEWEST_POINTS = 1 << 23, 1 << 17, 250
 _FAR = 0.9  # moving this much of the way from one child to the other costs one digit at most
 
 
-def curve(plan: Plan, points: int, component: Callable[[int, slice], Chances]) -> Floats:
+def curve(plan: Plan, points: int, component: Callable[[int, slice], Chances], dtype: type = float) -> Floats:
     """The probability at each point. ``component(position, points)`` gives one variable's p and q there."""
-    result = np.empty(points)
+    result: Floats = np.empty(points, dtype)
     width = max(map(_width, plan.steps), default=1)
     chunk = max(1, min(_MOST_CELLS // (width + 2 * len(plan.steps)), max(_CACHED_CELLS // width, _FEWEST_POINTS)))
     for start in range(0, points, chunk):
         part = slice(start, min(start + chunk, points))
-        result[part] = _at_points(plan, part, component)
-    return np.minimum(result, 1.0, out=result)
+        result[part] = _at_points(plan, part, component, dtype)
+    np.minimum(result.real, 1.0, out=result.real)
+    return result
 
 
 def _width(step: Step) -> int:
     return min(step.count, len(step.tests) - step.count + 1) if step.count else _slots(step.diagram)[0]
 
 
-def _at_points(plan: Plan, part: slice, component: Callable[[int, slice], Chances]) -> Any:
+def _at_points(plan: Plan, part: slice, component: Callable[[int, slice], Chances], dtype: type) -> Any:
     solved: dict[int, Chances] = {0: (0.0, 1.0)}
+    zero: Floats = np.zeros(part.stop - part.start, dtype)
 
     def chances(literal: int) -> Chances:
         node = literal >> 1
@@ -44,18 +46,18 @@ def _at_points(plan: Plan, part: slice, component: Callable[[int, slice], Chance
         return pair[::-1] if literal & 1 else pair
 
     for step in plan.steps[:-1]:
-        true, false = _of_step(step, chances, part.stop - part.start, (0, 1))
+        true, false = _of_step(step, chances, zero, (0, 1))
         solved[step.node] = true, false
     if plan.steps:
-        return _of_step(plan.steps[-1], chances, part.stop - part.start, (plan.root & 1,))[0]
+        return _of_step(plan.steps[-1], chances, zero, (plan.root & 1,))[0]
     return chances(plan.root)[0]
 
 
-def _of_step(step: Step, chances: Callable[[int], Chances], points: int, wanted: Sequence[int]) -> list[Floats]:
+def _of_step(step: Step, chances: Callable[[int], Chances], zero: Floats, wanted: Sequence[int]) -> list[Floats]:
     if step.count:
-        return _of_count(step, chances, points, wanted)
+        return _of_count(step, chances, zero, wanted)
     width, root, layers = _slots(step.diagram)
-    tables = [np.empty((width, points)) for _ in wanted]
+    tables = [np.empty((width, len(zero)), zero.dtype) for _ in wanted]
     for table, negated in zip(tables, wanted, strict=True):
         table[0], table[1] = negated, 1 - negated
     for level, low, high, own in layers:
@@ -83,14 +85,14 @@ def _blend(true: Floats, false: Floats) -> Callable[[Floats, Floats, Floats | No
     return lambda low, high, out: move(np.where(from_high, high, low), np.where(from_high, low, high), smaller, out)
 
 
-def _of_count(step: Step, chances: Callable[[int], Chances], points: int, wanted: Sequence[int]) -> list[Floats]:
+def _of_count(step: Step, chances: Callable[[int], Chances], zero: Floats, wanted: Sequence[int]) -> list[Floats]:
     """Rushdi's recurrence, over the counts that leave the outcome open."""
     n = len(step.tests)
     flipped = int(2 * step.count > n + 1)
     k = n - step.count + 1 if flipped else step.count
-    exactly, spare = np.zeros((2, k + 1, points))  # row j + 1 is for a count of j
+    exactly, spare = np.zeros((2, k + 1, len(zero)), zero.dtype)  # row j + 1 is for a count of j
     exactly[1] = 1.0
-    enough, too_few = np.zeros(points), np.zeros(points)
+    enough, too_few = zero.copy(), zero.copy()
     for position, literal in enumerate(step.tests):
         true, false = chances(literal ^ flipped)
         enough += true * exactly[k]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from glsymbolic.analysis.probability import exact_probability
+from glsymbolic.analysis.problem import with_evidence
 from glsymbolic.components.data import ComponentData
 from glsymbolic.errors import TooLargeError
 from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Circuit, is_negated, negation, node_of, position_of
@@ -84,7 +85,7 @@ def _outcomes(circuit: Circuit, weights: dict[int, int], data: ComponentData, no
         )
         return builder.finish(builder.all_of([reaches, negation(passes)]))
 
-    return [(total, exact_probability(exactly(total), data, node_limit)) for total in sums]
+    return [(total, exact_probability(with_evidence(exactly(total), data), data, node_limit)) for total in sums]
 
 
 def _dense_convolution(groups: list[_Outcomes], shape: tuple[int, ...]) -> dict[int, Value]:

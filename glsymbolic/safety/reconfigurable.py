@@ -12,17 +12,20 @@ import numpy as np
 import sympy
 
 from glsymbolic.analysis.probability import exact_probability
-from glsymbolic.analysis.problem import checked_limit
-from glsymbolic.components.data import ComponentData, Data, resolve
+from glsymbolic.analysis.problem import checked_limit, over_events, with_evidence
+from glsymbolic.components.data import ComponentData, Data
+from glsymbolic.components.events import resolve_events
 from glsymbolic.errors import InputError, InputTypeError, several, shown
 from glsymbolic.logic.circuit import Builder, Circuit
 from glsymbolic.logic.compiler import compile_conditions
 from glsymbolic.logic.lexer import Vocabulary
+from glsymbolic.logic.names import without_bar
 from glsymbolic.logic.nodes import Threshold, weighted_conditions
 from glsymbolic.logic.operands import Condition, ConditionLike, all_of, negated
 from glsymbolic.logic.parser import is_bare_product
 from glsymbolic.logic.parts import PartNames
 from glsymbolic.safety.performance import performance_distribution
+from glsymbolic.safety.reconfigurable_views import figure, reconfigurable_html
 from glsymbolic.values import (
     ScalarLike,
     Value,
@@ -84,7 +87,8 @@ class ReconfigurableSystem:
                     f"the key {shown(key)} of performances would be read as a formula; "
                     "for one processor use sympy.Symbol(name), and for a subsystem write its &"
                 )
-        terms: Any = tuple(weighted_conditions(performances, "performances"))
+        pairs = [(sympy.Symbol(key) if isinstance(key, str) and without_bar(key) else key, v) for key, v in pairs]
+        terms: Any = tuple(weighted_conditions(pairs, "performances"))
         if not terms:
             raise InputError("performances must hold at least one processor")
         symbols = [condition.name for condition, _ in terms if condition.is_Symbol]
@@ -95,8 +99,8 @@ class ReconfigurableSystem:
         level, need = nonnegative.rational(required, "required"), _need(safety_functions)
         if need > level or (inclusive and need == level):
             raise InputError(
-                f"the safety functions need {_figure(need)}, which must be {'below' if inclusive else 'no more than'} "
-                f"the required performance, {_figure(level)}"
+                f"the safety functions need {figure(need)}, which must be {'below' if inclusive else 'no more than'} "
+                f"the required performance, {figure(level)}"
             )
         # The least that any two sums can differ by turns "above the need" into "at least".
         unit = sympy.Rational(1, math.lcm(need.q, level.q, *(weight.q for _, weight in terms)))
@@ -155,27 +159,22 @@ class ReconfigurableSystem:
         every = [*conditions, *(condition for condition, _ in self._terms)]
         circuit = compile_conditions(every)
         builder = Builder(circuit.names)
-        given = resolve(circuit.names, data, PartNames(every))
-        return builder.finish(*builder.include(circuit)[: len(conditions)]), given
+        given = resolve_events(circuit.names, data, PartNames(every))
+        return over_events(builder.finish(*builder.include(circuit)[: len(conditions)]), given), given
 
     def _probability(self, condition: Condition, node_limit: int | None, data: Data) -> Value:
-        return exact_probability(*self._problem([condition], data), checked_limit(node_limit))
+        circuit, given = self._problem([condition], data)
+        return exact_probability(with_evidence(circuit, given), given, checked_limit(node_limit))
 
     def _repr_html_(self) -> str:
-        from glsymbolic.safety.views import reconfigurable_html
-
-        return reconfigurable_html(self)
+        return reconfigurable_html(self._terms, self.required, self.safety_need, self.inclusive)
 
     def __repr__(self) -> str:
         total = sympy.Add(*(weight for _, weight in self._terms))
         return (
-            f"<ReconfigurableSystem of {several(len(self._terms), 'part')}: performance {_figure(total)}, "
-            f"required {_figure(self.required)}, safety need {_figure(self.safety_need)}>"
+            f"<ReconfigurableSystem of {several(len(self._terms), 'part')}: performance {figure(total)}, "
+            f"required {figure(self.required)}, safety need {figure(self.safety_need)}>"
         )
-
-
-def _figure(number: sympy.Rational) -> str:
-    return shown(number) if 10**12 % number.q or number.q == 1 else f"{nearest_float(number):.15g}"
 
 
 def _need(functions: Any) -> sympy.Rational:

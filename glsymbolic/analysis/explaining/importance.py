@@ -12,7 +12,8 @@ import sympy
 from glsymbolic.analysis.probability import warn_if_underflowed
 from glsymbolic.analysis.problem import checked_limit, problem
 from glsymbolic.components.data import ComponentData, Data
-from glsymbolic.diagram.plan import Plan, plan
+from glsymbolic.diagram.constants import for_each_variable
+from glsymbolic.diagram.plan import Plan
 from glsymbolic.errors import InputError, printable, several, shown, suggestion
 from glsymbolic.logic.operands import ConditionLike
 from glsymbolic.values import Scalar, nearest_float
@@ -159,9 +160,9 @@ def importance(fails: ConditionLike, *, node_limit: int | None = None, **data: U
     circuit, given = problem(fails, data, "fails")
     if given.kind == "curve":
         raise InputError("importance is for one time: give numbers or symbols, not an array")
-    steps = plan(circuit, limit)
-    value, columns = _exactly(steps, given) if given.kind == "exact" else _in_floats(steps, given)
-    return Importance(value, circuit.names, columns)
+    solve = _exactly if given.kind == "exact" else _in_floats
+    value, rows = for_each_variable(circuit, given, limit, lambda steps: solve(steps, given))
+    return Importance(value, circuit.names, [[row[index] for row in rows] for index in range(len(Measures._fields))])
 
 
 def _in_floats(steps: Plan, data: ComponentData) -> tuple[float, list[list[float]]]:
@@ -173,7 +174,7 @@ def _in_floats(steps: Plan, data: ComponentData) -> tuple[float, list[list[float
     birnbaum = 0.0 - slope
     with np.errstate(all="ignore"):
         columns = [birnbaum, birnbaum / value * q, if_failed / value * q, if_failed / value, value / if_working]
-    return value, [column.tolist() for column in columns]
+    return value, np.transpose(columns).tolist()
 
 
 def _exactly(steps: Plan, data: ComponentData) -> tuple[sympy.Expr, list[list[sympy.Expr]]]:
@@ -191,4 +192,4 @@ def _exactly(steps: Plan, data: ComponentData) -> tuple[sympy.Expr, list[list[sy
         if_failed, if_working = value + p * birnbaum, value - q * birnbaum
         ratios = [(birnbaum * q, value), (if_failed * q, value), (if_failed, value), (value, if_working)]
         rows.append([ring.expression(birnbaum), *(ring.ratio(*ratio) for ratio in ratios)])
-    return ring.expression(value), [[row[index] for row in rows] for index in range(len(Measures._fields))]
+    return ring.expression(value), rows

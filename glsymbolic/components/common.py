@@ -1,0 +1,169 @@
+"""Common-cause groups: like components that one cause can fail together."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any, Self
+
+import numpy as np
+import sympy
+
+from glsymbolic.components.law import checked, complement, rounded
+from glsymbolic.components.names import Components, list_hint, name_of
+from glsymbolic.errors import InputError, InputTypeError, TooLargeError, counted, listed, several, shown
+from glsymbolic.values import Value, ValueLike, by_name, exact, is_array, nearest_float, unit_interval, vanishes
+
+MAX_EVENTS = 10_000
+_ALPHA_SLACK = 1e-9  # for rounding only
+
+
+class CommonCause:
+    """A group of like components that one cause can fail together, such as a shared power surge or a design error.
+
+    Give one of three models. ``beta`` is the share of a member's failures that take the whole group with it.
+    ``mgl`` lists the multiple Greek letters β, γ, …: the share of a member's failures that take at least one other,
+    the share of those that take at least two others, and so on. ``alpha`` lists the shares α₁, α₂, … of all failure
+    events that take exactly one member, exactly two, and so on. ``name`` labels the group's events in results.
+
+    >>> from glsymbolic import probability
+    >>> group = CommonCause(["a", "b"], beta=0.1)
+    >>> round(probability("~a & ~b", q=0.01, common=[group]), 6)
+    0.001081
+
+    Source: Mosleh, Rasmuson and Marshall, "Guidelines on Modeling Common-Cause Failures in Probabilistic Risk
+    Assessment".
+    """
+
+    members: tuple[str, ...]
+    name: str | None
+    _model: str  # "beta", "mgl", "alpha", or Open-PSA's "phi"
+    _factors: tuple[Value, ...]
+    _declared: bool  # whether a file declares the members, so that none can be a slip of the pen
+
+    def __init__(
+        self,
+        members: Components,
+        *,
+        beta: ValueLike | None = None,
+        alpha: Sequence[ValueLike] | None = None,
+        mgl: Sequence[ValueLike] | None = None,
+        name: str | None = None,
+    ) -> None:
+        given = {model: f for model, f in (("beta", beta), ("alpha", alpha), ("mgl", mgl)) if f is not None}
+        if len(given) != 1:
+            raise InputError(f"CommonCause needs one of beta=, alpha= and mgl=, got {' and '.join(given) or 'none'}")
+        ((model, factors),) = given.items()
+        self._take(members, model, [factors] if model == "beta" else factors, name, declared=False)
+
+    @classmethod
+    def _of(cls, members: Components, model: str, factors: Sequence[ValueLike], name: str | None = None) -> Self:
+        """A group that a file declares."""
+        group = object.__new__(cls)
+        group._take(members, model, factors, name, declared=True)
+        return group
+
+    def _take(self, members: Components, model: str, factors: Any, name: str | None, *, declared: bool) -> None:
+        if name is not None and not (isinstance(name, str) and name):
+            raise InputTypeError(f"the name of a common cause must be text, got {shown(name)}")
+        names = _members(members)
+        values = _factors(factors, model, len(names))
+        vars(self).update(members=names, name=name, _model=model, _factors=values, _declared=declared)
+        events = sum(math.comb(len(names), size) for size in self._shares() if size > 1)
+        if events > MAX_EVENTS:
+            raise TooLargeError(
+                f"this group of {len(names):,} has {counted(events)} common events, one for each set of members that "
+                f"can fail together, and the limit is {MAX_EVENTS:,}; use beta=, or factors of 0 for the larger sets"
+            )
+
+    def _shares(self) -> dict[int, Value]:
+        """For each size, the share of a member's total that each set of that size gets. Sizes that get none, above
+        1, are left out."""
+        n, arrays = len(self.members), any(isinstance(factor, np.ndarray) for factor in self._factors)
+        factors = [rounded(factor) if arrays else exact(factor) for factor in self._factors]
+        rest: Any = complement if arrays else lambda factor: 1 - factor
+        if self._model == "beta":
+            shares = {1: rest(factors[0]), n: factors[0]}
+        elif self._model == "mgl":
+            shares, reached = {}, rest(0 * factors[0])
+            for size, further in enumerate([*factors, 0 * factors[0]], 1):
+                shares[size], reached = reached * rest(further), reached * further
+        elif self._model == "alpha":
+            total = sum(size * factor for size, factor in enumerate(factors, 1))
+            shares = {size: size * factor / total for size, factor in enumerate(factors, 1)}
+        else:
+            shares = dict(enumerate(factors, 1))
+        return {
+            size: share if self._model == "phi" else share / math.comb(n - 1, size - 1)
+            for size, share in shares.items()
+            if size == 1 or (np.any(share) if arrays else not vanishes(share))
+        }
+
+    def _event_name(self, members: Sequence[str]) -> str:
+        whole = len(members) == len(self.members) > 5
+        return f"{self.name or 'common'}({', '.join([members[0], '…', members[-1]] if whole else members)})"
+
+    def _key(self) -> tuple[Any, ...]:
+        factors = ((f.shape, f.tobytes()) if isinstance(f, np.ndarray) else f for f in self._factors)
+        return self.members, self.name, self._model, *factors
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, CommonCause) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("a common cause cannot be changed; make another")
+
+    def __repr__(self) -> str:
+        factors = self._factors[0] if self._model == "beta" else list(self._factors)
+        name = "" if self.name is None else f", name={self.name!r}"
+        return f"CommonCause([{listed(map(repr, self.members))}], {self._model}={factors}{name})"
+
+
+def _members(members: Any) -> tuple[str, ...]:
+    if isinstance(members, str | sympy.Basic) or not isinstance(members, Iterable):
+        hint = list_hint(members) if isinstance(members, str) else ""
+        raise InputTypeError(f"the members of a common cause must be a list of components, got {shown(members)}{hint}")
+    names = [name_of(member, "each member of a common cause") for member in members]
+    if len(names) < 2:
+        hint = list_hint(names[0]) if names else ""
+        raise InputError(f"a common cause needs at least two members, got {listed(names) or 'none'}{hint}")
+    for name, times in Counter(names).most_common(1):
+        if times > 1:
+            raise InputError(f"the members of a common cause must be distinct, got {shown(name)} {times} times")
+    return tuple(sorted(names) if isinstance(members, set | frozenset) else names)
+
+
+def _factors(given: Any, model: str, members: int) -> tuple[Value, ...]:
+    if not is_array(given) or by_name(given) is not None or not getattr(given, "ndim", 1):
+        raise InputTypeError(f"{model} must be a list of factors, got {shown(given)}")
+    factors = tuple(checked(unit_interval, f, model if model == "beta" else f"each of {model}") for f in given)
+    needed = {"beta": 1, "mgl": members - 1}.get(model, members)
+    if len(factors) != needed:
+        raise InputError(f"{model} needs {several(needed, 'factor')} for {members:,} members, got {len(factors):,}")
+    arrays = [factor for factor in factors if isinstance(factor, np.ndarray)]
+    if arrays and any(getattr(factor, "free_symbols", None) for factor in factors):
+        raise InputError(f"{model} mixes arrays and symbols; give numbers for a curve, or no array for a formula")
+    if len({array.shape for array in arrays}) > 1:
+        raise InputError(f"the arrays in {model} must have one shape, got {listed(a.shape for a in arrays)}")
+    if model == "alpha":
+        total: Any = sum(map(rounded, factors)) if arrays else sympy.expand(sum(map(exact, factors)))
+        sums = np.ravel(total) if arrays else [] if total.free_symbols else [nearest_float(total)]
+        for wrong in (each for each in sums if abs(each - 1) > _ALPHA_SLACK):
+            raise InputError(f"alpha must add up to 1, got {wrong:.12g}")
+    return factors
+
+
+def checked_groups(common: Any) -> list[CommonCause]:
+    """The value of ``common=`` as a list, in which no component is in two groups."""
+    groups = [] if common is None else list(common) if isinstance(common, list | tuple | set | frozenset) else [common]
+    for group in groups:
+        if not isinstance(group, CommonCause):
+            raise InputTypeError(f"common must be a list of CommonCause groups, got {shown(group)}")
+    for name, times in Counter(member for group in groups for member in group.members).most_common(1):
+        if times > 1:
+            raise InputError(f"{shown(name)} is in {times} common-cause groups, and a component may be in only one")
+    return groups
