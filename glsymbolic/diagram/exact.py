@@ -45,10 +45,17 @@ def too_long_to_spell() -> TooLargeError:
     )
 
 
+def is_conjunction(step: Step) -> bool:
+    if step.size != len(step.tests) or step.count:
+        return False
+    chain = step.diagram
+    return not chain.low[2:].any() and chain.high[2:].tolist() == list(range(1, chain.root))
+
+
 class Expansion:
     """Arithmetic on polynomials like ``one``, which stops when the result would be too large to read."""
 
-    def __init__(self, one: Any, most_terms: int = MAX_TERMS, effort: int = 1) -> None:
+    def __init__(self, one: Any, most_terms: int = MAX_TERMS, effort: float = 1) -> None:
         self.one, self.most_terms = one, most_terms
         self.budget = effort * _MAX_POLYNOMIAL_WORK
         self.dense = isinstance(one, flint.fmpq_poly)
@@ -81,6 +88,12 @@ class Expansion:
         if degree > self.most_terms or nodes * (_CALL_WORK + degree * (self.words + degree // 256)) > self.budget:
             raise too_long_to_spell()
         return lambda level, low, high: self.plus_product(low, high - low, tests[level])
+
+    def spend_call(self, terms: int = 0) -> None:
+        """Count a step of other work, on so many terms."""
+        self.budget -= _CALL_WORK + terms * self.words
+        if self.budget < 0:
+            raise too_long_to_spell()
 
     def plus_product(self, total: Any, a: Any, b: Any) -> Any:
         products = len(a) + len(b) if self.dense else len(a) * len(b)

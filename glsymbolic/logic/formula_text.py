@@ -47,13 +47,20 @@ def formula_text(expression: sympy.Basic) -> str:
     >>> formula_text(-(q**6) * (q - 1) ** 5), formula_text(-2 * q**3 + 3 * q**2)
     ('q**6*(1 - q)**5', '3*q**2 - 2*q**3')
     """
-    return printable(_Text({"full_prec": False}).doprint(expression))
+    return printable(_Text({"full_prec": False}).doprint(_spelled_out(expression)))
 
 
 @refusing_deep_nesting
 def formula_latex(expression: sympy.Basic) -> str:
     """The same in LaTeX, on one line. A long one can be cut at any space outside braces."""
-    return _Latex().doprint(expression)
+    return _Latex().doprint(_spelled_out(expression))
+
+
+def _spelled_out(expression: sympy.Basic) -> sympy.Basic:
+    """Our own functions stand for formulas, and are shown as those."""
+    functions = expression.atoms(sympy.Function) if isinstance(expression, sympy.Basic) else ()
+    ours = {function: function._written for function in functions if hasattr(function, "_written")}
+    return expression.xreplace(ours) if ours else expression
 
 
 def latex_name(name: str) -> str:
@@ -108,8 +115,8 @@ class _Rank(NamedTuple):
 @functools.lru_cache(maxsize=1 << 16)
 def _rank(part: sympy.Basic) -> _Rank:
     if isinstance(part, sympy.Symbol):
-        # Rates come before times, as in λt.
-        group = 2 if part.name in _TIMES else 0 if _latex_symbol(part.name).split("_")[0] in _GREEK.values() else 1
+        # Greek letters and words come first, and times last, as in λt.
+        group = 2 if part.name in _TIMES else 1 if re.match(r"[A-Za-z](?![A-Za-z])", part.name) else 0
         names = (((group, natural_key(part.name)), -1),)
         return _Rank(growth=-1, names=names) if part.is_integer else _Rank(degree=1, names=names)
     if part.is_Pow or isinstance(part, sympy.exp):
@@ -117,12 +124,13 @@ def _rank(part: sympy.Basic) -> _Rank:
         if not base.is_number:
             return _rank(base).raised(_size(exponent, _LARGE))
         grows = base is sympy.E or (base.is_Number and base > 1)
-        return _Rank(decay=_size(exponent, 1) * (-1 if grows else 1), names=_rank(exponent).names)
+        return _Rank(decay=_size(sympy.expand_mul(exponent), 1) * (-1 if grows else 1), names=_rank(exponent).names)
     ranks = [_rank(operand) for operand in part.args]
     names = tuple(sorted(name for rank in ranks for name in rank.names))
     if part.is_Mul:
         degree, decay, growth, _ = zip(*ranks, strict=True)
-        return _Rank(sum(degree), sum(decay), sum(growth), names)
+        small = tuple(sorted(name for rank in ranks if rank.degree for name in rank.names))
+        return _Rank(sum(degree), sum(decay), sum(growth), small or names)
     if part.is_Add:
         if len(part.args) == 2 and part.args[0].is_Number and (part.args[1] / -part.args[0]).func is sympy.exp:
             return _Rank(degree=1, names=names)  # 1 − exp(−λt) is as small as λt

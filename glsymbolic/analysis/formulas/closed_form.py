@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Callable
 
 import sympy
 
@@ -13,8 +14,11 @@ from glsymbolic.diagram.plan import Plan, Step
 from glsymbolic.errors import TooLargeError
 from glsymbolic.logic.circuit import is_negated, node_of
 
-_MAX_NESTED_SYMBOLS = 250_000
+MAX_NESTED_SYMBOLS = 250_000
 _MAX_DEPTH = 30
+
+# From a module, its inputs' formulas and how many symbols each holds: the same two for the module.
+ModuleWriter = Callable[[Step, list[sympy.Expr], list[int]], tuple[sympy.Expr, int]]
 
 
 def closed_form(plan: Plan, data: ComponentData, readable_terms: int = 100) -> sympy.Expr:
@@ -26,10 +30,10 @@ def closed_form(plan: Plan, data: ComponentData, readable_terms: int = 100) -> s
         ring = Ring(works)
         polynomial = exact.Expansion(ring.one).of_plan(plan, ring.elements)
     except TooLargeError:
-        return _nested(plan, works, _MAX_NESTED_SYMBOLS)
+        return nested(plan, works, MAX_NESTED_SYMBOLS, _in_terms_of)
     if len(polynomial) > readable_terms and not ring.dense:
         with contextlib.suppress(TooLargeError):
-            return _nested(plan, works, len(polynomial))
+            return nested(plan, works, len(polynomial), _in_terms_of)
     return ring.expression(polynomial)
 
 
@@ -38,30 +42,21 @@ def rational(numerator: int, denominator: int) -> sympy.Rational:
     return sympy.Rational.from_coprime_ints(numerator, denominator) if denominator > 1 else sympy.Integer(numerator)
 
 
-def _nested(plan: Plan, works: list[sympy.Expr], most_symbols: int) -> sympy.Expr:
+def nested(plan: Plan, works: list[sympy.Expr], most_symbols: int, write: ModuleWriter) -> sympy.Expr:
     """Independent parts are not multiplied out: thirty pairs in series are thirty factors, not 3^30 terms."""
     formula = dict(enumerate([sympy.S.Zero, *works]))
     symbols, depth = dict.fromkeys(formula, 1), dict.fromkeys(formula, 0)
     for step in plan.steps:
         tests = [1 - formula[node_of(x)] if is_negated(x) else formula[node_of(x)] for x in step.tests]
         lengths = [symbols[node_of(x)] for x in step.tests]
-        if _is_conjunction(step):
+        if exact.is_conjunction(step):
             formula[step.node], symbols[step.node] = sympy.Mul(*tests), sum(lengths)
         else:
-            formula[step.node], symbols[step.node] = _in_terms_of(
-                step, [formula[node_of(x)] for x in step.tests], lengths
-            )
+            formula[step.node], symbols[step.node] = write(step, [formula[node_of(x)] for x in step.tests], lengths)
         depth[step.node] = 1 + max(depth[node_of(x)] for x in step.tests)
         if symbols[step.node] > most_symbols or depth[step.node] > _MAX_DEPTH:
             raise exact.too_long_to_spell()
     return 1 - formula[node_of(plan.root)] if is_negated(plan.root) else formula[node_of(plan.root)]
-
-
-def _is_conjunction(step: Step) -> bool:
-    if step.size != len(step.tests) or step.count:
-        return False
-    chain = step.diagram
-    return not chain.low[2:].any() and chain.high[2:].tolist() == list(range(1, chain.root))
 
 
 def _in_terms_of(step: Step, parts: list[sympy.Expr], lengths: list[int]) -> tuple[sympy.Expr, int]:
@@ -74,6 +69,6 @@ def _in_terms_of(step: Step, parts: list[sympy.Expr], lengths: list[int]) -> tup
     length = {stand_in[part]: size for part, size in zip(parts, lengths, strict=True)}
     sizes = [length[leaf] for leaf in ring.plain]
     total = sum(size for powers, _ in ring.terms(polynomial) for size, n in zip(sizes, powers, strict=False) if n)
-    if total > _MAX_NESTED_SYMBOLS:
+    if total > MAX_NESTED_SYMBOLS:
         raise exact.too_long_to_spell()
     return ring.expression(polynomial).xreplace({dummy: part for part, dummy in stand_in.items()}), total

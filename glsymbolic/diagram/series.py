@@ -1,0 +1,238 @@
+"""A probability as a series in rare failures, and the sum over its minimal sets of failures.
+
+Every variable and module has a *normal* value, which it takes while nothing has failed, and a small chance to *depart*
+from it. That chance is a polynomial whose first variable, ε, counts the order. A pass over plain integers finds the
+lowest order of each node, so that the algebra is done only on the nodes, and to the orders, that reach the result.
+"""
+
+from __future__ import annotations
+
+import functools
+import heapq
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from glsymbolic.diagram.arrays import DEFAULT_NODE_LIMIT, Diagram, Indices
+from glsymbolic.diagram.exact import Expansion, is_conjunction
+from glsymbolic.diagram.families import minimal_sets
+from glsymbolic.diagram.manager import export, in_growing_manager
+from glsymbolic.diagram.plan import Plan, Step
+
+NEVER = 1 << 40  # the order of what cannot happen
+
+_WORK_PER_SET_NODE = 4000  # a node of the minimal sets has cost about as much to build, so it is allowed on top
+
+
+@dataclass(frozen=True)
+class _Part:
+    """A step, as the event that it departs: when ``count`` of its inputs do, or else as ``diagram`` says.
+
+    In the diagram, ``low`` is taken when the input departs. ``lowest`` holds the order of each of its nodes.
+    """
+
+    step: Step
+    inputs: list[int]
+    orders: list[int]
+    count: int = 0
+    diagram: Any = None
+    lowest: Any = None
+
+
+class Departures:
+    """A plan, with the order of each variable's chance to depart. Normally all work, unless ``working`` is false."""
+
+    def __init__(self, plan: Plan, orders: Sequence[int], *, working: bool = True) -> None:
+        self._top = plan.root >> 1
+        self._normal = dict(enumerate([False, *[working] * plan.variables]))
+        self._orders = dict(enumerate([NEVER, *orders]))
+        self._parts = [self._part(step) for step in plan.steps]
+        self._normally_true = self._normal[self._top] ^ bool(plan.root & 1)
+
+    @property
+    def order(self) -> int:
+        """The lowest order of the probability, or ``NEVER``."""
+        return 0 if self._normally_true else self._orders[self._top]
+
+    def series(self, chances: Sequence[Any], order: int, algebra: Expansion) -> Any:
+        """The probability up to ε to the power ``order``, from each variable's chance to depart."""
+        cut = _Cutter(algebra)
+        rooms = {self._top: order}  # the highest order that is wanted of each
+        wanted = []
+        for part in reversed(self._parts):
+            room = rooms.get(part.step.node, -1)
+            if room >= self._orders[part.step.node]:
+                nodes, needs = ({}, _counted_needs(part, room)) if part.count else _wanted_nodes(part, room, algebra)
+                rooms.update(zip(part.inputs, needs, strict=True))
+                wanted.append((part, nodes))
+        values = dict(enumerate([cut.zero, *chances]))
+        for part, nodes in reversed(wanted):
+            tests, room = [values.pop(node, cut.zero) for node in part.inputs], rooms[part.step.node]
+            values[part.step.node] = (
+                _at_least(part, tests, room, cut) if part.count else _expanded(part, tests, nodes, cut)
+            )
+        departs = cut(values.get(self._top, cut.zero), order)
+        return algebra.one - departs if self._normally_true else departs
+
+    def over_minimal_sets(self, chances: Sequence[Any], algebra: Expansion, *, monotone: bool) -> Any:
+        """The sum, over the minimal sets of departures that make the condition true, of the product of ``chances``.
+
+        Such a set is a minimal set of modules, with a minimal set in each, so the modules are summed one by one.
+        """
+        if self._normally_true:
+            return algebra.one
+        zero = 0 * algebra.one
+        values = dict(enumerate([zero, *chances]))
+        for part in self._parts:
+            tests = [values.pop(node) for node in part.inputs]
+            if part.count:
+                values[part.step.node] = _symmetric_sums(tests, part.count, part.count, algebra)[part.count]
+                continue
+            if is_conjunction(part.step):  # its paths are its minimal sets
+                sets = part.diagram
+                sets = Diagram(sets.tests, sets.level, sets.high, sets.low, sets.root)
+            else:
+                sets = minimal_sets(part.diagram if monotone else _without_mending(part.diagram), cuts=True)
+            algebra.budget += _WORK_PER_SET_NODE * sets.size
+            values[part.step.node] = sets.fold(zero, algebra.one, functools.partial(_with_member, algebra, tests))
+        return values[self._top]
+
+    def _part(self, step: Step) -> _Part:
+        inputs = [test >> 1 for test in step.tests]
+        orders = [self._orders[node] for node in inputs]
+        normal = [self._normal[test >> 1] ^ bool(test & 1) for test in step.tests]
+        if step.count and len(set(normal)) == 1 and min(orders) > 0:
+            count = len(inputs) - step.count + 1 if normal[0] else step.count
+            self._normal[step.node], self._orders[step.node] = normal[0], min(sum(sorted(orders)[:count]), NEVER)
+            return _Part(step, inputs, orders, count)
+        self._normal[step.node], diagram = _oriented(step.diagram, normal)
+        lowest = _lowest_orders(diagram, orders)
+        self._orders[step.node] = lowest.item(diagram.root)
+        return _Part(step, inputs, orders, 0, diagram, lowest)
+
+
+class _Cutter:
+    """Drops the terms of a polynomial that are past an order."""
+
+    def __init__(self, algebra: Expansion) -> None:
+        self.algebra, self.zero = algebra, 0 * algebra.one
+        epsilon = algebra.one.context().gen(0)
+        self._power = functools.cache(lambda order: epsilon**order)
+
+    def __call__(self, polynomial: Any, order: int) -> Any:
+        return polynomial % self._power(max(order + 1, 0))
+
+
+def _oriented(diagram: Diagram, normal: list[bool]) -> tuple[bool, Diagram]:
+    """The normal value, and the diagram of departing from it."""
+    stays_high = np.array([*normal, True])[diagram.level]
+    high, low = np.where(stays_high, diagram.high, diagram.low), np.where(stays_high, diagram.low, diagram.high)
+    end, root = diagram.root, diagram.root
+    while end > 1:
+        end = high.item(end)
+    if end:
+        high[2:] ^= high[2:] < 2
+        low[2:] ^= low[2:] < 2
+        root ^= root < 2
+    return bool(end), Diagram(diagram.tests, diagram.level, low, high, root)
+
+
+def _lowest_orders(diagram: Diagram, orders: list[int]) -> Indices:
+    lowest = np.zeros(len(diagram.level), dtype=np.int64)
+    lowest[0] = NEVER
+    for level, start, stop in diagram.layers:
+        departed = lowest.take(diagram.low[start:stop])
+        departed += orders[level]
+        np.minimum(departed, lowest.take(diagram.high[start:stop]), out=lowest[start:stop])
+    return lowest
+
+
+def _wanted_nodes(part: _Part, room: int, algebra: Expansion) -> tuple[dict[int, int], list[int]]:
+    """The highest order that is wanted of each node that matters, and of each input."""
+    diagram, lowest = part.diagram, part.lowest
+    rooms, needs = {diagram.root: room}, [-1] * len(part.inputs)
+    pending = [-diagram.root]
+    while pending and pending[0] < -1:
+        algebra.spend_call()
+        node = -heapq.heappop(pending)
+        level, low, high = diagram.level.item(node), diagram.low.item(node), diagram.high.item(node)
+        needs[level] = max(needs[level], rooms[node] - min(lowest.item(low), lowest.item(high)))
+        for child, left in ((high, rooms[node]), (low, rooms[node] - part.orders[level])):
+            if left >= lowest.item(child):
+                if child not in rooms:
+                    heapq.heappush(pending, -child)
+                rooms[child] = max(left, rooms.get(child, 0))
+    return rooms, needs
+
+
+def _expanded(part: _Part, tests: list[Any], rooms: dict[int, int], cut: _Cutter) -> Any:
+    diagram, values = part.diagram, {1: cut.algebra.one}
+    for node in sorted(rooms.keys() - {1}):
+        level, room = diagram.level.item(node), rooms[node]
+        departed, stayed = (values.get(child.item(node), cut.zero) for child in (diagram.low, diagram.high))
+        change = cut(departed - stayed, room - part.orders[level])
+        values[node] = cut(cut.algebra.plus_product(stayed, change, tests[level]), room)
+    return values[diagram.root]
+
+
+def _counted_needs(part: _Part, room: int) -> list[int]:
+    least = sorted(part.orders)[: part.count]
+    spare = room - sum(least)
+    return [spare + min(order, least[-1]) for order in part.orders]
+
+
+def _at_least(part: _Part, tests: list[Any], room: int, cut: _Cutter) -> Any:
+    """By inclusion and exclusion, of which few terms are within the order."""
+    k, least = part.count, min(part.orders)
+    tests = [test for test in tests if not test.is_zero()]
+    if len(tests) < k:
+        return cut.zero
+    sums = _symmetric_sums(
+        tests, k, room // least, cut.algebra, lambda j, value: cut(value, room - max(k - j, 0) * least)
+    )
+    total = cut.zero
+    for j, value in sums.items():
+        total = cut.algebra.plus_product(total, value, (-1) ** (j - k) * math.comb(j - 1, k - 1) * cut.algebra.one)
+    return total
+
+
+def _symmetric_sums(tests: list[Any], fewest: int, most: int, algebra: Expansion, cut: Any = None) -> dict[int, Any]:
+    """For each j from ``fewest`` to ``most``, the sum of all products of j tests. Like tests are taken together."""
+    alike: dict[int, list[Any]] = {}
+    for test in tests:
+        alike.setdefault(id(test), []).append(test)
+    cut = cut or (lambda _, value: value)
+    zero, sums, left = 0 * algebra.one, {0: algebra.one}, len(tests)
+    for group in alike.values():
+        left -= len(group)
+        following: dict[int, Any] = {}
+        power, ways = algebra.one, 1
+        for taken in range(min(len(group), most) + 1):
+            if taken:
+                power, ways = (
+                    cut(taken, algebra.plus_product(zero, power, group[0])),
+                    ways * (len(group) - taken + 1) // taken,
+                )
+            for j in range(max(fewest - left, taken + min(sums)), min(most, taken + max(sums)) + 1):
+                following[j] = algebra.plus_product(following.get(j, zero), sums[j - taken], ways * power)
+        sums = {j: cut(j, value) for j, value in following.items()}
+    return sums
+
+
+def _with_member(algebra: Expansion, tests: list[Any], level: int, left: Any, taken: Any) -> Any:
+    return algebra.plus_product(left, taken, tests[level])
+
+
+def _without_mending(diagram: Diagram) -> Diagram:
+    """True where the diagram is, or would be with fewer departures. It is monotone, and has the same minimal sets."""
+
+    def close(manager: Any) -> Diagram:
+        def combine(level: int, departed: Any, stayed: Any) -> Any:
+            return manager.var(level).ite(stayed, departed | stayed)
+
+        return export(diagram.fold(manager.false(), manager.true(), combine), diagram.tests)
+
+    return in_growing_manager(len(diagram.tests), close, DEFAULT_NODE_LIMIT)
