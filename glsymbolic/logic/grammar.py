@@ -61,3 +61,12 @@ def branches(text: str, found: list[Token], calls: Collection[str]) -> Iterator[
             yield branch.data, [None if isinstance(child, lark.Tree) else child.value for child in branch.children]
         else:
             pending += [(branch, True), *((c, False) for c in reversed(branch.children) if isinstance(c, lark.Tree))]
+
+
+def folded(rules: Iterable[tuple[str, list[Token | None]]], reader: object) -> Any:
+    """The meaning of a text, where ``reader`` gives each rule its meaning in a method of the rule's name."""
+    done: list[Any] = []
+    for rule, given in rules:
+        parts = [done.pop() if token is None else token for token in reversed(given)]
+        done.append(getattr(reader, rule)(parts[::-1]))
+    return done[0]

@@ -75,6 +75,8 @@ class Token(NamedTuple):
 class Vocabulary:
     """The declared names. A ``closed`` vocabulary allows no others; ``meanings`` says what some stand for."""
 
+    signs: Mapping[str, str] = _KINDS  # the kind of token for each operator
+
     def __init__(
         self,
         names: Iterable[str] = (),
@@ -120,6 +122,10 @@ class Vocabulary:
                 raise InputError(f"{shown(part)} could be any of {listed(declared)}")
             names += declared
         return names
+
+    def members(self, first: str, last: str) -> list[Any]:
+        """What a range stands for."""
+        return [self.meaning(name) for name in name_range(first, last)]
 
     def meaning(self, name: str) -> Any:
         if self.closed and name not in self.names:
@@ -199,16 +205,15 @@ def _read(match: re.Match[str], vocabulary: Vocabulary, calls: Collection[str]) 
         ends = [vocabulary.under_bar(first[0]), vocabulary.under_bar(last[0])]
         if all(ends):
             yield Token("NOT", text, at)
-        names = name_range(*(ends if all(ends) else first + last))
-        yield Token("MEMBERS", text, at, [vocabulary.meaning(name) for name in names])
+        yield Token("MEMBERS", text, at, vocabulary.members(*(ends if all(ends) else first + last)))
     elif match["quoted"]:
         yield Token("NAME", text, at, vocabulary.meaning(unquoted(text)))
     elif match["number"]:
         if len(text) > 1000:
             raise TooLargeError("a number may have 1,000 digits at most")
         yield Token("NUMBER", text, at, Fraction(text))
-    elif text in _KINDS and not match["space"]:
-        yield Token(_KINDS[text], text, at)
+    elif text in vocabulary.signs and not match["space"]:
+        yield Token(vocabulary.signs[text], text, at)
     elif text in _CONSTANTS:
         yield Token("NAME", text, at, _CONSTANTS[text])
     elif not match["space"] and not _IGNORED.fullmatch(text):

@@ -111,9 +111,9 @@ def _items(text: str, vocabulary: Vocabulary) -> list[_Item]:
     found = tokens(text, vocabulary, _CALLS)
     if not found:
         raise located(text, 0, "expected a condition, found nothing")
-    from glsymbolic.logic.grammar import branches
+    from glsymbolic.logic.grammar import branches, folded
 
-    return _Reader(text).read(branches(text, found, _CALLS))
+    return folded(branches(text, found, _CALLS), _Reader(text))
 
 
 class _Reader:
@@ -121,13 +121,6 @@ class _Reader:
 
     def __init__(self, text: str) -> None:
         self.text = text
-
-    def read(self, branches: Iterable[tuple[str, list[Token | None]]]) -> Any:
-        done: list[Any] = []
-        for rule, given in branches:
-            parts = [done.pop() if token is None else token for token in reversed(given)]
-            done.append(getattr(self, rule)(parts[::-1]))
-        return done[0]
 
     def condition(self, item: _Item) -> Condition:
         if item.kind == "condition":
