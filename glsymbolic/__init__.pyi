@@ -21,6 +21,7 @@ from .analysis.explaining.profile import signature as signature
 from .analysis.explaining.profile import tolerance as tolerance
 from .analysis.formulas.derivation import Derivation as Derivation
 from .analysis.formulas.derivation import derivation as derivation
+from .analysis.formulas.layers import survival_signature as survival_signature
 from .analysis.formulas.typesetting import latex as latex
 from .analysis.measures.mttf import mttf as mttf
 from .analysis.probability import probability as probability
