@@ -11,9 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy
 
+from glsymbolic.components.law import Law
 from glsymbolic.errors import InputError, InputTypeError, TooLargeError, listed, shown, suggestion
 from glsymbolic.markov import balance, closed_form, composition, uniformization, views
 from glsymbolic.markov.elimination import Rows
+from glsymbolic.markov.law import ChainLaw
+from glsymbolic.markov.rates import checked_rows, checked_state, exact_rows, float_rows
 from glsymbolic.markov.structure import closed_classes, reachable, restricted
 from glsymbolic.values import (
     Scalar,
@@ -60,13 +63,13 @@ class MarkovChain:
         for pair in rates:
             if not isinstance(pair, tuple) or len(pair) != 2:
                 raise InputTypeError(f"each key of rates must be a pair (source, target), got {shown(pair)}")
-            source, target = (index.setdefault(_state(state, "a state"), len(index)) for state in pair)
+            source, target = (index.setdefault(checked_state(state, "a state"), len(index)) for state in pair)
             if source == target:
                 raise InputError(f"a transition must lead to another state, got {shown(pair)}; leave the diagonal out")
         rows: Rows = [{} for _ in index]
         for (source, target), rate in rates.items():
             rows[index[source]][index[target]] = rate
-        self._fill(list(index), *_checked(list(index), rows))
+        self._fill(list(index), *checked_rows(list(index), rows))
 
     def _fill(self, states: Sequence[Hashable], rows: Rows, floats: bool) -> MarkovChain:
         self._states = tuple(states)
@@ -76,9 +79,9 @@ class MarkovChain:
         self._copies: tuple[MarkovChain, int] | None = None
         return self
 
-    @classmethod
-    def _of(cls, states: Sequence[Hashable], rows: Rows, floats: bool) -> MarkovChain:
-        return cls.__new__(cls)._fill(states, rows, floats)
+    @staticmethod
+    def _of(states: Sequence[Hashable], rows: Rows, floats: bool) -> MarkovChain:
+        return MarkovChain.__new__(MarkovChain)._fill(states, rows, floats)
 
     @property
     def states(self) -> tuple[Any, ...]:
@@ -181,15 +184,14 @@ class MarkovChain:
         values: Iterable[Value]
         zero: Callable[[], Value]
         if isinstance(time, np.ndarray):
-            table = uniformization.curves(_in_floats(rows), time.ravel())
+            table = uniformization.curves(float_rows(rows), time.ravel())
             values, zero = (column.reshape(time.shape) for column in table.T.copy()), lambda: np.zeros(time.shape)
         elif not symbols and not has_symbols(time) and (self._floats or in_floats(time)):
-            values, zero = uniformization.curves(_in_floats(rows), np.array([as_float(time, "t")]))[0].tolist(), float
+            values, zero = uniformization.curves(float_rows(rows), np.array([as_float(time, "t")]))[0].tolist(), float
         elif vanishes(time):
             states, values, zero = [first], [sympy.S.One], lambda: sympy.S.Zero
         else:
-            rows = [{j: exact(rate) for j, rate in row.items()} for row in rows]
-            values, zero = closed_form.formulas(rows, exact(time)), lambda: sympy.S.Zero
+            values, zero = closed_form.formulas(exact_rows(rows), exact(time)), lambda: sympy.S.Zero
         found = dict(zip(states, values, strict=True))
         return {state: found[i] if i in found else zero() for i, state in enumerate(self._states)}
 
@@ -203,12 +205,19 @@ class MarkovChain:
         >>> pair.mean_time_to({0}, start=2)
         (3*lambda + mu)/(2*lambda**2)
         """
-        if isinstance(targets, str) or not isinstance(targets, Iterable) or self._is_state(targets):
-            targets = [targets]
-        chosen = {self._find(state, "each of targets") for state in targets}
-        if not chosen:
-            raise InputError("targets must hold at least one state, got none")
-        return balance.mean_time(self._rows, chosen, self._find(start, "start"), self._floats)
+        return balance.mean_time(self._rows, self._chosen(targets, "targets"), self._find(start, "start"), self._floats)
+
+    def law(self, *, down: Any, start: Hashable) -> Law:
+        """This chain as the law of one component, which begins in ``start`` and has failed while it is in ``down``.
+
+        Give it as ``law=`` to any question. ``down`` is a set of states, or one state.
+
+        >>> from glsymbolic import probability
+        >>> pump = MarkovChain({("new", "worn"): 1, ("worn", "broken"): 1, ("broken", "new"): 8})
+        >>> probability("~a & ~b", law=pump.law(down="broken", start="new"), t=sympy.oo)
+        1/289
+        """
+        return ChainLaw(self, frozenset(self._chosen(down, "down")), self._find(start, "start"))
 
     def replicate(self, copies: int) -> MarkovChain:
         """The chain of independent copies of this one. A state is a tuple, with one item for each copy.
@@ -240,7 +249,7 @@ class MarkovChain:
             key = key.__getitem__
         if not callable(key):
             raise InputTypeError(f"key must be a function or a mapping from state to block, got {shown(key)}")
-        labels = [_state(key(state), "each value of key") for state in self._states]
+        labels = [checked_state(key(state), "each value of key") for state in self._states]
         return self._of(*composition.lumped(self._rows, self._states, labels, self._floats), self._floats)
 
     def subs(self, values: Mapping[Any, Any]) -> MarkovChain:
@@ -271,7 +280,7 @@ class MarkovChain:
         # Exactly, so that 1 - c keeps its digits when c is near 1.
         new = {rate: rate.xreplace(replacements) for rate in {rate for row in self._rows for rate in row.values()}}
         rows = [{j: new[rate] for j, rate in row.items()} for row in self._rows]
-        chain = self._of(self._states, *_checked(self._states, rows, floats))
+        chain = self._of(self._states, *checked_rows(self._states, rows, floats))
         if self._copies:
             chain._copies = self._copies[0].subs(values), self._copies[1]
         return chain
@@ -318,6 +327,22 @@ class MarkovChain:
         except TypeError:
             return False
 
+    def _chosen(self, states: Any, argument: str) -> set[int]:
+        """The numbers of a set of states, or of one state."""
+        if isinstance(states, str) or not isinstance(states, Iterable) or self._is_state(states):
+            states = [states]
+        if chosen := {self._find(state, f"each of {argument}") for state in states}:
+            return chosen
+        raise InputError(f"{argument} must hold at least one state, got none")
+
+    def _in_kind(self, floats: bool) -> MarkovChain:
+        """The chain with floats for its rates, or with exact values."""
+        if floats == self._floats:
+            return self
+        chain = self._of(self._states, float_rows(self._rows) if floats else exact_rows(self._rows), floats)
+        chain._copies = self._copies and (self._copies[0]._in_kind(floats), self._copies[1])
+        return chain
+
     def _find(self, state: Any, argument: str) -> int:
         if self._is_state(state):
             return self._index[state]
@@ -337,40 +362,3 @@ class MarkovChain:
         factors = itertools.product(*(solved[start].values() for start in starts))
         with np.errstate(under="ignore"):
             return dict(zip(self._states, map(math.prod, factors), strict=True))
-
-
-def _state(state: Any, argument: str) -> Hashable:
-    try:
-        hash(state)
-    except TypeError:
-        raise InputTypeError(f"{argument} must be hashable, such as a tuple, got {shown(state)}") from None
-    if state is None or state != state:
-        raise InputError(f"{argument} must not be None or NaN, got {shown(state)}")
-    return state
-
-
-def _checked(states: Sequence[Hashable], rows: Rows, floats: bool = False) -> tuple[Rows, bool]:
-    """Rows of one kind, all floats or all sympy, without the zeros; and whether they are floats."""
-    seen: dict[tuple[type, Any], Scalar] = {}  # most chains repeat a few rates
-    checked: Rows = [{} for _ in rows]
-    for i, row in enumerate(rows):
-        for j, rate in row.items():
-            if type(rate) is float and 0 < rate < math.inf:
-                checked[i][j], floats = rate, True
-                continue
-            key = type(rate), rate if isinstance(rate, int | sympy.Expr) else id(rate)
-            if key not in seen:
-                value = nonnegative(rate, f"the rate from {shown(states[i])} to {shown(states[j])}")
-                floats = floats or in_floats(value)
-                seen[key] = sympy.S.Zero if vanishes(value) else value
-            if seen[key] is not sympy.S.Zero:
-                checked[i][j] = seen[key]
-    if floats and not any(map(has_symbols, seen.values())):
-        return _in_floats(checked), True
-    exactly = {rate: exact(rate) for row in checked for rate in row.values()}
-    return [{j: exactly[rate] for j, rate in row.items()} for row in checked], False
-
-
-def _in_floats(rows: Rows) -> Rows:
-    floats = {rate: as_float(rate, "each rate") for rate in {rate for row in rows for rate in row.values()}}
-    return [{j: floats[rate] for j, rate in row.items()} for row in rows]

@@ -74,7 +74,7 @@ def _roots(polynomial: sympy.PurePoly, digits: int) -> list[tuple[sympy.Expr, in
     """Each root in floats, and its multiplicity."""
     coefficients = (fraction(number, digits).as_integer_ratio() for number in reversed(polynomial.all_coeffs()))
     with flint.ctx.workdps(digits):
-        balls = flint.fmpq_poly([flint.fmpq(*pair) for pair in coefficients]).complex_roots()
+        balls: Any = flint.fmpq_poly([flint.fmpq(*pair) for pair in coefficients]).complex_roots()
 
     def middle(ball: flint.arb) -> sympy.Expr:
         return sympy.Float(ball.mid()._mpf_, digits)
