@@ -2,33 +2,72 @@
 
 from __future__ import annotations
 
+import hashlib
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from glsymbolic.errors import InputError, listed, shown, suggestion
+from glsymbolic.errors import AccuracyWarning, InputError, listed, shown, suggestion
+from glsymbolic.files.model.reader import read_model_file
+from glsymbolic.files.openpsa.reader import read_studies
 from glsymbolic.files.study import Study
-from glsymbolic.files.text import PathLike, as_path, file_label, looks_like_xml, read_bytes
-from glsymbolic.values import Value
+from glsymbolic.files.text import PathLike, as_path, file_label, looks_like_xml, read_bytes, reading_once
+from glsymbolic.values import ValueLike
 
 
-def load(*paths: PathLike, top: str | None = None, time: Value = None) -> Study:
-    """Read one model file, or a fault tree in one or more Open-PSA files.
+def load(*paths: PathLike, top: str | None = None, time: ValueLike | None = None) -> Study:
+    """Read a system and the data of its components, from one model file or from one or more Open-PSA files.
 
-    ``top`` chooses among a fault tree's top gates. ``time`` is the mission time, in place of the file's own.
+    ``top`` names the gate of a fault tree, or the sequence of an event tree, that is to be studied. It is needed only
+    where there are several to choose from. ``time`` is the mission time, in place of the file's own.
 
     >>> study = load(example("consecutive-2-of-11.toml"))
     >>> study.data
     {'rate': 1e-05, 't': 1000}
     """
-    files = [as_path(path) for path in paths]
+    (study,) = load_studies(paths, top=top, time=time, only_one=True).values()
+    return study
+
+
+def load_all(*paths: PathLike, time: ValueLike | None = None) -> dict[str, Study]:
+    """Read the files once, and give a study for every result that they ask for, by name.
+
+    The results are the sequences of the event trees or, without any, the top gates: those that feed no other gate.
+    A model file has one study, named after the file. The studies share their common parts, and the work on them.
+
+    >>> studies = load_all(example("power-loss.xml"))
+    >>> list(studies)
+    ['safe', 'cooled_late', 'overheats']
+    >>> studies["overheats"].assess()
+    <Estimate 0.000548257, exact>
+    """
+    return load_studies(paths, top=None, time=time)
+
+
+def load_studies(
+    paths: Sequence[PathLike], *, top: str | None, time: ValueLike | None, only_one: bool = False
+) -> dict[str, Study]:
+    """The study of ``top``, or else all of them, each with a record of the files read and of the warnings given."""
+    with reading_once() as contents, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AccuracyWarning)
+        studies = _read([as_path(path) for path in paths], top, time, only_one)
+    doubts = tuple(dict.fromkeys(str(each.message) for each in caught if each.category is AccuracyWarning))
+    for doubt in doubts:
+        warnings.warn(doubt, AccuracyWarning, stacklevel=3)
+    for other in caught:
+        if other.category is not AccuracyWarning:
+            warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
+    sources = tuple((file_label(file), hashlib.sha256(data).hexdigest()) for file, data in contents.items())
+    return {name: replace(study, _sources=sources, _warnings=doubts) for name, study in studies.items()}
+
+
+def _read(files: list[Path], top: str | None, time: ValueLike | None, only_one: bool) -> dict[str, Study]:
     if not files:
         raise InputError("give at least one file to load")
     others = [file for file in files if not looks_like_xml(read_bytes(file))]
     if not others:
-        from glsymbolic.files.openpsa.reader import read_openpsa
-
-        return read_openpsa(files, top=top, time=time)
-    from glsymbolic.files.model.reader import read_model_file
-
+        return read_studies(files, top=top, time=time, only_one=only_one)
     if others[0].suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls"):
         raise InputError(
             f"{file_label(others[0])}: a table is named inside a model file, as table = '…' in [components]"
@@ -38,7 +77,7 @@ def load(*paths: PathLike, top: str | None = None, time: Value = None) -> Study:
     if top is not None:
         raise InputError(f"{file_label(files[0])} is a model file, and a top gate is chosen only in a fault tree")
     study = read_model_file(files[0])
-    return study if time is None else study.at(time)
+    return {files[0].stem: study if time is None else study.at(time)}
 
 
 def example(name: str) -> Path:

@@ -6,27 +6,41 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from glsymbolic.components.data import Components, known_states
-from glsymbolic.errors import InputError, listed, shown
+import numpy as np
+
+from glsymbolic.analysis.curve import times_to_draw
+from glsymbolic.analysis.estimation.estimate import assess
+from glsymbolic.analysis.probability import probability
+from glsymbolic.analysis.uncertainty.propagation import DEFAULT_SAMPLES, Draws, propagated
+from glsymbolic.analysis.uncertainty.result import Uncertainty
+from glsymbolic.components.data import Components, as_law, checked_time, known_states
+from glsymbolic.errors import InputError, TooLargeError, listed, shown
+from glsymbolic.files.views import draw_failure_curve, study_html
 from glsymbolic.logic.operands import Condition
 from glsymbolic.logic.parts import component_names
-from glsymbolic.values import Value, ValueLike, nonnegative
+from glsymbolic.models.model import GLModel
+from glsymbolic.models.verify import Verdict, verify
+from glsymbolic.sampling.result import Estimate
+from glsymbolic.values import Value, ValueLike, by_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from glsymbolic.models.model import GLModel
-    from glsymbolic.models.verify import Verdict
-    from glsymbolic.sampling.result import Estimate
-
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Study:
-    """What ``load`` returns.
+    """A system and the data of its components, as ``load`` reads them from a file.
 
     ``fails`` is the system's failure condition (the model's, where there is a ``model``), and ``data`` holds the
     keywords for ``probability``. ``specified_fails`` is the failure condition of the file's specification.
     ``labels`` maps names to the descriptions that a fault tree gives them.
+
+    For a sequence of an event tree, ``fails`` is true when that sequence follows the initiating event.
+    ``initiator_frequency`` is how often that event occurs, if the file says so.
+
+    >>> from glsymbolic import example, load
+    >>> load(example("cooling.xml")).assess(failed=["pump_a"])
+    <Estimate 0.0494262, exact>
     """
 
     fails: Condition
@@ -36,19 +50,36 @@ class Study:
     specified_fails: Condition | None = None
     title: str = ""
     labels: dict[str, str] = field(default_factory=dict)
-    # For laws that are not a constant rate: the data at a time, or at an array of times, and the time of `data`.
+    initiator_frequency: float | None = None
+    _initiator: str = ""  # what a sequence starts from
+    # For data that takes no t: the data at a time, or at an array of times, and the time of `data`.
     _data_at: Callable[[Value], dict[str, Any]] | None = None
     _time: Value = None
     _fixed_times: tuple[str, ...] = ()  # a fault tree's parameters that give its laws their time
+    # For a file with random deviates: so many draws of the data, at a time.
+    _drawing: Callable[[Value, np.random.Generator, int], Draws] | None = None
+    _sources: tuple[tuple[str, str], ...] = ()  # the name and SHA-256 of each file that was read
+    _assumptions: tuple[str, ...] = ()  # what the numbers rest on, in sentences
+    _warnings: tuple[str, ...] = ()  # those given while reading
 
     @property
     def time(self) -> Value:
         """The time for which ``data`` holds, or None."""
         return self.data.get("t", self._time)
 
+    @property
+    def _takes_t(self) -> bool:
+        laws = self.data.get("law")
+        pairs = [] if laws is None else by_name(laws) or [("", laws)]
+        return "rate" in self.data or any(as_law(law, "law")._timed for _, law in pairs)
+
+    @property
+    def _follows_time(self) -> bool:
+        return self._data_at is not None or self._takes_t
+
     def at(self, time: ValueLike) -> Study:
         """The same study at another time. An array of times makes ``data`` a curve."""
-        nonnegative.or_array(time, "time")
+        checked_time(time, "time")
         if self._data_at is not None:
             return replace(self, data=self._data_at(time), _time=time)
         if self._fixed_times:
@@ -56,20 +87,42 @@ class Study:
                 f"the tree takes its time from the parameter {listed(map(shown, self._fixed_times))}, which a time "
                 "given here does not replace; change it in the file, or write <system-mission-time/> in its place"
             )
-        if "rate" not in self.data:
-            raise InputError("a time needs failure rates, and nothing in this study depends on time")
+        if not self._takes_t:
+            raise InputError("a time needs failure rates or laws, and nothing in this study depends on time")
         return replace(self, data={**self.data, "t": time})
 
     def assess(self, *, failed: Components = (), working: Components = (), **options: Any) -> Estimate:
         """The probability of failure, exact where the diagram fits. ``options`` go to ``assess``."""
-        from glsymbolic.analysis.estimation.estimate import assess
-
         return assess(self.fails, **self._given(failed, working), **options)
+
+    def uncertainty(
+        self,
+        *,
+        samples: int = DEFAULT_SAMPLES,
+        seed: int | None = None,
+        failed: Components = (),
+        working: Components = (),
+        node_limit: int | None = None,
+    ) -> Uncertainty:
+        """How the probability of failure varies when the file's random deviates are drawn, as in ``uncertainty``."""
+        drawing, given = self._drawing, self._given(failed, working)
+        if drawing is None:
+            raise InputError(
+                "nothing in this study is uncertain: give an Open-PSA file a deviate, such as <lognormal-deviate>, "
+                "or pass distributions to the function uncertainty"
+            )
+        if np.ndim(self.time):
+            raise InputError("uncertainty needs one time, and this study has an array of them")
+
+        def draw(generator: np.random.Generator, count: int) -> Draws:
+            draws = drawing(self.time, generator, count)
+            draws.data.update(failed=given["failed"], working=given["working"])
+            return draws
+
+        return propagated(self.fails, draw, samples, seed, node_limit)
 
     def verify(self) -> Verdict:
         """The model against the specification."""
-        from glsymbolic.models.verify import verify
-
         model, fails = self._model_and_specification()
         return verify(model, fails=fails)
 
@@ -82,14 +135,36 @@ class Study:
         ax: Axes | None = None,
     ) -> Axes:
         """Draw the exact probability of failure up to ``time``, on a log scale, and return the axes."""
-        from glsymbolic.files.views import draw_study
+        from glsymbolic.display.canvas import require_axes
 
-        return draw_study(self, failed, working, node_limit, ax)
+        require_axes(ax)
+        if not self._follows_time:
+            raise InputError("there is no curve to draw: nothing in this study depends on time; give failure rates")
+        if self.time is None:
+            raise InputError("a curve needs its last time: pass time= or --time, or call .at(time)")
+        states = known_states(failed, working, self.components)
+        down, up = ([name for name, works in states.items() if works == wanted] for wanted in (False, True))
+        times = times_to_draw(self.time, "time")
+        try:
+            values = probability(self.fails, node_limit=node_limit, **self.at(times)._given(down, up))
+        except TooLargeError as error:
+            raise TooLargeError(
+                f"a curve is exact or not drawn, and {str(error).partition(';')[0]}; "
+                "raise node_limit= or --node-limit, or ask for one time, which can be sampled"
+            ) from None
+        values = np.broadcast_to(np.asarray(values, dtype=float), times.shape)
+        return draw_failure_curve(times, values, self.title, down, up, ax)
 
     def _repr_html_(self) -> str:
-        from glsymbolic.files.views import study_html
-
-        return study_html(self)
+        facts: dict[str, object] = {
+            "GL-model": "no" if self.model is None else "yes, in .model",
+            "specification": "no" if self.specified_fails is None else "yes, in .specified_fails",
+        }
+        if self._initiator:
+            frequency = "not given" if self.initiator_frequency is None else self.initiator_frequency
+            facts = {"initiating event": self._initiator, "its frequency": frequency}
+        facts["time"] = "not given" if self.time is None else self.time
+        return study_html(self.title, self.components, self.labels, self.data, facts, self._assumptions)
 
     def _model_and_specification(self) -> tuple[GLModel, Condition]:
         if self.model is None:
@@ -101,14 +176,17 @@ class Study:
     def _given(self, failed: Components, working: Components) -> dict[str, Any]:
         """``data`` with known states. A component that is declared but does not matter may be among them."""
         if not self.data:
-            raise InputError("the components have no data: [components] must have p, q, rate or table")
-        if "rate" in self.data and "t" not in self.data:
-            raise InputError("rates need a time: pass time= or --time, call .at(time), or set time in a model file")
+            raise InputError("the components have no data: [components] must have p, q, rate, law or table")
+        if "t" not in self.data and self._takes_t:
+            kind = "rates" if "rate" in self.data else "the laws"
+            raise InputError(f"{kind} need a time: pass time= or --time, call .at(time), or set time in a model file")
         states = known_states(failed, working, self.components)
         for name, works in known_states(self.data.get("failed"), self.data.get("working"), self.components).items():
             if states.setdefault(name, works) != works:
                 raise InputError(f"{shown(name)} is in both failed and working")
         used = set(component_names([self.fails])) if states else set()
+        # The failure of one member of a group is evidence about the others, whether or not the condition reads it.
+        used.update(member for group in self.data.get("common") or () for member in group.members)
         return {
             **self.data,
             "failed": [name for name, works in states.items() if name in used and not works],

@@ -190,7 +190,9 @@ def test_a_model_may_be_split_over_files_or_include_them(read, tmp_path):
     (tmp_path / "data.xml").write_text(x("opsa-mef", EVENTS, x("include", file="tree.xml")))
     assert value(read(model(top, data=x("include", file="data.xml")))) == pytest.approx(0.11 * 0.23)
     with pytest.raises(gl.InputError, match=r"tree1\.xml, line 1.*defined twice; the other is at .*tree\.xml, line 4"):
-        read(model(top), data)
+        read(model(top), data.replace("0.11", "0.12"))
+    with pytest.warns(gl.AccuracyWarning, match="defined twice.*changes no result"):
+        assert value(read(model(top), data)) == pytest.approx(0.11 * 0.23)
 
 
 @pytest.mark.parametrize(
@@ -325,10 +327,11 @@ def test_a_tree_without_data_loads_but_gives_no_number(read):
         value(study)
 
 
-def test_a_deviate_matters_only_under_the_chosen_top(read):
-    text = model(gate("one", A), gate("two", ref("e")), define("basic-event", "e", x("uniform-deviate", 0, 1)))
-    assert value(read(text, top="one")) == 0.11
-    with pytest.raises(gl.InputError, match='line 5: basic event "e": <uniform-deviate>: random deviates'):
+def test_a_histogram_matters_only_under_the_chosen_top(read):
+    text = model(gate("one", A), gate("two", ref("e")), define("basic-event", "e", x("histogram", 0, x("bin", 1, 1))))
+    with pytest.warns(gl.AccuracyWarning, match="line 5: <histogram>"):
+        assert value(read(text, top="one")) == 0.11
+    with pytest.raises(gl.InputError, match="line 5: <histogram>: tools differ"):
         read(text, top="two")
 
 
@@ -346,10 +349,9 @@ SHADOWED = define("component", "O", define("basic-event", "a", 0.5), define("com
         ("\n\n" + model(TOP)[:-5], "line 6: this is not valid XML"),
         (model(TOP).replace("<define-gate ", "<define-gate\xa0"), "plain spaces"),
         (x("opsa-mef", EVENTS), "no gate is defined"),
-        (model(TOP, define("CCF-group", "pumps")), 'line 4: <define-CCF-group> "pumps": common-cause'),
         (model(TOP, data=EVENTS + define("substitution", "s")), "substitutions are not supported"),
         (model(TOP, data=EVENTS + define("alignment", "s")), "phases are not supported"),
-        (model(TOP, data=EVENTS + define("event-tree", "s")), "event trees are not supported"),
+        (model(TOP, data=EVENTS + define("event-tree", "s")), "it needs one <initial-state>"),
         (model(TOP, data=x("include", file="../data.xml")), "only from this file's folder"),
         (model(TOP, data=x("include", file="absent.xml")), "no such file"),
         (model(TOP, A), "<event> cannot stand directly inside <define-fault-tree>"),
@@ -393,7 +395,7 @@ SHADOWED = define("component", "O", define("basic-event", "a", 0.5), define("com
         (one_event(x("Weibull", 0, 2, 0, 10)), "<Weibull> needs a positive scale"),
         (one_event(x("exponential", -1, TIME)), "a rate must be finite and not negative, got -1"),
         (one_event(x("add", x("case", 1, 1))), "<case>"),
-        (one_event(x("periodic-test", 1e-3, 10, 10, TIME)), "periodic-test law is not supported"),
+        (one_event(x("periodic-test", *[0.5] * 10, TIME)), "<periodic-test> is read with 4 or 5 arguments, got 11"),
         (one_event(x("exponential", parameter("r"), TIME), define("parameter", "r", CONVERTED, unit="fit")), "plain"),
         (one_event(x("exponential", parameter("r", "fit"), TIME), define("parameter", "r", CONVERTED)), "plain number"),
         (one_event(parameter("r"), FIT), "a probability has no unit"),

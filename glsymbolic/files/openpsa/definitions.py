@@ -1,11 +1,13 @@
-"""The gates, events and parameters of an Open-PSA model, from all its files, and what each name refers to."""
+"""Everything that the files of an Open-PSA model define, and what each name refers to."""
 
 from __future__ import annotations
 
+import functools
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from glsymbolic.errors import InputError, TooLargeError, listed, shown, suggestion
@@ -13,10 +15,14 @@ from glsymbolic.files.openpsa.document import Document
 from glsymbolic.files.text import PathLike, as_path
 
 MAX_COMPONENT_DEPTH = 100
+MAX_INCLUDES = 10_000
 
 EVENT_KINDS = ("gate", "basic-event", "house-event")
-_KINDS = {f"define-{kind}": kind for kind in (*EVENT_KINDS, "parameter")}
+_WITH_ONE_BODY = {f"define-{kind}": kind for kind in (*EVENT_KINDS, "parameter")}
+_OF_EVENT_TREES = ("define-event-tree", "define-rule", "define-initiating-event", "define-initiating-event-group")
 _CONTAINERS = ("define-fault-tree", "define-component", "model-data")
+_NOTES = ("label", "attributes")
+_UNREAD = (*_NOTES, "define-consequence", "define-consequence-group")  # a consequence only names a sequence
 
 
 @dataclass(eq=False, slots=True)
@@ -24,6 +30,7 @@ class Definition:
     """``name`` is the plain name of a public definition, and the full path of a private one.
 
     ``scope`` is the path of its containers, each followed by a dot. ``body`` is its formula or expression.
+    ``defect`` makes the error of a definition that cannot be used; until it is used, that harms nothing.
     """
 
     kind: str
@@ -33,6 +40,7 @@ class Definition:
     label: str
     element: Element
     document: Document
+    defect: Callable[[], InputError] | None = None
 
     def __str__(self) -> str:
         return f"{self.kind.replace('-', ' ')} {shown(self.name)}"
@@ -40,108 +48,197 @@ class Definition:
     def error(self, message: str, element: Element | None = None) -> InputError:
         return self.document.error(self.element if element is None else element, f"{self}: {message}")
 
+    def spoil(self, message: str, element: Element | None = None) -> None:
+        self.defect = self.defect or functools.partial(self.error, message, element)
 
+    def sound(self) -> Definition:
+        """The definition, for use."""
+        if self.defect is not None:
+            raise self.defect()
+        return self
+
+    def part(self, body: Element) -> Definition:
+        """A formula or expression inside this definition, whose errors name the whole."""
+        return Definition(self.kind, self.name, self.scope, body, "", body, self.document)
+
+
+def defined(document: Document, element: Element, scope: str = "", private: bool = False) -> Definition:
+    """The definition that an element makes. Its body is its first child that is no label or attributes."""
+    name, kind = name_of(document, element), _WITH_ONE_BODY.get(element.tag) or element.tag.removeprefix("define-")
+    definition = Definition(kind, scope + name if private else name, scope, None, "", element, document)
+    if document.flaws and (flawed := [part for part in element.iter() if part in document.flaws]):
+        definition.defect = functools.partial(document.refusal, flawed[0])
+    for child in element:
+        if child.tag == "label":
+            definition.label = " ".join((child.text or "").split())
+        elif child.tag != "attributes":
+            if definition.body is None:
+                definition.body = child
+            elif element.tag in _WITH_ONE_BODY:
+                definition.spoil(f"it takes one formula or expression, and <{child.tag}> is a second", child)
+    if definition.body is None and kind in ("gate", "parameter"):
+        definition.spoil(f"it has no {'formula' if kind == 'gate' else 'value'}")
+    return definition
+
+
+def contents(element: Element) -> list[Element]:
+    return [child for child in element if child.tag not in _NOTES]
+
+
+@dataclass
 class Namespace:
-    """Events share one namespace, and parameters have another."""
+    """Names that may not be defined twice. Events share one namespace, and each other kind has its own."""
 
-    def __init__(self) -> None:
-        self.public: dict[str, Definition] = {}
-        self.by_path: dict[str, Definition] = {}
-        self._has_private = False
+    public: dict[str, Definition] = field(default_factory=dict)
+    by_path: dict[str, Definition] = field(default_factory=dict)
+    everything: list[Definition] = field(default_factory=list)
+    repeats: list[Definition] = field(default_factory=list)  # second definitions that say what the first says
 
-    def add(self, definition: Definition, name: str, private: bool) -> None:
-        earlier = self.by_path.setdefault(definition.scope + name, definition)
-        if earlier is definition and not private:
-            earlier = self.public.setdefault(name, definition)
-        if earlier is definition and "." in definition.name:
+    def add(self, definition: Definition, private: bool = False) -> None:
+        name = definition.name
+        path = name if private else definition.scope + name
+        earlier = self.by_path.get(path) or (None if private else self.public.get(name))
+        if earlier is None and "." in name:
             # A public name with dots in it could pass for the path of a private one.
-            earlier = (self.public if private else self.by_path).get(definition.name, definition)
-        if earlier is not definition:
-            raise definition.error(f"it is defined twice; the other is at {earlier.document.place(earlier.element)}")
-        self._has_private |= private
+            earlier = (self.public if private else self.by_path).get(name)
+        if earlier is None:
+            self.everything.append(definition)
+            if not private:
+                self.public[name] = definition
+        else:
+            twice = functools.partial(_defined_twice, definition, earlier)
+            if _say_the_same(definition, earlier):
+                definition.defect = twice
+                self.repeats.append(definition)
+            else:
+                earlier.defect = earlier.defect or twice
+        self.by_path.setdefault(path, earlier or definition)
 
     def find(self, name: str, scope: str = "") -> list[Definition]:
         """What ``name`` may mean inside ``scope``. More than one meaning is an ambiguity."""
-        if not self._has_private and name in self.public and "." not in name:
-            return [self.public[name]]
-        if scope + name in self.by_path:
-            return [self.by_path[scope + name]]
+        if near := self.by_path.get(scope + name):
+            return [near]
+        if scope.count(".") < 2 and name not in self.by_path:  # no container lies around this one
+            return [self.public[name]] if name in self.public else []
         outer = [scope[: end + 1] for end, character in enumerate(scope) if character == "."]
         meanings = [self.public.get(name), *(self.by_path.get(path + name) for path in ["", *outer])]
         return [meaning for meaning in dict.fromkeys(meanings) if meaning is not None]
 
-    def resolve(self, reference: Element, user: Definition) -> Definition:
-        """The definition that a reference in the body of ``user`` names."""
-        name = reference.attrib["name"].strip()
-        meanings = self.find(name, user.scope)
-        if len(meanings) == 1:
-            return meanings[0]
-        what = f"the {reference.tag.replace('-', ' ')} {shown(name)}"
-        if meanings:
+    def resolve(self, reference: Element, user: Definition, attribute: str = "name") -> Definition:
+        """The definition that a reference inside ``user`` names."""
+        meanings = self.find(reference.attrib[attribute].strip(), user.scope)
+        if len(meanings) != 1:
+            raise self.unresolved(reference, user, attribute)
+        return meanings[0]
+
+    def unresolved(self, reference: Element, user: Definition, attribute: str = "name") -> InputError:
+        name = reference.attrib[attribute].strip()
+        kind = reference.tag.removeprefix("set-").removeprefix("test-") if attribute == "name" else attribute
+        what = f"the {kind.replace('-', ' ')} {shown(name)}"
+        if meanings := self.find(name, user.scope):
             paths = [path for path, other in self.by_path.items() if other in meanings]
-            raise user.error(f"{what} may be any of {listed(paths)}; write its full path", reference)
-        hidden = [path for path in self.by_path if path.endswith(f".{name}")]
-        if hidden:
-            raise user.error(f"{what} is private; write its full path, {listed(hidden)}", reference)
+            return user.error(f"{what} may be any of {listed(paths)}; write its full path", reference)
+        if hidden := [path for path in self.by_path if path.endswith(f".{name}")]:
+            advice = f"write its full path, {listed(hidden, 3)}, if you mean that one"
+            return user.error(f"{what} is undefined or private; {advice}", reference)
         hint = suggestion(name, [other for other, meaning in self.public.items() if meaning is not user])
-        raise user.error(f"{what} is not defined in the files given{hint}", reference)
+        return user.error(f"{what} is not defined in the files given{hint}", reference)
+
+
+def _defined_twice(second: Definition, first: Definition) -> InputError:
+    return second.error(f"it is defined twice; the other is at {first.document.place(first.element)}")
+
+
+def _say_the_same(one: Definition, other: Definition) -> bool:
+    def outline(definition: Definition) -> list[object]:
+        parts = [part for child in contents(definition.element) for part in child.iter()]
+        # A name may mean something else in another container.
+        scope = definition.scope if any("name" in part.attrib for part in parts) else ""
+        return [definition.kind, definition.element.attrib, scope, [(p.tag, p.attrib, len(p)) for p in parts]]
+
+    return one.name == other.name and not (one.defect or other.defect) and outline(one) == outline(other)
+
+
+class _Place(NamedTuple):
+    """Where definitions stand: inside which containers, and in which file, reached through which others."""
+
+    files: tuple[Path, ...]
+    scope: str = ""
+    private: bool = False
+    depth: int = 0
 
 
 class Definitions:
-    """Everything that some files define. A file that is named twice, or included twice, is read once."""
+    """Everything that some files define. A file that is named twice, or included twice in one place, counts once."""
 
     def __init__(self, paths: Sequence[PathLike]) -> None:
-        self.events, self.parameters = Namespace(), Namespace()
-        self.gates: list[Definition] = []
-        self.sources: list[str] = []
-        self._pending = list(paths)
-        seen = set()
-        for path in self._pending:  # it grows with each <include>
-            real = os.path.realpath(as_path(path))
-            if real not in seen:
-                seen.add(real)
+        self.events, self.parameters, self.groups = Namespace(), Namespace(), Namespace()
+        self.trees, self.rules, self.initiators = Namespace(), Namespace(), Namespace()
+        self.documents: list[Document] = []
+        self._pending = [(path, _Place((as_path(path),))) for path in paths]
+        scopes: dict[str, set[str]] = {}
+        for path, place in self._pending:  # it grows with each <include>
+            read_into = scopes.setdefault(os.path.realpath(place.files[-1]), set())
+            if place.scope not in read_into:
                 document = Document(path)
-                self.sources.append(document.source)
-                self._collect(document, as_path(path).parent, document.root, "", private=False, depth=0)
+                self.documents.append(document)
+                for element in document.root:
+                    # Only what stands bare in an included file joins the container of the <include>.
+                    if element.tag not in ("define-fault-tree", "model-data", *_OF_EVENT_TREES):
+                        self._collect(document, document.root, element, place)
+                    elif not read_into:
+                        self._collect(document, document.root, element, _Place(place.files))
+                read_into.add(place.scope)
 
-    def _collect(
-        self, document: Document, folder: Path, container: Element, scope: str, private: bool, depth: int
-    ) -> None:
-        if depth > MAX_COMPONENT_DEPTH:
+    @property
+    def sources(self) -> str:
+        return listed(dict.fromkeys(document.source for document in self.documents))
+
+    def defects(self) -> list[Callable[[], InputError]]:
+        spaces = self.events, self.parameters, self.groups, self.trees, self.rules, self.initiators
+        found = (each.defect for space in spaces for each in (*space.everything, *space.repeats))
+        return list(dict.fromkeys(filter(None, found)))
+
+    def _collect(self, document: Document, container: Element, element: Element, place: _Place) -> None:
+        tag = element.tag
+        if element in document.flaws:
+            raise document.refusal(element)
+        if tag in _WITH_ONE_BODY:
+            private = _is_private(document, element, place.private) and bool(place.scope)
+            space = self.parameters if tag == "define-parameter" else self.events
+            space.add(defined(document, element, place.scope, private), private)
+        elif tag == "define-CCF-group":
+            self.groups.add(defined(document, element, place.scope, place.private), place.private)
+        elif tag in _OF_EVENT_TREES and not place.depth:
+            space = {"define-event-tree": self.trees, "define-rule": self.rules}.get(tag, self.initiators)
+            space.add(defined(document, element))
+        elif tag in _CONTAINERS and (place.depth > 0) == (tag == "define-component"):
+            if place.depth >= MAX_COMPONENT_DEPTH:
+                raise TooLargeError(
+                    f"{document.place(element)}: components nest deeper than the limit of {MAX_COMPONENT_DEPTH}"
+                )
+            scope = place.scope if tag == "model-data" else f"{place.scope}{name_of(document, element)}."
+            inner = _Place(place.files, scope, _is_private(document, element, place.private), place.depth + 1)
+            for child in element:
+                self._collect(document, element, child, inner)
+        elif tag == "include":
+            self._include(document, element, place)
+        elif tag not in _UNREAD:
+            raise document.error(element, f"<{tag}> cannot stand directly inside <{container.tag}>")
+
+    def _include(self, document: Document, element: Element, place: _Place) -> None:
+        path = _included(document, place.files[-1].parent, element)
+        if len(self._pending) > MAX_INCLUDES:
             raise TooLargeError(
-                f"{document.place(container)}: components nest deeper than the limit of {MAX_COMPONENT_DEPTH}"
+                f"{document.place(element)}: there are more includes than the limit of {MAX_INCLUDES:,}"
             )
-        for element in container:
-            tag = element.tag
-            if tag in _KINDS:
-                self._define(document, element, scope, private)
-            elif tag in _CONTAINERS and (depth > 0) == (tag == "define-component"):
-                inner = scope if tag == "model-data" else f"{scope}{_name(document, element)}."
-                self._collect(document, folder, element, inner, _is_private(document, element, private), depth + 1)
-            elif tag == "include" and not scope:
-                self._pending.append(_included(document, folder, element))
-            elif tag not in ("label", "attributes"):
-                raise document.error(element, f"<{tag}> cannot stand directly inside <{container.tag}>")
-
-    def _define(self, document: Document, element: Element, scope: str, private: bool) -> None:
-        name, kind = _name(document, element), _KINDS[element.tag]
-        private = _is_private(document, element, private) and bool(scope)
-        definition = Definition(kind, scope + name if private else name, scope, None, "", element, document)
-        for child in element:
-            if child.tag == "label":
-                definition.label = " ".join((child.text or "").split())
-            elif child.tag != "attributes":
-                if definition.body is not None:
-                    raise definition.error(f"it takes one formula or expression, and <{child.tag}> is a second", child)
-                definition.body = child
-        if definition.body is None and kind in ("gate", "parameter"):
-            raise definition.error(f"it has no {'formula' if kind == 'gate' else 'value'}")
-        (self.parameters if kind == "parameter" else self.events).add(definition, name, private)
-        if kind == "gate":
-            self.gates.append(definition)
+        if not any(os.path.realpath(path) == os.path.realpath(file) for file in place.files):
+            self._pending.append((path, place._replace(files=(*place.files, path))))
+        elif place.scope:
+            raise document.error(element, f"<include> puts {shown(path.name)} inside itself")
 
 
-def _name(document: Document, element: Element) -> str:
+def name_of(document: Document, element: Element) -> str:
     name = element.attrib["name"].strip()
     if not name or not name.replace("\xa0", " ").isprintable():
         raise document.error(element, f"<{element.tag}> needs a name of visible characters, got {shown(name)}")

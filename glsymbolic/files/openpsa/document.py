@@ -2,27 +2,30 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 from xml.parsers import expat
 
-from glsymbolic.errors import InputError, shown, suggestion
+from glsymbolic.errors import InputError, several, shown, suggestion
 from glsymbolic.files.text import PathLike, file_label, read_text
 
 _ANY = 1 << 62
 
 
 class _Shape(NamedTuple):
-    required: frozenset[str]
+    required: list[str]
     allowed: frozenset[str]
     fewest: int
     most: int
 
 
 def _shapes(tags: str, required: str = "", optional: str = "", fewest: int = 0, most: int = 0) -> dict[str, _Shape]:
-    shape = _Shape(frozenset(required.split()), frozenset(f"{required} {optional}".split()), fewest, most)
+    shape = _Shape(required.split(), frozenset(f"{required} {optional}".split()), fewest, most)
     return dict.fromkeys(tags.split(), shape)
 
 
@@ -47,37 +50,50 @@ _SHAPES = {
     **_shapes("imply mod pow eq df lt gt leq geq case exponential", fewest=2, most=2),
     **_shapes("ite", fewest=3, most=3),
     **_shapes("GLM Weibull", fewest=4, most=4),
+    **_shapes("periodic-test", fewest=4, most=11),
+    **_shapes("uniform-deviate normal-deviate gamma-deviate beta-deviate", fewest=2, most=2),
+    **_shapes("lognormal-deviate", fewest=2, most=3),
+    **_shapes("define-CCF-group", "name model", most=_ANY),
+    **_shapes("members factors", fewest=1, most=_ANY),
+    **_shapes("factor", "", "level", fewest=1, most=1),
+    **_shapes("distribution frequency collect-formula collect-expression", fewest=1, most=1),
+    **_shapes("define-initiating-event define-initiating-event-group", "name", "event-tree", most=_ANY),
+    **_shapes("define-event-tree define-functional-event define-sequence define-branch define-rule", "name", most=_ANY),
+    **_shapes("define-consequence define-consequence-group", "name", most=_ANY),
+    **_shapes("sequence branch rule event-tree test-initiating-event", "name"),
+    **_shapes("initiating-event initiating-event-group consequence consequence-group", "name"),
+    **_shapes("initial-state", fewest=1, most=_ANY),
+    **_shapes("fork", "functional-event", fewest=1, most=_ANY),
+    **_shapes("path", "state", fewest=1, most=_ANY),
+    **_shapes("block", most=_ANY),
+    **_shapes("if", fewest=2, most=3),
+    **_shapes("set-house-event", "name", "direction", fewest=1, most=1),
+    **_shapes("test-functional-event", "name state"),
 }
 _UNSUPPORTED = {
-    "define-CCF-group": "common-cause groups are not supported; write each common cause as a basic event",
     "define-substitution": "substitutions are not supported; write the rule into the gates",
     **dict.fromkeys(
         ["define-alignment", "define-mission"], "alignments and phases are not supported; analyse each phase apart"
     ),
-    **{
-        f"define-{name}": "event trees are not supported; load the fault trees without them"
-        for name in ["event-tree", "rule", "initiating-event", "initiating-event-group", "consequence"]
-    },
-    "define-consequence-group": "event trees are not supported; load the fault trees without them",
-    **dict.fromkeys(["define-extern-library", "define-extern-function"], "external code is never run"),
-    "{http://www.w3.org/2001/XInclude}include": "XInclude is not supported; give all the files together",
-}
-# These matter only if the chosen top gate depends on them, so they are refused where they are evaluated.
-UNSUPPORTED_EXPRESSIONS = {
     **dict.fromkeys(
-        [*(f"{law}-deviate" for law in ["uniform", "normal", "lognormal", "gamma", "beta"]), "histogram"],
-        "random deviates are not supported; put a point value in its place",
+        ["define-extern-library", "define-extern-function", "extern-function"], "external code is never run"
     ),
-    "periodic-test": "the periodic-test law is not supported; give the unavailability as a number or a formula",
-    "extern-function": "external code is never run",
-    **dict.fromkeys(["test-initiating-event", "test-functional-event"], "event trees are not supported"),
+    "histogram": "tools differ on what a histogram means; put a point value or another deviate in its place",
+    **dict.fromkeys(
+        ["set-gate", "set-basic-event", "set-parameter"],
+        "a path can set only house events; let one choose between the two definitions",
+    ),
+    "{http://www.w3.org/2001/XInclude}include": "XInclude is not supported; give all the files together",
 }
 _ENTITY = re.compile(r"<!--.*?-->|<!\[CDATA\[.*?\]\]>|<\?.*?\?>|&(?!#|(?:amp|lt|gt|quot|apos);)([\w.:-]+);", re.DOTALL)
 _NO_ENTITIES = "entities are never expanded or fetched; write the text in place, or give all the files together"
 
 
 class Document:
-    """A file whose every element is known, with the right attributes and number of children."""
+    """A parsed file. ``flaws`` says what is wrong with each element that is unknown or has the wrong shape.
+
+    A flaw matters only where the element is used, so whoever reads an element asks for its flaw first.
+    """
 
     def __init__(self, path: PathLike) -> None:
         self.source = file_label(path)
@@ -89,16 +105,23 @@ class Document:
         if self.root.tag != "opsa-mef":
             raise self.error(self.root, f"an Open-PSA file begins with <opsa-mef>, got {tag_of(self.root)}")
         self.root.attrib = {"name": self.root.get("name", "")}
-        self._check()
+        self.flaws = self._flaws()
 
     def place(self, element: Element) -> str:
-        """The file and line. The fast parser keeps no lines, so this parses again."""
+        return f"{self.source}, line {self._lines[element] + self._skipped_lines}"
+
+    @functools.cached_property
+    def _lines(self) -> dict[Element, int]:
+        """The fast parser keeps no lines, so this parses again."""
         lines: list[int] = []
         parser = expat.ParserCreate()
         parser.StartElementHandler = lambda *_: lines.append(parser.CurrentLineNumber)
         parser.Parse(self._text, True)
-        position = next(i for i, other in enumerate(self.root.iter()) if other is element)
-        return f"{self.source}, line {lines[position] + self._skipped_lines}"
+        return dict(zip(self.root.iter(), lines, strict=True))
+
+    def refusal(self, element: Element) -> InputError:
+        """The error for an element that has a flaw."""
+        return self.error(element, self.flaws[element](element))
 
     def error(self, element: Element, message: str) -> InputError:
         return InputError(f"{self.place(element)}: {message}")
@@ -144,46 +167,22 @@ class Document:
         for element in self.root.iter() if namespace else ():
             element.tag = element.tag.removeprefix(namespace)
 
-    def _check(self) -> None:
-        """Whatever is not understood might change the answer, so none of it is passed over."""
-        unread: set[Element] = {self.root}
-        for element in self.root.iter():
-            tag = element.tag
-            shape = _SHAPES.get(tag)
-            if element in unread:
-                continue
+    def _flaws(self) -> dict[Element, Callable[[Element], str]]:
+        flaws: dict[Element, Callable[[Element], str]] = {}
+        for element in itertools.islice(self.root.iter(), 1, None):
+            shape = _SHAPES.get(element.tag)
             if shape is None:
-                if tag not in UNSUPPORTED_EXPRESSIONS:
-                    raise self._unknown(element)
-                unread.update(element.iter())
+                flaws[element] = _unknown
                 continue
             required, allowed, fewest, most = shape
-            keys = element.attrib.keys()
-            if keys != required and not required <= keys <= allowed:
-                raise self._wrong_attributes(element, shape)
-            if not fewest <= len(element) <= most:
-                count = f"at least {fewest}" if most == _ANY else f"exactly {most}" if most else "no"
-                plural = "" if fewest == 1 else "s"
-                raise self.error(element, f"<{tag}> takes {count} element{plural}, got {len(element)}")
-            text, tail = element.text, element.tail
-            if text and not text.isspace() and tag != "label":
-                raise self.error(element, f"<{tag}> holds elements, not text, got {shown(text.strip())}")
-            if tail and not tail.isspace():
-                raise self.error(element, f"stray text after <{tag}>: {shown(tail.strip())}")
-
-    def _unknown(self, element: Element) -> InputError:
-        if element.tag in _UNSUPPORTED:
-            name = f" {shown(element.get('name'))}" if element.get("name") else ""
-            return self.error(element, f"{tag_of(element)}{name}: {_UNSUPPORTED[element.tag]}")
-        hint = suggestion(element.tag, [*_SHAPES, *_UNSUPPORTED, *UNSUPPORTED_EXPRESSIONS])
-        return self.error(element, f"{tag_of(element)} is not an element of Open-PSA fault trees{hint}")
-
-    def _wrong_attributes(self, element: Element, shape: _Shape) -> InputError:
-        for key in element.attrib:
-            if key not in shape.allowed:
-                hint = suggestion(key, shape.allowed)
-                return self.error(element, f"<{element.tag}> has no attribute {shown(key)}{hint}")
-        return self.error(element, f"<{element.tag}> needs the attribute {min(shape.required - element.attrib.keys())}")
+            keys, text, tail = element.keys(), element.text, element.tail
+            if keys != required and not set(required) <= set(keys) <= allowed:
+                flaws[element] = _wrong_attributes
+            elif not fewest <= len(element) <= most:
+                flaws[element] = _wrong_count
+            elif (text and not text.isspace() and element.tag != "label") or (tail and not tail.isspace()):
+                flaws[element] = _stray_text
+        return flaws
 
     def truth(self, element: Element) -> bool:
         """The ``value`` of a Boolean constant."""
@@ -191,6 +190,38 @@ class Document:
         if value not in ("true", "false", "1", "0"):
             raise self.error(element, f"<{element.tag}> must be true or false, got {shown(element.get('value'))}")
         return value in ("true", "1")
+
+
+def _unknown(element: Element) -> str:
+    if element.tag in _UNSUPPORTED:
+        name = f" {shown(element.get('name'))}" if element.get("name") else ""
+        return f"{tag_of(element)}{name}: {_UNSUPPORTED[element.tag]}"
+    return f"{tag_of(element)} is not an element of Open-PSA{suggestion(element.tag, [*_SHAPES, *_UNSUPPORTED])}"
+
+
+def _wrong_attributes(element: Element) -> str:
+    shape = _SHAPES[element.tag]
+    for key in element.attrib:
+        if key not in shape.allowed:
+            return f"<{element.tag}> has no attribute {shown(key)}{suggestion(key, shape.allowed)}"
+    return f"<{element.tag}> needs the attribute {min(set(shape.required) - element.attrib.keys())}"
+
+
+def _wrong_count(element: Element) -> str:
+    _, _, fewest, most = _SHAPES[element.tag]
+    if most == _ANY:
+        count = f"at least {several(fewest, 'element')}"
+    elif fewest < most:
+        count = f"{fewest} to {most} elements"
+    else:
+        count = f"exactly {several(most, 'element')}" if most else "no elements"
+    return f"<{element.tag}> takes {count}, got {len(element)}"
+
+
+def _stray_text(element: Element) -> str:
+    if tail := (element.tail or "").strip():
+        return f"stray text after <{element.tag}>: {shown(tail)}"
+    return f"<{element.tag}> holds elements, not text, got {shown((element.text or '').strip())}"
 
 
 def tag_of(element: Element) -> str:

@@ -1,4 +1,4 @@
-"""From the expressions of Open-PSA basic events to component data."""
+"""From Open-PSA expressions to a list of steps, with their units checked."""
 
 from __future__ import annotations
 
@@ -8,22 +8,23 @@ import math
 import re
 import sys
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from glsymbolic.errors import listed, shown
-from glsymbolic.files.openpsa.complements import NEAR_ONE
-from glsymbolic.files.openpsa.definitions import Definition, Namespace, dependency_order
-from glsymbolic.files.openpsa.document import UNSUPPORTED_EXPRESSIONS
-from glsymbolic.files.openpsa.laws import OPERATIONS, Laws, Step, WithoutTime
-from glsymbolic.logic.operands import Condition
-from glsymbolic.values import Value
+import numpy as np
 
+from glsymbolic.errors import listed, shown
+from glsymbolic.files.openpsa.definitions import Definition, Namespace, dependency_order
+from glsymbolic.files.openpsa.deviates import DEVIATES
+from glsymbolic.files.openpsa.evaluation import TIME, Step, evaluated, undefined
+from glsymbolic.files.openpsa.operations import ARGUMENTS, OPERATIONS
+
+TESTS = ("test-initiating-event", "test-functional-event")
 MISSION_TIME = "mission-time"
 
-_FLOAT = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,6})?")
+FLOAT = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,6})?")
 _INTEGER = re.compile(r"[+-]?[0-9]+")
 # Constants are folded as decimals, so that 1 - 0.999999999999 keeps its digits.
 _EXACT = decimal.Context(prec=60, traps=[])
@@ -35,94 +36,93 @@ _DIMENSIONS = {
     **dict.fromkeys(["hours-1", "years-1", "fit"], "rate"),
 }
 _SCALED = ("years", "years-1", "fit")
-_ARGUMENTS = {
-    "exponential": ("rate", "time"),
-    "GLM": ("number", "rate", "rate", "time"),
-    "Weibull": ("time", "number", "time", "time"),
-}
-_TIME = 0  # the step of the mission time
+_WANTED = {"probability": "number", "length": "time"}
 
 
-class EventData(NamedTuple):
-    """The keywords for ``probability`` and, where they are not plain rates but depend on time, their function.
+class Term(NamedTuple):
+    """An expression of an event tree, and those of its tests that ``passed`` on the path that reached it."""
 
-    ``fixed_times`` names the parameters that give a time which the mission time does not replace.
-    """
-
-    data: dict[str, Any]
-    at: Callable[[Value], dict[str, Any]] | None = None
-    fixed_times: tuple[str, ...] = ()
+    expression: Definition
+    passed: frozenset[Element] = frozenset()
 
 
-def event_data(events: Sequence[Definition], parameters: Namespace, fails: Condition) -> EventData:
-    without = [event for event in events if event.body is None]
-    if len(without) == len(events):
-        return EventData({"q": {}})  # the structure alone still has cut sets
-    if without:
-        others = f"; nor have {listed(event.name for event in without[1:])}" if without[1:] else ""
-        raise without[0].error(f"it has no probability{others}")
-    plain = _plain_probabilities(events)
-    if plain is not None:
-        return EventData({"q": plain})
-    program = _Program(parameters)
-    for definition in dependency_order(events, program.parameters_in):
-        program.compile(definition)
-    laws = program.laws(events, fails)
-    rates = program.rates(events, laws)
-    if rates is not None:
-        return EventData(rates)
-    if laws.needing_time:
-        laws(None)  # checks the events that do not wait for a time
-        return EventData({"q": WithoutTime(laws.needing_time)}, laws)
-    return EventData(laws(None), fixed_times=tuple(sorted(program.clocks)))
+def constant_value(term: Term, parameters: Namespace) -> tuple[float, bool]:
+    """The value of an expression that may not depend on time, and whether it rests on the means of deviates."""
+    program = Program(parameters)
+    step = program.term(term)
+    if step in program.timed:
+        raise term.expression.error("this value must be a constant, and it depends on the mission time")
+    values = evaluated(program.steps, None)
+    if np.isnan(values[step]):
+        raise undefined(program.steps, step, values, 0)
+    return float(values[step]), bool(program.deviates)
 
 
-def _plain_probabilities(events: Sequence[Definition]) -> dict[str, float] | None:
-    """The usual case, spared the cost of a program: each event is one number, well inside its range."""
-    q = {}
-    for event in events:
-        assert event.body is not None
-        text = event.body.get("value", "")
-        if event.body.tag != "float" or not _FLOAT.fullmatch(text) or not 1e-300 < float(text) < NEAR_ONE:
-            return None
-        q[event.name] = float(text)
-    return q
-
-
-class _Program:
+class Program:
     """Expressions as one list of steps, each after its operands, in which a parameter is worked out once."""
 
     def __init__(self, parameters: Namespace) -> None:
         self.parameters = parameters
         self.steps = [Step("system-mission-time")]
         self.exact: dict[int, Decimal] = {}
-        self.timed = {_TIME}
+        self.timed = {TIME}
         self.literals: set[int] = set()
         self.clocks: set[str] = set()  # the parameters that stand for a time
         # The step and the unit of each definition.
         self.results: dict[Definition, tuple[int, str]] = {}
         self.references: Counter[Definition] = Counter()
+        self.deviates: dict[tuple[Element, frozenset[Element]], tuple[int, str]] = {}
 
-    def parameters_in(self, definition: Definition) -> list[Definition]:
-        assert definition.body is not None
-        for element in definition.body.iter():
-            if element.tag in UNSUPPORTED_EXPRESSIONS:
-                raise definition.error(f"<{element.tag}>: {UNSUPPORTED_EXPRESSIONS[element.tag]}", element)
-        return [self.parameters.resolve(element, definition) for element in definition.body.iter("parameter")]
+    def probability(self, owner: Definition) -> int:
+        """The step of a basic event, or of any other expression that has no unit."""
+        step = self.term(Term(owner), in_tree=False)
+        if _DIMENSIONS[unit := self.results[owner][1]] != "number":
+            raise owner.error(f"a probability has no unit, got a value in {unit}; put it in a law", owner.body)
+        if not 0 <= (value := self.exact.get(step, 0)) <= 1:
+            raise owner.error(f"a probability must be between 0 and 1, got {shown(value)}", owner.body)
+        return step
 
-    def compile(self, owner: Definition) -> None:
+    def term(self, term: Term, in_tree: bool = True) -> int:
+        for definition in dependency_order([term.expression], self._new_parameters_in):
+            self._compile(definition, term.passed if in_tree and definition is term.expression else None)
+        return self.results[term.expression][0]
+
+    def sum_of_products(self, owner: Definition, products: Sequence[Sequence[Term]]) -> int:
+        steps = {term: self.term(term) for term in dict.fromkeys(term for terms in products for term in terms)}
+        for term, step in steps.items():
+            if self.exact.get(step, 0) < 0 or self.results[term.expression][1] in _SCALED:
+                raise term.expression.error("a collected value must not be negative, nor in the unit years or fit")
+        one = self._constant(Decimal(1))
+        paths = [self._step(owner, "mul", [one, *(steps[term] for term in terms)]) for terms in products]
+        return self._step(owner, "add" if all(path in self.exact for path in paths) else "sum of paths", paths)
+
+    def _new_parameters_in(self, definition: Definition) -> list[Definition]:
+        body = definition.sound().body
+        assert body is not None
+        used = [self.parameters.resolve(element, definition) for element in body.iter("parameter")]
+        return [parameter for parameter in used if parameter not in self.results]
+
+    def _compile(self, owner: Definition, passed: frozenset[Element] | None) -> None:
         assert owner.body is not None
         done: dict[Element, tuple[int, str]] = {}
         for element in reversed(list(owner.body.iter())):
-            if element.tag != "case":
+            if element.tag in TESTS:
+                if passed is None:
+                    raise owner.error(f"<{element.tag}> has a value only in an instruction of an event tree", element)
+                done[element] = self._constant(Decimal(element in passed)), ""
+            elif element.tag in DEVIATES:
+                # It is one quantity, however many paths or members of a group read it.
+                key = element, (passed or frozenset()).intersection(element.iter())
+                if key not in self.deviates:
+                    self.deviates[key] = self._expression(owner, element, done)
+                done[element] = self.deviates[key]
+            elif element.tag != "case":
                 done[element] = self._expression(owner, element, done)
         if owner.body not in done:
             raise owner.error("<case> belongs inside <switch>", owner.body)
         step, unit = done[owner.body]
         if owner.kind == "parameter":
             unit = self._unit(owner, owner.element, step, unit)
-        elif _DIMENSIONS[unit] != "number":
-            raise owner.error(f"a probability has no unit, got a value in {unit}; put it in a law", owner.body)
         self.results[owner] = step, unit
 
     def _expression(self, owner: Definition, element: Element, done: dict[Element, tuple[int, str]]) -> tuple[int, str]:
@@ -132,7 +132,7 @@ class _Program:
             self.literals.add(step)
             return step, ""
         if tag == "system-mission-time":
-            return _TIME, _agreed(owner, element, "hours")
+            return TIME, _agreed(owner, element, "hours")
         if tag == "parameter":
             parameter = self.parameters.resolve(element, owner)
             self.references[parameter] += 1
@@ -143,9 +143,12 @@ class _Program:
         if tag not in OPERATIONS:
             raise owner.error(f"<{tag}> cannot stand in a numerical expression", element)
         operands = [done[child] for child in _arguments(owner, element)]
-        if tag in _ARGUMENTS:
+        if tag == "periodic-test" and len(operands) > 5:
+            raise owner.error(f"<{tag}> is read with 4 or 5 arguments, got {len(operands)}; give a formula", element)
+        if tag in ARGUMENTS:
+            law = tag if len(operands) == len(ARGUMENTS[tag]) else "repaired periodic-test"
             self.clocks.update(self.parameters.resolve(time, owner).name for time in element[-1].iter("parameter"))
-            return self._step(owner, tag, self._in_one_unit(owner, element, operands)), ""
+            return self._step(owner, law, self._in_one_unit(owner, element, operands, ARGUMENTS[law])), ""
         for _, unit in operands:
             if unit in _SCALED:
                 raise owner.error(
@@ -165,10 +168,13 @@ class _Program:
             )
         return unit
 
-    def _in_one_unit(self, owner: Definition, law: Element, operands: list[tuple[int, str]]) -> list[int]:
+    def _in_one_unit(
+        self, owner: Definition, law: Element, operands: list[tuple[int, str]], roles: Sequence[str]
+    ) -> list[int]:
         """A law's arguments, all by the hour or all by the year."""
         steps, yearly = [], set()
-        for position, ((step, unit), wanted) in enumerate(zip(operands, _ARGUMENTS[law.tag], strict=True), 1):
+        for position, ((step, unit), role) in enumerate(zip(operands, roles, strict=True), 1):
+            wanted = _WANTED.get(role, role)
             if _DIMENSIONS[unit] not in ("number", wanted):
                 raise owner.error(f"argument {position} of <{law.tag}> must be a {wanted}, got one in {unit}", law)
             if wanted != "number" and self.exact.get(step) != 0:
@@ -201,40 +207,7 @@ class _Program:
         self.steps.append(Step(operation, tuple(operands), owner=f"{owner.document.source}: {owner}"))
         return len(self.steps) - 1
 
-    def laws(self, events: Sequence[Definition], fails: Condition) -> Laws:
-        for event in events:
-            value = self.exact.get(self.results[event][0], 0)
-            if not 0 <= value <= 1:
-                raise event.error(f"a probability must be between 0 and 1, got {shown(value)}", event.body)
-        return Laws(
-            tuple(self.steps),
-            {event.name: (self.results[event][0], event.document.source) for event in events},
-            frozenset(self.timed),
-            # The complement of a float of up to 15 decimals is taken in decimal.
-            frozenset(step for step, value in self.exact.items() if Decimal(f"{float(value):.15f}") == value),
-            fails,
-        )
-
-    def rates(self, events: Sequence[Definition], compiled: Laws) -> dict[str, Any] | None:
-        """The data as rates, if each event fails at a constant rate for the whole mission."""
-        laws = [self.steps[self.results[event][0]] for event in events]
-        if any(law.operation != "exponential" or law.operands[0] in self.timed for law in laws):
-            return None
-        times = {law.operands[1] for law in laws}
-        if times != {_TIME} and times != {self._stated_time(len(events))}:
-            return None
-        values = compiled.values(None)
-        rates = {event.name: float(values[law.operands[0]]) for event, law in zip(events, laws, strict=True)}
-        for event in events:
-            if not rates[event.name] >= 0:
-                got = "an undefined value" if math.isnan(rates[event.name]) else rates[event.name]
-                raise event.error(f"a rate must be finite and not negative, got {got}", event.body)
-        (time,) = times
-        if time == _TIME:
-            return {"rate": rates}
-        return {"rate": rates, "t": float(values[time])} if values[time] >= 0 else None
-
-    def _stated_time(self, laws: int) -> int | None:
+    def stated_time(self, laws: int) -> int | None:
         """The step of a parameter that is named as the mission time, and that only so many laws read."""
         parameter = self.parameters.public.get(MISSION_TIME)
         if parameter is None or self.references[parameter] != laws:
@@ -272,7 +245,7 @@ def _number(owner: Definition, element: Element) -> Decimal:
     if element.tag == "bool":
         return Decimal(owner.document.truth(element))
     text = element.attrib["value"].strip()
-    if not (_FLOAT if element.tag == "float" else _INTEGER).fullmatch(text):
+    if not (FLOAT if element.tag == "float" else _INTEGER).fullmatch(text):
         kind = "a number such as 1.5e-5" if element.tag == "float" else "a whole number"
         hint = "; XML takes a decimal point, not a comma" if "," in text else ""
         raise owner.error(f"<{element.tag}> must be {kind}, got {shown(text)}{hint}", element)

@@ -1,195 +1,219 @@
-"""From Open-PSA fault trees to a Study."""
+"""From an Open-PSA model to a Study for each of its sequences or top gates."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Sequence
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from os import PathLike as AnyPath
-from xml.etree.ElementTree import Element
+from typing import TypeAlias
 
 import sympy
 
-from glsymbolic.errors import InputError, InputTypeError, listed, shown, suggestion
-from glsymbolic.files.openpsa.definitions import EVENT_KINDS, Definition, Definitions, dependency_order
-from glsymbolic.files.openpsa.expressions import event_data
+from glsymbolic.errors import AccuracyWarning, InputError, InputTypeError, listed, shown, suggestion
+from glsymbolic.files.openpsa.data import MEANS, DataReader, Weight
+from glsymbolic.files.openpsa.definitions import Definition, Definitions, contents
+from glsymbolic.files.openpsa.expressions import Term, constant_value
+from glsymbolic.files.openpsa.formulas import Formulas
+from glsymbolic.files.openpsa.paths import Sequence, Walk
 from glsymbolic.files.study import Study
 from glsymbolic.files.text import PathLike
-from glsymbolic.logic.names import check_count, natural_key
-from glsymbolic.logic.nodes import AtLeast
+from glsymbolic.logic.names import check_count, in_natural_order
 from glsymbolic.logic.operands import Condition, in_given_order, negated
 from glsymbolic.logic.parts import Named
-from glsymbolic.values import Value
+from glsymbolic.values import ValueLike
 
-_REFERENCES = frozenset({"event", *EVENT_KINDS})
-# In these an argument that is written twice counts twice, which some tools refuse and others undo.
-_COUNTING = frozenset({"atleast", "cardinality", "xor", "iff"})
-_FORMULAS = _COUNTING | {"and", "or", "not", "nand", "nor", "imply", "constant"}
-_DEEPEST = 20  # sympy recurses through plain connectives, so deeper ones are cut into named parts
+MAX_WARNINGS = 20
+
+Top: TypeAlias = Definition | Sequence
 
 
-def read_openpsa(paths: Sequence[PathLike] | PathLike, *, top: str | None = None, time: Value = None) -> Study:
-    """The fault tree under the gate ``top``, which may be left out if only one gate feeds no other.
+def read_openpsa(
+    paths: Iterable[PathLike] | PathLike, *, top: str | None = None, time: ValueLike | None = None
+) -> Study:
+    """The sequence or gate ``top``, which may be left out if there is only one sequence, or one top gate."""
+    (study,) = read_studies(paths, top=top, time=time, only_one=True).values()
+    return study
+
+
+def read_studies(
+    paths: Iterable[PathLike] | PathLike, *, top: str | None, time: ValueLike | None, only_one: bool
+) -> dict[str, Study]:
+    """The study of ``top`` or, without it, of each sequence or top gate.
 
     A basic event is a failure, so it becomes the negated variable of its name. ``time`` is the mission time.
     """
-    paths = [paths] if isinstance(paths, str | AnyPath) else list(paths)
-    if not paths:
-        raise InputError("give at least one file")
-    definitions = Definitions(paths)
-    tree = _Tree(definitions)
-    gate = tree.only_top() if top is None else tree.gate_named(top)
-    gates = list(dependency_order([gate], tree.gates_in.__getitem__))
-    leaves = dict.fromkeys(event for each in gates for event in tree.inputs[each] if event.kind != "gate")
-    events = sorted((event for event in leaves if event.kind == "basic-event"), key=lambda e: natural_key(e.name))
-    check_count(len(events), f"the fault tree {shown(gate.name)}")
-    fails = tree.condition(gates, list(leaves))
-    data, data_at, fixed_times = event_data(events, definitions.parameters, fails)
-    study = Study(
-        fails=fails,
-        data=data,
-        components=tuple(event.name for event in events),
-        title=gate.label or gate.scope.partition(".")[0] or gate.name,
-        labels={each.name: each.label for each in (*reversed(gates), *leaves) if each.label},
-        _data_at=data_at,
-        _fixed_times=fixed_times,
-    )
-    return study if time is None else study.at(time)
+    model = _Model(Definitions([paths] if isinstance(paths, str | AnyPath) else list(paths)))
+    tops = model.all_tops() if top is None else model.top_named(top)
+    if only_one and len(tops) > 1:
+        raise InputError(
+            f"{model.sources}: there are {len(tops):,} {'sequences' if model.has_trees else 'top gates'}: "
+            f"{listed(tops, 30)}; choose one with top= or --top, or read them all with load_all"
+        )
+    studies = model.studies(tops)
+    if time is not None:
+        # A time that changes nothing at all is refused, but some sequences may well do without it.
+        timed = [name for name, study in studies.items() if study._follows_time or study._fixed_times] or list(studies)
+        studies |= {name: studies[name].at(time) for name in timed}
+    model.warn_of_defects()
+    if any(MEANS in study._assumptions for study in studies.values()):
+        advice = "For that, use study.uncertainty() or --uncertainty"
+        warnings.warn(f"{model.sources}: {MEANS} {advice}", AccuracyWarning, stacklevel=3)
+    return studies
 
 
-class _Tree:
-    """The gates of a model, with every reference resolved and no cycle."""
-
+class _Model:
     def __init__(self, definitions: Definitions) -> None:
-        self.definitions = definitions
-        self.targets: dict[Element, Definition] = {}
-        self.inputs = {gate: self._resolve(gate) for gate in definitions.gates}
-        self.gates_in = {gate: [i for i in inputs if i.kind == "gate"] for gate, inputs in self.inputs.items()}
-        # A cycle anywhere is refused, since it can hide the gate that was meant as the top.
-        for _ in dependency_order(definitions.gates, self.gates_in.__getitem__):
-            pass
+        self.sources, self.has_trees = definitions.sources, bool(definitions.trees.everything)
+        self._definitions = definitions
+        self._data = DataReader(definitions)  # first, since a common-cause group defines its members
+        self._formulas = Formulas(definitions.events)
+        self._defects: list[Callable[[], InputError]] = []
+        self._contents: dict[Definition, tuple[set[Definition], dict[str, str]]] = {}
 
-    def _resolve(self, gate: Definition) -> list[Definition]:
-        assert gate.body is not None
-        inputs = []
-        for element in gate.body.iter():
-            tag = element.tag
-            if tag in _REFERENCES:
-                target = self.targets[element] = self.definitions.events.resolve(element, gate)
-                if tag != target.kind and (wanted := element.get("type", tag).strip()) not in ("event", target.kind):
-                    raise gate.error(f"it refers to the {target} as a {shown(wanted)}", element)
-                inputs.append(target)
-            elif tag not in _FORMULAS:
-                raise gate.error(f"<{tag}> cannot stand in a Boolean formula", element)
-        return inputs
-
-    def only_top(self) -> Definition:
-        used = {gate for gates in self.gates_in.values() for gate in gates}
-        tops = [gate for gate in self.inputs if gate not in used]
-        sources = listed(self.definitions.sources)
+    def all_tops(self) -> Mapping[str, Top]:
+        tops: Mapping[str, Top] = self._sequences()
+        tops = tops or {gate.name: gate for gate in self._formulas.tops()}
         if not tops:
-            raise InputError(f"{sources}: no gate is defined; give the file with the fault tree too")
-        if len(tops) > 1:
-            raise InputError(
-                f"{sources}: there are {len(tops):,} top gates: {listed([gate.name for gate in tops], 30)}; "
-                "choose one with top= or --top"
-            )
-        return tops[0]
+            raise InputError(f"{self.sources}: no gate is defined; give the file with the fault tree too")
+        return tops
 
-    def gate_named(self, top: str) -> Definition:
+    def top_named(self, top: str) -> Mapping[str, Top]:
         if not isinstance(top, str):
-            raise InputTypeError(f"top must be the name of a gate, got {shown(top)}")
-        found = self.definitions.events.find(top.strip())
-        if len(found) == 1 and found[0].kind == "gate":
-            return found[0]
-        names = [gate.name for gate in self.inputs]
-        private = [name for name in names if name.endswith(f".{top}")]
+            raise InputTypeError(f"top must be the name of a gate or a sequence, got {shown(top)}")
+        name = top.strip()
+        events = self._definitions.events.find(name)
+        found: dict[str, Top] = {gate.name: gate for gate in events if gate.kind == "gate"}
+        try:
+            sequences = self._sequences()
+        except InputError as error:
+            trees = (tree.element for tree in self._definitions.trees.everything)
+            if not found or any(each.get("name") == name for tree in trees for each in tree.iter("define-sequence")):
+                raise
+            self._defects.append(lambda error=error: error)  # type: ignore[misc]
+            return found
+        matches = {key: sequence for key, sequence in sequences.items() if name in sequence.names}
+        if len(found) + len(matches) > 1:
+            paths = [gate.scope + name for gate in events if gate.kind == "gate"]
+            paths += [key if key != name else sequence.names[1] for key, sequence in matches.items()]
+            raise InputError(f"{self.sources}: {shown(top)} may be any of {listed(paths)}; write its full path")
+        if found or matches:
+            return found | matches
+        names = [*sequences, *(gate.name for gate in self._formulas.gates)]
+        private = [each for each in names if each.endswith(f".{top}")]
         hint = f"; write its full path, {listed(private)}" if private else suggestion(top, names)
-        got = f"the {found[0]}" if found else shown(top) + (hint or f"; the gates are {listed(names) or 'none'}")
-        raise InputError(f"{listed(self.definitions.sources)}: top must name a gate, got {got}")
+        got = f"the {events[0]}" if events else shown(top) + (hint or f"; there are {listed(names) or 'none'}")
+        wanted = "a gate, or a sequence that a path ends in" if self.has_trees else "a gate"
+        raise InputError(f"{self.sources}: top must name {wanted}, got {got}")
 
-    def condition(self, gates: list[Definition], leaves: list[Definition]) -> Condition:
-        """The condition of the last gate. Each gate follows those that it uses."""
-        conditions = {leaf: _leaf(leaf) for leaf in leaves}
-        for gate in gates:
-            conditions[gate] = Named(gate.name, self._formula(gate, conditions))
-        return conditions[gates[-1]]
+    def _sequences(self) -> dict[str, Sequence]:
+        """Each by the shortest of its names that no other has."""
+        walk = Walk(self._definitions)
+        formulas = {
+            each.formula: None for sequence in walk.sequences for path in sequence.paths for each in path.formulas
+        }
+        for formula in formulas:
+            self._formulas.resolve(formula)
+        self._defects += [*walk.defects.values(), *filter(None, (formula.defect for formula in formulas))]
+        counts = Counter(name for sequence in walk.sequences for name in set(sequence.names))
+        named = {min(each.names, key=lambda name: counts[name] > 1): each for each in walk.sequences}
+        if len(named) < len(walk.sequences):
+            raise InputError(f"{self.sources}: two sequences have the same full name; rename an event tree")
+        return named
 
-    def _formula(self, gate: Definition, conditions: dict[Definition, Condition]) -> Condition:
-        body, targets = gate.body, self.targets
-        assert body is not None
-        if body in targets:
-            return conditions[targets[body]]
-        built: dict[Element, Condition] = {}
-        depths: dict[Element, int] = {}
-        for element in reversed([part for part in body.iter() if part not in targets]):
-            if element.tag in _COUNTING:
-                self._refuse_repeats(gate, element)
-            operands = [built[child] if child in built else conditions[targets[child]] for child in element]
-            condition = _connect(gate, element, operands)
-            depth = 1 + max([depths.get(child, 0) for child in element], default=0) if built else 1
-            if depth > _DEEPEST:
-                condition, depth = Named(f"{gate.name}_part{len(built)}", condition), 0
-            built[element], depths[element] = condition, depth
-        return built[body]
+    def studies(self, tops: Mapping[str, Top]) -> dict[str, Study]:
+        formulas = {name: _formulas_of(top) for name, top in tops.items()}
+        events = {
+            event.name: event
+            for formula in dict.fromkeys(formula for each in formulas.values() for formula in each)
+            for event in self._events_and_labels(formula)[0]
+        }
+        ordered = [events[name] for name in in_natural_order(events)]
+        rank = {event: position for position, event in enumerate(ordered)}
+        return {name: self._study(name, top, formulas[name], rank) for name, top in tops.items()}
 
-    def _refuse_repeats(self, gate: Definition, element: Element) -> None:
-        seen = set()
-        for child in element:
-            negative = child.tag == "not"
-            target = self.targets.get(child[0] if negative else child)
-            if target is not None and (target, negative) in seen:
-                raise gate.error(
-                    f"<{element.tag}> has the {target} twice, and tools differ on whether it counts twice; "
-                    "remove one, or put it in a gate of its own",
-                    child,
+    def _events_and_labels(self, formula: Definition) -> tuple[set[Definition], dict[str, str]]:
+        if formula not in self._contents:
+            parts = self._formulas.under(formula)
+            labels = {part.name: part.label for part in reversed(parts) if part.label}
+            events = self._data.with_partners({part for part in parts if part.kind == "basic-event"})
+            self._contents[formula] = events, labels
+        return self._contents[formula]
+
+    def _study(self, name: str, top: Top, formulas: list[Definition], rank: Mapping[Definition, int]) -> Study:
+        used: set[Definition] = set()
+        labels: dict[str, str] = {}
+        for formula in formulas:
+            used.update(self._contents[formula][0])
+            labels.update(self._contents[formula][1])
+        events = sorted(used, key=rank.__getitem__)
+        check_count(len(events), f"the fault tree {shown(name)}")
+        if isinstance(top, Definition):
+            study = self._data.study(self._formulas.condition(top, {}), events, None)
+            return replace(study, title=top.label or top.scope.partition(".")[0] or name, labels=labels)
+        fails, weight = self._sequence_condition(name, top)
+        study = self._data.study(fails, events, weight)
+        frequency, is_mean = self._frequency(top.start, used)
+        return replace(
+            study,
+            title=top.definition.label or name,
+            labels=labels | ({name: top.definition.label} if top.definition.label else {}),
+            initiator_frequency=frequency,
+            _initiator=top.start.name,
+            _assumptions=tuple(dict.fromkeys([*study._assumptions, *[MEANS] * is_mean])),
+        )
+
+    def _sequence_condition(self, name: str, sequence: Sequence) -> tuple[Condition, Weight | None]:
+        """The OR of its paths' formulas. The numbers that they collect are the probability of one more event."""
+        formulas = dict.fromkeys(path.formulas for path in sequence.paths)
+        ways = [[self._formulas.condition(formula, dict(houses)) for formula, houses in each] for each in formulas]
+        condition = in_given_order(sympy.Or, [in_given_order(sympy.And, way) for way in ways])
+        products = [path.factors for path in sequence.paths]
+        if not any(products):
+            return Named(name, condition), None
+        if len(formulas) > 1:
+            if len(set(products)) > 1:
+                raise sequence.definition.error(
+                    "its paths collect different formulas and different numbers, so it is neither an OR nor a sum; "
+                    "give each number a basic event, or each path a sequence"
                 )
-            seen.add((target, negative))
+            products = products[:1]
+        event = f"{name}_factor"
+        while event in self._definitions.events.public or event in self._definitions.events.by_path:
+            event += "_"
+        weighted = in_given_order(sympy.And, [condition, negated(sympy.Symbol(event))])
+        return Named(name, weighted), Weight(event, sequence.definition, products)
+
+    def _frequency(self, start: Definition, used: set[Definition]) -> tuple[float | None, bool]:
+        """That of an initiating event, and whether it rests on the means of deviates."""
+        given = contents(start.element) if start.kind == "initiating-event" else []
+        if not given:
+            return None, False
+        if given[1:]:
+            raise start.error(f"it takes one frequency, and <{given[1].tag}> is a second", given[1])
+        value = start.part(given[0][0] if given[0].tag == "frequency" else given[0])
+        if value.element.tag == "basic-event":
+            value = self._definitions.events.resolve(value.element, start).sound()
+            if value.kind != "basic-event" or value.body is None or value in used:
+                raise start.error(f"the {value} must be a basic event that has a value, and that no sequence uses")
+        frequency, is_mean = constant_value(Term(value), self._definitions.parameters)
+        if frequency < 0:
+            raise start.error(f"a frequency must not be negative, got {frequency}", given[0])
+        return frequency, is_mean
+
+    def warn_of_defects(self) -> None:
+        """Any defect that could change a result has been refused by now."""
+        cycle = self._formulas.unused_cycle()
+        defects = [*self._defects, *self._definitions.defects(), *([lambda: cycle] if cycle else [])]
+        messages = dict.fromkeys(f"{defect()} (this changes no result)" for defect in defects[:MAX_WARNINGS])
+        if len(defects) > MAX_WARNINGS:
+            messages[f"{self.sources}: {len(defects) - MAX_WARNINGS:,} more defects change no result"] = None
+        for message in messages:
+            warnings.warn(message, AccuracyWarning, stacklevel=4)
 
 
-def _leaf(event: Definition) -> Condition:
-    if event.kind == "basic-event":
-        return negated(sympy.Symbol(event.name))
-    if event.body is None:
-        return sympy.false  # the format's default
-    if event.body.tag not in ("constant", "bool"):
-        raise event.error(f"its value must be a <constant>, got <{event.body.tag}>", event.body)
-    return sympy.true if event.document.truth(event.body) else sympy.false
-
-
-def _connect(gate: Definition, element: Element, operands: list[Condition]) -> Condition:
-    match element.tag:
-        case "or":
-            return in_given_order(sympy.Or, operands)
-        case "and":
-            return in_given_order(sympy.And, operands)
-        case "not":
-            return negated(operands[0])
-        case "nor":
-            return negated(in_given_order(sympy.Or, operands))
-        case "nand":
-            return negated(in_given_order(sympy.And, operands))
-        case "imply":
-            return in_given_order(sympy.Or, [negated(operands[0]), operands[1]])
-        case "xor":
-            return sympy.Xor(*operands)
-        case "iff":
-            # The format calls it associative: a chain of two-way tests, not "all are equal".
-            return sympy.Xor(*operands) if len(operands) % 2 else negated(sympy.Xor(*operands))
-        case "constant":
-            return sympy.true if gate.document.truth(element) else sympy.false
-    fewest = _bound(gate, element, "min")
-    if fewest > len(operands):
-        raise gate.error(f"min must not exceed the {len(operands)} arguments of <{element.tag}>, got {fewest}", element)
-    if element.tag == "atleast":
-        return AtLeast(fewest, operands)
-    most = _bound(gate, element, "max")
-    if most < fewest:
-        raise gate.error(f"max must not be less than min, got {most} and {fewest}", element)
-    return in_given_order(sympy.And, [AtLeast(fewest, operands), negated(AtLeast(most + 1, operands))])
-
-
-def _bound(gate: Definition, element: Element, attribute: str) -> int:
-    text = element.attrib[attribute].strip()
-    if not re.fullmatch(r"\+?[0-9]{1,15}", text):
-        raise gate.error(f"{attribute} must be a whole number that is not negative, got {shown(text)}", element)
-    return int(text)
+def _formulas_of(top: Top) -> list[Definition]:
+    if isinstance(top, Definition):
+        return [top]
+    return list(dict.fromkeys(each.formula for path in top.paths for each in path.formulas))

@@ -1,0 +1,1 @@
+"""What follows for a probability when the data itself is uncertain."""

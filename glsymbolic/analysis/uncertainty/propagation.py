@@ -1,0 +1,167 @@
+"""Draws of uncertain data, passed through one diagram as the points of a curve."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Container, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from glsymbolic.analysis.estimation.estimate import checked_seed
+from glsymbolic.analysis.probability import probability
+from glsymbolic.analysis.uncertainty.result import Uncertainty
+from glsymbolic.components.data import name_of, names_in
+from glsymbolic.errors import AccuracyWarning, InputError, InputTypeError, TooLargeError, listed, shown
+from glsymbolic.logic.compiler import compile_condition
+from glsymbolic.logic.operands import Condition, ConditionLike, as_condition
+from glsymbolic.sampling.progress import Progress
+from glsymbolic.values import Floats, by_name, whole_number
+
+DEFAULT_SAMPLES = 10_000
+MAX_SAMPLES = 10_000_000
+
+_BATCH_CELLS, _LARGEST_BATCH = 1 << 24, 1 << 16
+_HIGHEST = {"p": 1.0, "q": 1.0, "rate": np.inf, "t": np.inf}  # the keywords that may be uncertain; the lowest is 0
+
+
+@dataclass
+class Draws:
+    """Data in which each uncertain value is an array of ``count`` draws. About ``width`` such arrays were made."""
+
+    data: dict[str, Any]
+    count: int
+    width: int = 0
+    clipped: dict[str, NDArray[np.bool_]] = field(default_factory=dict)
+
+    def clip(self, values: Floats, highest: float, owner: str) -> Floats:
+        """The values brought between 0 and ``highest``, with a note of those that were not."""
+        outside = (values < 0) | (values > highest)
+        if not outside.any():
+            return values
+        self.clipped[owner] = outside | self.clipped.get(owner, False)
+        return np.clip(values, 0, highest)
+
+
+def uncertainty(
+    fails: ConditionLike,
+    *,
+    samples: int = DEFAULT_SAMPLES,
+    seed: int | None = None,
+    node_limit: int | None = None,
+    **data: Any,
+) -> Uncertainty:
+    """How much the probability of a condition may vary, when the components' data is itself uncertain.
+
+    The data is as for ``probability``, but any ``q``, ``p``, ``rate`` or ``t`` may be a frozen distribution of
+    scipy.stats. Each of the ``samples`` trials draws a value from every distribution, and finds the exact probability
+    for those values. Components that share one distribution object share its draw, as parts of one make should.
+    A draw outside its range, such as a probability above 1, is clipped to the range, with an AccuracyWarning.
+
+    >>> from scipy import stats
+    >>> q = stats.uniform(0, 0.1)
+    >>> result = uncertainty("~a & ~b", q=q, seed=1)
+    >>> round(result.mean, 3), round(result.quantile(0.95), 3)
+    (0.003, 0.009)
+    """
+    condition = as_condition(fails, "fails", names_in(data) if isinstance(fails, str) else ())
+    data = {keyword: list(given) if isinstance(given, Iterator) else given for keyword, given in data.items()}
+    values = [value for key in _HIGHEST for _, value in by_name(data.get(key)) or [(key, data.get(key))]]
+    if not any(map(_is_random, values)):
+        raise InputError(
+            "nothing is uncertain: give a q, p or rate as a frozen distribution of scipy.stats, "
+            "such as scipy.stats.lognorm(0.5, scale=1e-3)"
+        )
+    used = None if data.get("common") else set(compile_condition(condition).names)
+    return propagated(condition, lambda *source: _drawn(data, used, *source), samples, seed, node_limit)
+
+
+def _is_random(value: object) -> bool:
+    return hasattr(value, "rvs")
+
+
+def _drawn(data: Mapping[str, Any], used: Container[str] | None, generator: Generator, count: int) -> Draws:
+    """``used`` has the components that matter, or is None if any may."""
+    draws = Draws(dict(data), count)
+    by_object: dict[int, Floats] = {}
+
+    def drawn(value: Any, keyword: str, name: str | None = None) -> Any:
+        if not _is_random(value):
+            return value
+        if name is not None and used is not None and name not in used:
+            return 0.0
+        argument = keyword if name is None else f"{keyword}[{shown(name)}]"
+        if id(value) not in by_object:
+            by_object[id(value)] = _sample(value, argument, generator, count)
+        draws.width += 1
+        return draws.clip(by_object[id(value)], _HIGHEST[keyword], argument)
+
+    for keyword in filter(data.__contains__, _HIGHEST):
+        if (pairs := by_name(data[keyword])) is None:
+            draws.data[keyword] = drawn(data[keyword], keyword)
+            continue
+        named = [(name_of(key, f"each key of {keyword}"), value) for key, value in pairs]
+        draws.data[keyword] = {name: drawn(value, keyword, name) for name, value in named}
+        if len(draws.data[keyword]) < len(named):
+            raise InputError(f"{keyword} gives a component twice")
+    return draws
+
+
+def _sample(distribution: Any, argument: str, generator: Generator, count: int) -> Floats:
+    if not hasattr(distribution, "dist") or any(map(np.ndim, [*distribution.args, *distribution.kwds.values()])):
+        raise InputTypeError(
+            f"{argument} must be a distribution of one number, with its parameters given, such as beta(1, 99)"
+        )
+    try:
+        values = np.asarray(distribution.rvs(size=count, random_state=generator), dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{argument} is a distribution whose parameters are outside their range") from None
+    if not np.isfinite(values).all():
+        raise InputError(f"{argument} is a distribution that gave a draw of {values[~np.isfinite(values)][0]}")
+    return values
+
+
+def propagated(
+    condition: Condition,
+    draw: Callable[[Generator, int], Draws],
+    samples: int,
+    seed: int | None,
+    node_limit: int | None,
+) -> Uncertainty:
+    """The probability in each trial. The trials are drawn in batches, which bounds the memory."""
+    samples, seed = whole_number(samples, "samples", least=2), checked_seed(seed)
+    if samples > MAX_SAMPLES:
+        raise TooLargeError(f"samples must be at most {MAX_SAMPLES:,}, got {shown(samples)}")
+    # One trial shows how much memory each needs, and an array in the data, which would pass for draws in a batch.
+    trial = draw(np.random.default_rng(seed), 1)
+    if np.size(first := _exact(condition, trial, node_limit)) != 1 or getattr(first, "free_symbols", None):
+        raise InputError("uncertainty needs a number or a distribution for each value, with no array and no symbol")
+    batch = min(max(_BATCH_CELLS // max(trial.width, 1), 1), _LARGEST_BATCH)
+    generator, values = np.random.default_rng(seed), np.empty(samples)
+    clipped, owners = 0, {}
+    with Progress(samples, label="drawing", unit=" trials") as progress:
+        for start in range(0, samples, batch):
+            draws = draw(generator, min(batch, samples - start))
+            values[start : start + batch] = np.ravel(_exact(condition, draws, node_limit))
+            clipped += int(np.any(list(draws.clipped.values()), axis=0).sum())
+            owners.update(dict.fromkeys(draws.clipped))
+            progress.advance(draws.count)
+    if clipped:
+        warnings.warn(
+            f"in {clipped:,} of {samples:,} trials a draw was outside its range and was clipped to it, for "
+            f"{listed(owners, 4)}; a beta distribution keeps a probability in range, and a gamma one a rate",
+            AccuracyWarning,
+            stacklevel=3,
+        )
+    return Uncertainty._of(values, seed, clipped)
+
+
+def _exact(condition: Condition, draws: Draws, node_limit: int | None) -> Any:
+    try:
+        return probability(condition, node_limit=node_limit, **draws.data)
+    except TooLargeError as error:
+        reason = str(error).partition(";")[0]
+        raise TooLargeError(f"each trial is solved exactly, and {reason}; raise node_limit= or --node-limit") from None

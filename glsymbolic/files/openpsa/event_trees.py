@@ -1,0 +1,165 @@
+"""The parts of Open-PSA event trees, checked before any path is walked."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator
+from xml.etree.ElementTree import Element
+
+from glsymbolic.errors import TooLargeError, counted, listed, shown
+from glsymbolic.files.openpsa.definitions import (
+    Definition,
+    Definitions,
+    Namespace,
+    contents,
+    defined,
+    dependency_order,
+)
+
+MAX_PATHS = 100_000
+MAX_STEPS = 5_000_000
+
+_ENDS = ("fork", "sequence", "branch")
+_INSTRUCTIONS = ("collect-formula", "collect-expression", "set-house-event", "if", "block", "rule", "event-tree")
+_REFERENCES = ("sequence", "branch", "rule", "event-tree")
+
+
+class EventTree:
+    """One tree's own names. ``start`` is its initial state."""
+
+    def __init__(self, definition: Definition) -> None:
+        self.name = definition.name
+        self.functional_events, self.sequences, self.branches = Namespace(), Namespace(), Namespace()
+        spaces = {
+            "define-functional-event": self.functional_events,
+            "define-sequence": self.sequences,
+            "define-branch": self.branches,
+        }
+        starts = []
+        for element in contents(definition.sound().element):
+            if element.tag in spaces:
+                spaces[element.tag].add(defined(definition.document, element))
+            elif element.tag == "initial-state":
+                starts.append(definition.part(element))
+            else:
+                raise definition.error(f"<{element.tag}> cannot stand directly inside <define-event-tree>", element)
+        if len(starts) != 1:
+            raise definition.error(f"it needs one <initial-state>, got {len(starts)}")
+        self.start = starts[0]
+        self.repeats = [repeat for space in spaces.values() for repeat in space.repeats]
+        self.order = {name: position for position, name in enumerate(self.functional_events.public)}
+        self.states: dict[str, set[str]] = {}
+        for fork in definition.element.iter("fork"):
+            states = self.states.setdefault(fork.attrib["functional-event"].strip(), set())
+            states.update(path.get("state", "").strip() for path in fork)
+
+
+class EventTrees:
+    """All the trees of a model, with every reference resolved, no cycle, and not too many paths.
+
+    A *routine* is whatever holds instructions: an initial state, a named branch, a sequence or a rule.
+    ``starts`` pairs each initiating event with its tree. A tree that nothing starts or links to stands for its own.
+    """
+
+    def __init__(self, definitions: Definitions) -> None:
+        self._definitions = definitions
+        self.trees = {definition: EventTree(definition) for definition in definitions.trees.everything}
+        self.home = {
+            routine: tree
+            for tree in self.trees.values()
+            for routine in (tree.start, *tree.branches.everything, *tree.sequences.everything)
+        }
+        self._sequences: dict[str, list[Definition]] = {}
+        for routine in self.home:
+            if routine.kind == "sequence":
+                self._sequences.setdefault(routine.name, []).append(routine)
+        self.targets: dict[Element, Definition] = {}
+        self._sizes: dict[Definition, tuple[int, int]] = {}
+        for routine in dependency_order([tree.start for tree in self.trees.values()], self._called_by):
+            self._measure(routine)
+        self.starts = self._starts()
+
+    def _starts(self) -> list[tuple[Definition, EventTree]]:
+        starts = []
+        for initiator in self._definitions.initiators.everything:
+            if "event-tree" not in initiator.element.attrib:
+                initiator.spoil("it names no event tree")
+            elif initiator.kind == "initiating-event-group":
+                raise initiator.error("groups are not supported; name the event tree in each initiating event")
+            else:
+                tree = self._definitions.trees.resolve(initiator.sound().element, initiator, "event-tree")
+                starts.append((initiator, self.trees[tree]))
+        entered = {*self.targets.values(), *(tree.start for _, tree in starts)}
+        starts += [(definition, tree) for definition, tree in self.trees.items() if tree.start not in entered]
+        for what, limit, total in zip(
+            ("paths", "instructions on their paths"),
+            (MAX_PATHS, MAX_STEPS),
+            map(sum, zip(*(self._sizes[tree.start] for _, tree in starts), strict=True)),
+            strict=False,
+        ):
+            if total > limit:
+                raise TooLargeError(
+                    f"{self._definitions.sources}: the event trees have {counted(total)} {what}, and the limit is "
+                    f"{limit:,}; split them, or put into a fault tree the forks that lead to the same sequence"
+                )
+        return starts
+
+    def _called_by(self, routine: Definition) -> list[Definition]:
+        self._check_shape(routine.sound())
+        references = [element for element in routine.element.iter() if element.tag in _REFERENCES]
+        for element in references:
+            self.targets[element] = self._target(routine, element)
+        return [self.targets[element] for element in references]
+
+    def _target(self, routine: Definition, reference: Element) -> Definition:
+        if reference.tag == "rule":
+            return self._definitions.rules.resolve(reference, routine)
+        if reference.tag == "event-tree":
+            return self.trees[self._definitions.trees.resolve(reference, routine)].start
+        if routine.kind == "rule":
+            raise routine.error(f"<{reference.tag}> cannot stand in a rule", reference)
+        tree = self.home[routine]
+        if reference.tag == "branch":
+            return tree.branches.resolve(reference, routine)
+        # A path may end in a sequence of another tree, if its own has none of that name.
+        name = reference.attrib["name"].strip()
+        others = [] if name in tree.sequences.public else self._sequences.get(name, [])
+        if len(others) > 1:
+            trees = listed(self.home[other].name for other in others)
+            raise routine.error(f"the sequence {shown(name)} may be that of {trees}; define it in this tree", reference)
+        return others[0] if others else tree.sequences.resolve(reference, routine)
+
+    def _check_shape(self, routine: Definition) -> None:
+        allowed: tuple[str, ...]
+        for holder in routine.element.iter():
+            if holder.tag == "fork":
+                inside, allowed = list(holder), ("path",)
+            elif holder.tag in ("initial-state", "define-branch", "path"):
+                *inside, last = contents(holder) or [holder]
+                if last.tag not in _ENDS:
+                    raise routine.error(f"<{holder.tag}> must end in a <fork>, a <sequence> or a <branch>", last)
+                allowed = _INSTRUCTIONS
+            elif holder.tag in ("define-sequence", "define-rule", "block", "if"):
+                inside, allowed = holder[1:] if holder.tag == "if" else contents(holder), _INSTRUCTIONS
+            else:
+                continue
+            for element in inside:
+                if element.tag not in allowed:
+                    raise routine.error(f"<{element.tag}> cannot stand here, inside <{holder.tag}>", element)
+
+    def _measure(self, routine: Definition) -> None:
+        """Count its paths, and the elements that a walk visits, as though both sides of each <if> were taken."""
+        elements = list(routine.element.iter())
+        called = [self._sizes[self.targets[element]] for element in elements if element in self.targets]
+        paths, steps = sum(size[0] for size in called), len(elements) + sum(size[1] for size in called)
+        self._sizes[routine] = max(paths, int(routine.kind == "sequence")), steps
+
+    @functools.cached_property
+    def tested(self) -> set[str]:
+        """The functional events that any instruction tests."""
+        tests = (test for routine in self._sizes for test in routine.element.iter("test-functional-event"))
+        return {test.attrib["name"].strip() for test in tests}
+
+    def unreached(self) -> Iterator[Definition]:
+        """The sequences and named branches to which no path leads."""
+        return (routine for routine in self.home if routine not in self._sizes)

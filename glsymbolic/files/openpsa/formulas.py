@@ -1,0 +1,188 @@
+"""From the Boolean formulas of an Open-PSA model to conditions."""
+
+from __future__ import annotations
+
+import functools
+import re
+from collections.abc import Iterable, Mapping
+from xml.etree.ElementTree import Element
+
+import sympy
+
+from glsymbolic.errors import InputError, shown
+from glsymbolic.files.openpsa.definitions import EVENT_KINDS, Definition, Namespace, dependency_order
+from glsymbolic.logic.nodes import AtLeast
+from glsymbolic.logic.operands import Condition, in_given_order, negated
+from glsymbolic.logic.parts import Named
+
+_REFERENCES = frozenset({"event", *EVENT_KINDS})
+# In these an argument that is written twice counts twice, which some tools refuse and others undo.
+_COUNTING = frozenset({"atleast", "cardinality", "xor", "iff"})
+_FORMULAS = _COUNTING | {"and", "or", "not", "nand", "nor", "imply", "constant"}
+_DEEPEST = 20  # sympy recurses through plain connectives, so deeper ones are cut into named parts
+
+
+class Formulas:
+    """The gates of a model. Each becomes a condition when it is first asked for, and is shared from then on.
+
+    A *formula* is a gate, or a part of an event tree that collects one.
+    """
+
+    def __init__(self, events: Namespace) -> None:
+        self._events = events
+        self.gates = [event for event in events.everything if event.kind == "gate"]
+        self._inputs: dict[Definition, list[Definition]] = {}
+        self._under: dict[Definition, list[Definition]] = {}
+        # The conditions for each choice of house events that an event tree has turned over.
+        self._conditions: dict[frozenset[Definition], dict[Definition, Condition]] = {}
+        for gate in self.gates:
+            self.resolve(gate)
+
+    def resolve(self, formula: Definition) -> None:
+        """Find its inputs. What is wrong with them becomes its defect."""
+        inputs = self._inputs[formula] = []
+        for element in formula.body.iter() if formula.body is not None and not formula.defect else ():
+            tag = element.tag
+            if tag in _REFERENCES:
+                meanings = self._events.find(element.get("name", "").strip(), formula.scope)
+                if len(meanings) != 1:
+                    formula.defect = formula.defect or functools.partial(self._events.unresolved, element, formula)
+                    continue
+                (target,) = meanings
+                if tag != target.kind and (wanted := element.get("type", tag).strip()) not in ("event", target.kind):
+                    formula.spoil(f"it refers to the {target} as a {shown(wanted)}", element)
+                inputs.append(target)
+            elif tag not in _FORMULAS:
+                formula.spoil(f"<{tag}> cannot stand in a Boolean formula", element)
+
+    def tops(self) -> list[Definition]:
+        """The gates that feed no other. Any defect or cycle is refused, since it can hide the one that was meant."""
+        used = {event for gate in self.gates for event in self._inputs[gate.sound()]}
+        tops = [gate for gate in self.gates if gate not in used]
+        for top in tops:
+            self.under(top)
+        if cycle := self.unused_cycle():
+            raise cycle
+        return tops
+
+    def unused_cycle(self) -> InputError | None:
+        """The error for a cycle among the gates that nothing has asked for."""
+        unused = set(self.gates).difference(*self._under.values())
+        try:
+            roots = [gate for gate in self.gates if gate in unused]
+            for _ in dependency_order(roots, lambda gate: filter(unused.__contains__, self._inputs[gate])):
+                pass
+        except InputError as error:
+            return error
+        return None
+
+    def under(self, formula: Definition) -> list[Definition]:
+        """All the gates and events that a formula uses, each after its inputs, and then the formula itself."""
+        if formula not in self._under:
+            gates = list(dependency_order([formula], self._gates_in))
+            events = {event.sound(): None for gate in gates for event in self._inputs[gate] if event.kind != "gate"}
+            self._under[formula] = [*events, *gates]
+        return self._under[formula]
+
+    def _gates_in(self, formula: Definition) -> Iterable[Definition]:
+        return [event for event in self._inputs[formula.sound()] if event.kind == "gate"]
+
+    def condition(self, formula: Definition, houses: Mapping[Definition, bool]) -> Condition:
+        """The condition that a formula is true, with some house events set."""
+        parts = self.under(formula)
+        turned = frozenset(house for house, value in houses.items() if value != _is_on(house) and house in parts)
+        conditions = self._conditions.setdefault(turned, {})
+        for part in () if formula in conditions else parts:
+            if part in conditions:
+                continue
+            if part.kind == "basic-event":
+                # Past sympy's cache, which so many names would only churn.
+                conditions[part] = negated(sympy.Symbol.__xnew__(sympy.Symbol, part.name))
+            elif part.kind == "house-event":
+                conditions[part] = sympy.true if _is_on(part) != (part in turned) else sympy.false
+            else:
+                built = _built(part, self._inputs[part], conditions)
+                conditions[part] = Named(part.name, built) if part.kind == "gate" else built
+        return conditions[formula]
+
+
+def _is_on(house: Definition) -> bool:
+    if house.body is None:
+        return False  # the format's default
+    if house.body.tag not in ("constant", "bool"):
+        raise house.error(f"its value must be a <constant>, got <{house.body.tag}>", house.body)
+    return house.document.truth(house.body)
+
+
+def _built(formula: Definition, inputs: list[Definition], conditions: Mapping[Definition, Condition]) -> Condition:
+    body = formula.body
+    assert body is not None
+    if body.tag in _REFERENCES:
+        return conditions[inputs[0]]
+    if body.tag not in _COUNTING and all(child.tag in _REFERENCES for child in body):  # nearly every gate
+        return _connect(formula, body, [conditions[event] for event in inputs])
+    targets = dict(zip([element for element in body.iter() if element.tag in _REFERENCES], inputs, strict=True))
+    built = {element: conditions[target] for element, target in targets.items()}
+    depths: dict[Element, int] = {}
+    for element in reversed([part for part in body.iter() if part not in targets]):
+        if element.tag in _COUNTING:
+            _refuse_repeats(formula, element, targets)
+        condition = _connect(formula, element, [built[child] for child in element])
+        depth = 1 + max([depths.get(child, 0) for child in element], default=0)
+        if depth > _DEEPEST:
+            condition, depth = Named(f"{formula.name}_part{len(depths)}", condition), 0
+        built[element], depths[element] = condition, depth
+    return built[body]
+
+
+def _refuse_repeats(formula: Definition, element: Element, targets: Mapping[Element, Definition]) -> None:
+    seen = set()
+    for child in element:
+        negative = child.tag == "not"
+        target = targets.get(child[0] if negative else child)
+        if target is not None and (target, negative) in seen:
+            raise formula.error(
+                f"<{element.tag}> has the {target} twice, and tools differ on whether it counts twice; "
+                "remove one, or put it in a gate of its own",
+                child,
+            )
+        seen.add((target, negative))
+
+
+def _connect(gate: Definition, element: Element, operands: list[Condition]) -> Condition:
+    match element.tag:
+        case "or":
+            return in_given_order(sympy.Or, operands)
+        case "and":
+            return in_given_order(sympy.And, operands)
+        case "not":
+            return negated(operands[0])
+        case "nor":
+            return negated(in_given_order(sympy.Or, operands))
+        case "nand":
+            return negated(in_given_order(sympy.And, operands))
+        case "imply":
+            return in_given_order(sympy.Or, [negated(operands[0]), operands[1]])
+        case "xor":
+            return sympy.Xor(*operands)
+        case "iff":
+            # The format calls it associative: a chain of two-way tests, not "all are equal".
+            return sympy.Xor(*operands) if len(operands) % 2 else negated(sympy.Xor(*operands))
+        case "constant":
+            return sympy.true if gate.document.truth(element) else sympy.false
+    fewest = _bound(gate, element, "min")
+    if fewest > len(operands):
+        raise gate.error(f"min must not exceed the {len(operands)} arguments of <{element.tag}>, got {fewest}", element)
+    if element.tag == "atleast":
+        return AtLeast(fewest, operands)
+    most = _bound(gate, element, "max")
+    if most < fewest:
+        raise gate.error(f"max must not be less than min, got {most} and {fewest}", element)
+    return in_given_order(sympy.And, [AtLeast(fewest, operands), negated(AtLeast(most + 1, operands))])
+
+
+def _bound(gate: Definition, element: Element, attribute: str) -> int:
+    text = element.attrib[attribute].strip()
+    if not re.fullmatch(r"\+?[0-9]{1,15}", text):
+        raise gate.error(f"{attribute} must be a whole number that is not negative, got {shown(text)}", element)
+    return int(text)
