@@ -25,6 +25,7 @@ from .analysis.formulas.layers import survival_signature as survival_signature
 from .analysis.formulas.typesetting import latex as latex
 from .analysis.measures.mttf import mttf as mttf
 from .analysis.probability import probability as probability
+from .components.common import CommonCause as CommonCause
 from .components.laws import Exponential as Exponential
 from .components.laws import Fixed as Fixed
 from .components.laws import ProofTested as ProofTested
