@@ -1,5 +1,6 @@
 # The public names, listed once. Type checkers read this file, and so does __init__.py.
 
+from .analysis.chains.system_chain import system_chain as system_chain
 from .analysis.conditions.equivalence import equivalent as equivalent
 from .analysis.conditions.expansion import expand as expand
 from .analysis.conditions.restriction import restrict as restrict
