@@ -41,6 +41,7 @@ from .errors import InputTypeError as InputTypeError
 from .errors import TooLargeError as TooLargeError
 from .files.load import example as example
 from .files.load import load as load
+from .files.load import load_all as load_all
 from .files.model.writer import save as save
 from .files.openpsa.writer import export_openpsa as export_openpsa
 from .files.study import Study as Study
