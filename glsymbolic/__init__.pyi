@@ -26,6 +26,7 @@ from .analysis.formulas.layers import survival_signature as survival_signature
 from .analysis.formulas.typesetting import latex as latex
 from .analysis.measures.mttf import mttf as mttf
 from .analysis.probability import probability as probability
+from .analysis.uncertainty.propagation import uncertainty as uncertainty
 from .components.common import CommonCause as CommonCause
 from .components.laws import Exponential as Exponential
 from .components.laws import Fixed as Fixed
