@@ -27,6 +27,7 @@ from .analysis.formulas.typesetting import latex as latex
 from .analysis.measures.mttf import mttf as mttf
 from .analysis.probability import probability as probability
 from .analysis.uncertainty.propagation import uncertainty as uncertainty
+from .analysis.uncertainty.result import Uncertainty as Uncertainty
 from .components.common import CommonCause as CommonCause
 from .components.laws import Exponential as Exponential
 from .components.laws import Fixed as Fixed
