@@ -13,7 +13,8 @@ from glsymbolic.analysis.estimation.estimate import assess
 from glsymbolic.analysis.probability import probability
 from glsymbolic.analysis.uncertainty.propagation import DEFAULT_SAMPLES, Draws, propagated
 from glsymbolic.analysis.uncertainty.result import Uncertainty
-from glsymbolic.components.data import Components, as_law, checked_time, known_states
+from glsymbolic.components.data import as_law, checked_time
+from glsymbolic.components.names import Components, known_states
 from glsymbolic.errors import InputError, TooLargeError, listed, shown
 from glsymbolic.files.views import draw_failure_curve, study_html
 from glsymbolic.logic.operands import Condition

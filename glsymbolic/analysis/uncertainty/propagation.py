@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from glsymbolic.analysis.estimation.estimate import checked_seed
 from glsymbolic.analysis.probability import probability
 from glsymbolic.analysis.uncertainty.result import Uncertainty
-from glsymbolic.components.data import name_of, names_in
+from glsymbolic.components.data import names_in
+from glsymbolic.components.names import name_of
 from glsymbolic.errors import AccuracyWarning, InputError, InputTypeError, TooLargeError, listed, shown
 from glsymbolic.logic.compiler import compile_condition
 from glsymbolic.logic.operands import Condition, ConditionLike, as_condition

@@ -26,7 +26,7 @@ class Uncertainty:
     its range. The same call with ``seed`` gives the same result.
 
     >>> from scipy import stats
-    >>> from glsymbolic.analysis.uncertainty.propagation import uncertainty
+    >>> from glsymbolic import uncertainty
     >>> result = uncertainty("~a", q=stats.uniform(0, 0.5), seed=1)
     >>> round(result.mean, 2), result.samples, result.clipped
     (0.25, 10000, 0)
