@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from glsymbolic.diagram.arrays import Diagram, Indices, too_many_nodes
-from glsymbolic.diagram.frontier import Frontier
+from glsymbolic.diagram.arrays import Diagram, Indices
+from glsymbolic.diagram.frontier import frontier_layers
+from glsymbolic.diagram.memory import require_room
 from glsymbolic.logic.circuit import Gate, Op
 
 # From a level and its distinct states: the states that follow on a false input and then those on a true one, and
@@ -22,7 +23,7 @@ def gate_diagram(gate: Gate, node_limit: int) -> Diagram:
     inputs, n = gate.inputs, len(gate.inputs)
     match gate.op:
         case Op.AND:
-            _check(n, node_limit)
+            require_room(n, node_limit)
             return Diagram.of(inputs, range(n - 1, -1, -1), 0, range(1, n + 1))
         case Op.XOR:
             return _unrolled(inputs, low=[2, 3], high=[3, 2], final=[0, 1], node_limit=node_limit)
@@ -33,18 +34,13 @@ def gate_diagram(gate: Gate, node_limit: int) -> Diagram:
         case Op.CONSECUTIVE:
             return _consecutive(inputs, gate.detail[0], gate.detail[1], node_limit)
         case Op.CONNECTED:
-            return _explored(inputs, Frontier(gate.detail).advance, node_limit)
-
-
-def _check(nodes: int, node_limit: int) -> None:
-    if nodes > node_limit:
-        raise too_many_nodes(node_limit)
+            return _stacked(inputs, frontier_layers(gate.detail, node_limit))
 
 
 def at_least(k: int, inputs: Sequence[int], node_limit: int) -> Diagram:
     """A node is a level with the number of true inputs still wanted."""
     n = len(inputs)
-    _check(k * (n - k + 1), node_limit)
+    require_room(k * (n - k + 1), node_limit)
     levels = np.arange(n - 1, -1, -1, dtype=np.int32)
     fewest, most = np.maximum(1, k - levels), np.minimum(k, n - levels)
     widths = most - fewest + 1
@@ -58,7 +54,7 @@ def at_least(k: int, inputs: Sequence[int], node_limit: int) -> Diagram:
 def _unrolled(inputs: Sequence[int], low: Any, high: Any, final: Any, node_limit: int) -> Diagram:
     """An automaton that is the same at every level. Its states are 2, 3, … and it starts in 2; 0 and 1 decide."""
     n, width = len(inputs), len(final)
-    _check(n * width, node_limit)
+    require_room(n * width, node_limit)
     below = (np.arange(n) - 1)[:, None] * width
     children = []
     for successor in np.asarray(low), np.asarray(high):
@@ -76,13 +72,18 @@ def _explored(inputs: Sequence[int], transition: Transition, node_limit: int, st
     nodes = 0
     while len(states):
         nodes += len(states) * (16 if states.dtype == object else 1)  # integers past 64 bits are far dearer
-        _check(nodes, node_limit)
+        require_room(nodes, node_limit)
         following, outcome = transition(len(layers), states)
         undecided = outcome == UNDECIDED
         states, position = _distinct(following[undecided])
         child = outcome.astype(np.int32)
         child[undecided] = position + 2
         layers.append(child.reshape(2, -1))
+    return _stacked(inputs, layers)
+
+
+def _stacked(inputs: Sequence[int], layers: list[Indices]) -> Diagram:
+    """A layer holds its nodes' low and high children: 0, 1, or 2 more than a node's place in the next layer."""
     layers.reverse()
     widths = [layer.shape[1] for layer in layers]
     for layer, below in zip(layers[1:], np.cumsum([0, *widths]).tolist(), strict=False):

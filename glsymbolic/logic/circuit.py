@@ -13,7 +13,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-from glsymbolic.logic.graphs import reduce_connectivity
+from glsymbolic.logic.graphs import Network
+from glsymbolic.logic.reduction import reduced
 
 FALSE, TRUE = 0, 1
 
@@ -26,7 +27,7 @@ class Op(IntEnum):
     AT_LEAST = 2  # k, with 1 < k < len(inputs)
     THRESHOLD = 3  # (level, weights): positive integers of any size
     CONSECUTIVE = 4  # (k, circular); the only gate whose inputs may be constants
-    CONNECTED = 5  # (u, v) for each input: a connected graph on the vertices 0, 1, …, with no loops
+    CONNECTED = 5  # a Network with no loops, in which a failing vertex is no terminal and comes before its edges
 
 
 class Gate(NamedTuple):
@@ -189,9 +190,13 @@ class Builder:
         return self._add(Gate(Op.CONSECUTIVE, tuple(inputs), (k, circular)))
 
     def connected(self, vertices: int, ends: Sequence[tuple[int, int]], inputs: Sequence[int]) -> int:
-        required, core_ends, core_inputs = reduce_connectivity(self, vertices, ends, inputs)
+        """The network in which each of so many vertices is a terminal."""
+        return self.network(Network(tuple(ends), tuple(range(vertices))), inputs)
+
+    def network(self, network: Network, inputs: Sequence[int]) -> int:
+        required, core, core_inputs = reduced(self, network, inputs)
         if core_inputs:
-            required.insert(0, self._add(Gate(Op.CONNECTED, core_inputs, core_ends)))
+            required.insert(0, self._add(Gate(Op.CONNECTED, core_inputs, core)))
         return self.all_of(required)
 
     def like(self, gate: Gate, inputs: Sequence[int]) -> int:
@@ -208,7 +213,7 @@ class Builder:
             case Op.CONSECUTIVE:
                 return self.consecutive(gate.detail[0], gate.detail[1], inputs)
             case Op.CONNECTED:
-                return self.connected(max(map(max, gate.detail)) + 1, gate.detail, inputs)
+                return self.network(gate.detail, inputs)
 
     def include(self, circuit: Circuit, known: Mapping[int, bool] | None = None) -> list[int]:
         """Copy in a circuit on the same names, with the ``known`` variables constant, and return its roots."""

@@ -12,6 +12,7 @@ import sympy
 
 from glsymbolic.errors import AccuracyWarning, shown
 from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Circuit, variable
+from glsymbolic.logic.graphs import Network
 from glsymbolic.logic.names import in_natural_order, standard_spelling
 from glsymbolic.logic.nodes import AtLeast, Connected, Consecutive, Threshold
 from glsymbolic.logic.operands import Condition
@@ -104,8 +105,7 @@ def add_gate(builder: Builder, part: Condition, inputs: list[int]) -> int:
             whole = [int(number.p * (scale // number.q)) for number in (level, *weights)]
             return builder.threshold(whole[0], whole[1:], inputs)
         case Connected():
-            (ends,) = part._parameters
-            return builder.connected(max(map(max, ends)) + 1, ends, inputs)
+            return builder.network(Network(*part._parameters), inputs)
         case sympy.Xor():
             return builder.odd(inputs)
         case sympy.Implies():

@@ -86,4 +86,5 @@ def _condition_of(gate: Gate, operands: list[Condition]) -> Condition:
             return Threshold._assemble(gate.detail, operands)
         case Op.CONSECUTIVE:
             return Consecutive._assemble(gate.detail, operands)
-    return Connected(gate.detail, operands)
+    network = gate.detail
+    return Connected(network.parts, network.by_part(operands, sympy.true), network.terminals, network.directed)

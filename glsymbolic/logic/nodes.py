@@ -10,9 +10,9 @@ from sympy.logic.boolalg import BooleanAtom
 
 from glsymbolic.errors import InputTypeError, shown
 from glsymbolic.logic.circuit import longest_run
-from glsymbolic.logic.graphs import component_labels
+from glsymbolic.logic.graphs import Network, Part
 from glsymbolic.logic.operands import Condition, ConditionLike, as_condition, as_conditions
-from glsymbolic.logic.parts import Node, is_constant
+from glsymbolic.logic.parts import Node, is_constant, spelled
 from glsymbolic.values import ScalarLike, by_name, nonnegative, real, whole_number
 
 
@@ -127,21 +127,44 @@ class Consecutive(Node):
 
 
 class Connected(Node):
-    """True when the edges whose functions are true connect the vertices 0, 1, … that ``ends`` names."""
+    """True when the first terminal reaches the others, through the parts whose functions are true.
+
+    A part is an edge (u, v), or a vertex (v,). Without ``terminals``, every vertex that a part names is one.
+    """
 
     __slots__ = ()
 
-    def __new__(cls, ends: Iterable[Sequence[int]], functions: Iterable[Condition]) -> Condition:
-        pairs = [(int(u), int(v)) for u, v in ends]
-        operands = as_conditions(functions, "functions")
-        vertices = max(map(max, pairs)) + 1
-        edges = list(zip(pairs, operands, strict=True))
-        if not max(component_labels(vertices, [pair for pair, function in edges if function is sympy.true])):
+    def __new__(
+        cls,
+        parts: Iterable[Sequence[Any]],
+        functions: Iterable[Condition],
+        terminals: Iterable[Any] | None = None,
+        directed: bool = False,
+    ) -> Condition:
+        parts, operands = list(parts), as_conditions(functions, "functions")
+        named = {vertex for part in parts for vertex in part}
+        ends = list(dict.fromkeys(named if terminals is None else terminals))
+        # The vertices are numbered without gaps, so that the notation reads back as the same node.
+        number = {vertex: place for place, vertex in enumerate(sorted(named.union(ends)))}
+        network = Network(
+            tuple(tuple([number[vertex] for vertex in part]) for part in parts),
+            tuple(number[vertex] for vertex in (ends[:1] + sorted(ends[1:]) if directed else sorted(ends))),
+            bool(directed),
+        )
+        if network.joins([function is sympy.true for function in operands]):
             return sympy.true
-        if max(component_labels(vertices, [pair for pair, function in edges if function is not sympy.false])):
+        if not network.joins([function is not sympy.false for function in operands]):
             return sympy.false
-        return cls._create(_tuple(_tuple(map(sympy.Integer, pair)) for pair in pairs), _tuple(operands))
+        if len(operands) == 1:
+            return operands[0]
+        integers = [sympy.Integer(place) for place in range(len(number))]
+        *rows, wanted = (_tuple([integers[vertex] for vertex in row]) for row in (*network.parts, network.terminals))
+        return cls._create(_tuple(rows), _tuple(operands), wanted, sympy.true if directed else sympy.false)
 
     @property
-    def _parameters(self) -> tuple[tuple[tuple[int, int], ...]]:
-        return (tuple((int(u), int(v)) for u, v in self.args[0]),)
+    def _parameters(self) -> tuple[tuple[Part, ...], tuple[int, ...], bool]:
+        *parts, terminals = (tuple([vertex.p for vertex in row.args]) for row in (*self.args[0].args, self.args[2]))
+        return tuple(parts), terminals, bool(self.args[3])
+
+    def _sympystr(self, printer: Any) -> str:
+        return spelled(self)

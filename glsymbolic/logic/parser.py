@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import sympy
@@ -27,6 +27,12 @@ _CALLS = {
     "threshold": (1, "threshold(5, 4*x1, 3*x2)"),
     "edge": (2, "edge(1, 2, x1)"),
     "connected": (0, "connected(edge(1, 2, a), edge(2, 3, b))"),
+}
+# Only in a text that has connected(…) are these words calls. Elsewhere arc (a | b) is an AND.
+_NETWORK_CALLS = {
+    "arc": (2, "arc(1, 2, x1)"),
+    "vertex": (1, "vertex(2, x1)"),
+    "terminals": (0, "terminals(1, 3)"),
 }
 
 
@@ -75,7 +81,7 @@ def read_condition(text: str, vocabulary: Vocabulary) -> Condition:
 
 def is_bare_product(text: str, vocabulary: Vocabulary) -> bool:
     """Whether text is only names side by side, which is as likely a list, or one name, as it is their AND."""
-    found = tokens(text, vocabulary, _CALLS)
+    found = _tokens(text, vocabulary)
     return any(t.kind == "AND" for t in found) and all(t.kind in ("NAME", "NOT") or not t.text for t in found)
 
 
@@ -99,16 +105,20 @@ def _require_members(members: Sequence[Condition], needed: int) -> None:
 
 
 class _Item(NamedTuple):
-    """A piece of a formula: a "condition", or a "number", "members", "weighted" or "edge" that a call will take."""
+    """A piece of a formula: a "condition", or a "number", "members", "weighted" or "part" that a call will take."""
 
     kind: str
     value: Any
     position: int
 
 
+def _tokens(text: str, vocabulary: Vocabulary) -> list[Token]:
+    return tokens(text, vocabulary, _CALLS | _NETWORK_CALLS if "connected" in text.lower() else _CALLS)
+
+
 @refusing_deep_nesting
 def _items(text: str, vocabulary: Vocabulary) -> list[_Item]:
-    found = tokens(text, vocabulary, _CALLS)
+    found = _tokens(text, vocabulary)
     if not found:
         raise located(text, 0, "expected a condition, found nothing")
     from glsymbolic.logic.grammar import branches, folded
@@ -131,7 +141,7 @@ class _Reader:
             "number": "the only numbers that are conditions are 0 and 1",
             "members": "a range belongs in a call, as in atleast(2, x1..x5)",
             "weighted": f"a weight belongs in threshold, with commas between the terms: {_CALLS['threshold'][1]}",
-            "edge": f"an edge belongs in connected: {_CALLS['connected'][1]}",
+            "part": f"a part of a network belongs in connected: {_CALLS['connected'][1]}",
         }[item.kind]
         raise located(self.text, item.position, problem)
 
@@ -179,13 +189,17 @@ class _Reader:
 
     def call(self, parts: list[Any]) -> _Item:
         call, arguments = parts[0], parts[2:-1:2]
-        count, usage = _CALLS[call.value]
-        numbers, rest = arguments[:count], arguments[count:]
-        if not rest or any(item.kind != "number" for item in numbers):
+        count, usage = _CALLS.get(call.value) or _NETWORK_CALLS[call.value]
+        numbers, rest = (arguments, []) if call.value == "terminals" else (arguments[:count], arguments[count:])
+        is_part = call.value == "edge" or call.value in _NETWORK_CALLS
+        fits = len(rest) == (call.value != "terminals") if is_part else bool(rest)
+        if call.value == "connected":
+            fits = all(item.kind == "part" for item in rest)
+        if not fits or any(item.kind != "number" for item in numbers):
             raise located(self.text, call.position, f"{call.value} is written as in {usage}")
         values = [item.value for item in numbers]
-        if call.value == "edge" and len(rest) == 1:
-            return _Item("edge", (*values, self.condition(rest[0])), call.position)
+        if is_part:
+            return _Item("part", (call.value, values, *map(self.condition, rest)), call.position)
         operands: list[Any]
         if call.value == "threshold":
             for item in (item for item in rest if item.kind == "number"):
@@ -194,9 +208,7 @@ class _Reader:
                 )
             weighted = [item.value if item.kind == "weighted" else (1, self.conditions([item])) for item in rest]
             operands = [(condition, weight) for weight, members in weighted for condition in members]
-        elif call.value in ("edge", "connected"):
-            if call.value == "edge" or any(item.kind != "edge" for item in rest):
-                raise located(self.text, call.position, f"{call.value} is written as in {usage}")
+        elif call.value == "connected":
             operands = [item.value for item in rest]
         else:
             operands = self.conditions(rest)
@@ -228,5 +240,25 @@ def _called(call: str, numbers: list[Any], operands: Any) -> Condition:
             return within(numbers[0], numbers[1], operands)
         case "block":
             return block(numbers[0], numbers[1], rows_of(operands, numbers[2]))
-    vertices: dict[Fraction, int] = {label: i for i, label in enumerate(sorted({v for e in operands for v in e[:2]}))}
-    return Connected([(vertices[u], vertices[v]) for u, v, _ in operands], [edge[2] for edge in operands])
+    return _network(operands)
+
+
+def _network(items: list[Any]) -> Condition:
+    """From (call, vertices, function) for each part, and ("terminals", vertices)."""
+    lists = [item[1] for item in items if item[0] == "terminals"]
+    parts = [item for item in items if item[0] != "terminals"]
+    directed = any(call == "arc" for call, _, _ in parts)
+    if len(lists) > 1 or (directed and not lists):
+        raise InputError("terminals(…) is given once at most, and arcs need it: the first must reach the others")
+    if lists and len(set(lists[0])) < 2:
+        raise InputError("terminals(…) needs at least two different vertices")
+    ends = {vertex for call, vertices, _ in parts if call != "vertex" for vertex in vertices}
+    failing = Counter(vertices[0] for call, vertices, _ in parts if call == "vertex")
+    for vertex in [*failing, *(lists[0] if lists else ())]:
+        if vertex not in ends or failing[vertex] > 1:
+            raise InputError(
+                f"the vertex {shown(vertex)} " + ("has two functions" if vertex in ends else "has no edge")
+            )
+    if directed:  # an edge leads both ways
+        parts += [(call, vertices[::-1], function) for call, vertices, function in parts if call == "edge"]
+    return Connected([part[1] for part in parts], [part[2] for part in parts], lists[0] if lists else None, directed)

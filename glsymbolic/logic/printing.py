@@ -9,6 +9,7 @@ import sympy
 
 from glsymbolic.errors import TooLargeError
 from glsymbolic.logic.formula_text import latex_name
+from glsymbolic.logic.graphs import Network
 from glsymbolic.logic.lexer import is_plain_name, quoted
 from glsymbolic.logic.names import follows, indexed_parts, natural_key, runs_of
 from glsymbolic.logic.nodes import AtLeast, Connected, Consecutive, Threshold
@@ -137,10 +138,19 @@ class _Text:
             terms = [f"{w}{self.TIMES}{self.bound(p, _ATOM)}" for w, p in zip(parameters[1], pieces, strict=True)]
             return self.call("threshold", [parameters[0], *terms])
         if isinstance(part, Connected):
-            edges = zip(parameters[0], pieces, strict=True)
-            return self.call("connected", [self.call("edge", [u + 1, v + 1, piece.text]) for (u, v), piece in edges])
+            return self.network(Network(*parameters), pieces)
         name = "atleast" if isinstance(part, AtLeast) else "circular" if parameters[1] else "consecutive"
         return self.call(name, [parameters[0], *self.with_ranges(pieces)])
+
+    def network(self, network: Network, pieces: list[_Piece]) -> str:
+        kinds = {1: "vertex", 2: "arc" if network.directed else "edge"}
+        calls = [
+            self.call(kinds[len(part)], [*(vertex + 1 for vertex in part), piece.text])
+            for part, piece in zip(network.parts, pieces, strict=True)
+        ]
+        if network.directed or len(network.terminals) < network.vertices:
+            calls.insert(0, self.call("terminals", [vertex + 1 for vertex in network.terminals]))
+        return self.call("connected", calls)
 
     def with_ranges(self, pieces: list[_Piece]) -> list[str]:
         runs = runs_of(pieces, lambda a, b: a.negated == b.negated and '"' not in a.text and follows(a.name, b.name))

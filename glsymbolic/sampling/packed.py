@@ -6,14 +6,15 @@ so that the usual batch is nearly all zeros.
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+import functools
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from glsymbolic.logic.circuit import Circuit, Op
+from glsymbolic.logic.circuit import Circuit, Gate, Op
+from glsymbolic.logic.graphs import Network, breadth_first, successors
 
 Bits: TypeAlias = NDArray[np.uint64]
 Indices: TypeAlias = NDArray[np.intp]
@@ -89,11 +90,7 @@ class Judge:
             live += 1 - len(spent)
         # A row is an odd number of cache lines, or the rows would all compete for the same few places in the cache.
         self.batch = 512 * (min(max(_BATCH_BITS // 512 // (circuit.first_gate + most_live), 2), 127) | 1)
-        passes = {Op.AND: 1, Op.XOR: 1, Op.AT_LEAST: 4, Op.CONSECUTIVE: 1, Op.CONNECTED: 30}
-        rows = circuit.first_gate + sum(
-            len(gate.inputs) * (passes.get(gate.op) or 2 + 2 * max(gate.detail[1]).bit_length())
-            for gate in circuit.gates
-        )
+        rows = circuit.first_gate + sum(map(_rows_of_work, circuit.gates))
         self.cost = 1 + rows * (1 / 64 + 500 / self.batch)
 
     def __call__(self, failed: Bits) -> Bits:
@@ -121,6 +118,14 @@ class Judge:
                 rows[node] = None
         root = self.circuit.root
         return ~rows[root >> 1] if inverted[root >> 1] != root & 1 else rows[root >> 1].copy()
+
+
+def _rows_of_work(gate: Gate) -> int:
+    if gate.op is Op.CONNECTED:
+        return 30 * len(gate.detail.parts)
+    if gate.op is Op.THRESHOLD:
+        return len(gate.inputs) * (2 + 2 * max(gate.detail[1]).bit_length())
+    return len(gate.inputs) * (4 if gate.op is Op.AT_LEAST else 1)
 
 
 def _fold(operation: np.ufunc, rows: list[Bits]) -> Bits:
@@ -197,39 +202,39 @@ def _reaches(level: int, digits: list[Indices], rows: Bits) -> Bits:
     return reached
 
 
-def _connected(ends: Sequence[tuple[int, int]], present: Bits) -> Bits:
-    """Spread from vertex 0, outwards and back, dropping the words that are decided."""
-    sweep = _outwards(ends)
-    reached = np.zeros((max(map(max, ends)) + 1, present.shape[1]), dtype=np.uint64)
-    reached[0] = ~reached[0]
+def _connected(network: Network, working: Bits) -> Bits:
+    """Spread from the first terminal, outwards and back, dropping the words that are decided."""
+    rows = network.by_part(working, ~blank(1, 64 * working.shape[1])[0])
+    own = {part[0]: row for part, row in zip(network.parts, rows, strict=True) if len(part) == 1}
+    sweep = _outwards(network)
+    present = np.array([rows[edge] for edge, _, _ in sweep])
+    for row, (_, *ends) in zip(present, sweep, strict=True):
+        for vertex in own.keys() & ends:
+            row &= own[vertex]
+    reached = blank(network.vertices, 64 * working.shape[1])
+    reached[network.terminals[0]] = ~np.uint64(0)
     result = np.empty_like(reached[0])
-    undecided = np.arange(len(result))
+    undecided, step = np.arange(len(result)), 1
     while len(undecided):
         before, vertices = reached.copy(), list(reached)
-        for edge in sweep:
-            u, v = vertices[ends[edge][0]], vertices[ends[edge][1]]
-            crossing = u | v
-            crossing &= present[edge]
-            u |= crossing
-            v |= crossing
-        sweep.reverse()
-        result[undecided] = everywhere = np.bitwise_and.reduce(reached, axis=0)
-        moving = np.flatnonzero(np.bitwise_or.reduce(reached ^ before, axis=0) & ~everywhere)
+        for (_, u, v), row in zip(sweep[::step], present[::step], strict=True):
+            if network.directed:
+                vertices[v] |= vertices[u] & row
+            else:
+                crossing = vertices[u] | vertices[v]
+                crossing &= row
+                vertices[u] |= crossing
+                vertices[v] |= crossing
+        step = -step
+        result[undecided] = joined = np.bitwise_and.reduce(reached[list(network.terminals)], axis=0)
+        moving = np.flatnonzero(np.bitwise_or.reduce(reached ^ before, axis=0) & ~joined)
         undecided, reached, present = undecided[moving], reached.take(moving, 1), present.take(moving, 1)
     return result
 
 
-def _outwards(ends: Iterable[tuple[int, int]]) -> list[int]:
-    """The edges in breadth-first order from vertex 0."""
-    around = defaultdict(list)
-    for edge, (u, v) in enumerate(ends):
-        around[u].append((edge, v))
-        around[v].append((edge, u))
-    queue, seen, edges = [0], {0}, []
-    for vertex in queue:
-        for edge, other in around[vertex]:
-            edges.append(edge)
-            if other not in seen:
-                seen.add(other)
-                queue.append(other)
-    return list(dict.fromkeys(edges))
+@functools.lru_cache(8)
+def _outwards(network: Network) -> list[tuple[int, int, int]]:
+    """Each edge's position and ends, in breadth-first order from the first terminal."""
+    edges = [(at, part[0], part[1]) for at, part in enumerate(network.parts) if len(part) == 2]
+    place = breadth_first(successors([edge[1:] for edge in edges], network.directed), network.terminals[:1])
+    return sorted(edges, key=lambda edge: min(place[edge[1]], place[edge[1 if network.directed else 2]]))
