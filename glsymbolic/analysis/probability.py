@@ -8,6 +8,7 @@ from typing import Literal, Unpack, get_args
 import numpy as np
 import sympy
 
+from glsymbolic.analysis.evidence import conditioned
 from glsymbolic.analysis.problem import checked_limit, problem
 from glsymbolic.components.data import ComponentData, Data
 from glsymbolic.diagram import floats
@@ -32,9 +33,9 @@ def probability(
     .. math:: P(f) = p_i \, P(f \mid x_i = 1) + q_i \, P(f \mid x_i = 0)
 
     The data is ``p=``, ``q=``, or ``rate=`` or ``law=`` with ``t=``: one for all components, or a mapping by name.
-    ``failed=`` and ``working=`` give the probability *given* those states. The result is a sympy expression for
-    symbols, integers and fractions, a float for floats, and an array for arrays. It is never an estimate: past
-    ``node_limit`` diagram nodes, TooLargeError is raised.
+    ``common=`` lists ``CommonCause`` groups. ``failed=`` and ``working=`` give the probability *given* those states.
+    The result is a sympy expression for symbols, integers and fractions, a float for floats, and an array for arrays.
+    It is never an estimate: past ``node_limit`` diagram nodes, TooLargeError is raised.
 
     ``form`` chooses how a formula is written: ``"expanded"`` multiplies it out; ``"layers"`` is a sum of positive
     terms, one for each number of failures; ``"factored"`` nests the series and parallel parts; and ``"shortest"``
@@ -54,7 +55,7 @@ def probability(
             f'form must be "expanded", "layers", "factored" or "shortest", got {shown(form)}'
             + suggestion(str(form), get_args(Form))
         )
-    circuit, given = problem(condition, data)
+    circuit, given = problem(condition, data, conditional=True)
     return exact_probability(circuit, given, limit) if form is None else _formula(form, circuit, given, limit)
 
 
@@ -64,12 +65,16 @@ def _formula(form: Form, circuit: Circuit, data: ComponentData, node_limit: int)
             "form= chooses how a formula is written, but this data has no symbol and so gives a number; "
             "leave form= out, or give a sympy.Symbol for a probability, a rate or the time"
         )
+    if data.evidence:
+        return conditioned(lambda each, plain: _formula(form, each, plain, node_limit), circuit, data)
     from glsymbolic.analysis.formulas.forms import in_form
 
     return in_form(form, plan_given(circuit, data, node_limit), data.exact())
 
 
 def exact_probability(circuit: Circuit, data: ComponentData, node_limit: int) -> Value:
+    if data.evidence:
+        return conditioned(lambda each, plain: exact_probability(each, plain, node_limit), circuit, data)
     if data.kind == "exact":
         from glsymbolic.analysis.formulas.closed_form import closed_form
 

@@ -220,6 +220,13 @@ class _Layout:
 
     _print_Pow = _print_Mul
 
+    def _exponent(self, exponent: sympy.Expr) -> str:
+        """A decay keeps its minus sign in front, as in exp(−λt(2 − β))."""
+        if exponent.is_Add:
+            return self._print(exponent)
+        term = _product(exponent, leading=False)
+        return "-" * term.negative + self._unsigned(term)
+
     def _unsigned(self, term: _Product) -> str:
         above = [(base, exponent) for base, exponent in term.factors if not _is_negative(exponent)]
         below = [(base, -exponent) for base, exponent in term.factors if _is_negative(exponent)]
@@ -251,6 +258,9 @@ class _Layout:
 
 
 class _Text(_Layout, StrPrinter):
+    def _print_exp(self, expr: sympy.Expr) -> str:
+        return f"exp({self._exponent(expr.exp)})"
+
     def _takes_a_power(self, base: sympy.Expr) -> bool:
         return bool(base.is_Function)
 
@@ -300,7 +310,7 @@ class _Latex(_Layout, LatexPrinter):
         return f"{self._base(base, raised=True)}^{{{power}}}"
 
     def _print_ExpBase(self, expr: sympy.Expr, exp: str | None = None) -> str:
-        power = self._print(expr.args[0])
+        power = self._exponent(expr.args[0])
         return f"e^{{{power}}}" if _signs(power) <= _WIDEST_UNBROKEN else rf"\exp{self._bracket(power)}"
 
     def _quotient(self, above: list[Any], below: list[Any]) -> str:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import sympy
 
 from glsymbolic.analysis.formulas.derivation_views import derivation_formulas, draw_derivation
 from glsymbolic.analysis.probability import exact_probability
-from glsymbolic.analysis.problem import checked_limit, problem
+from glsymbolic.analysis.problem import checked_limit, evidence_circuit, problem
 from glsymbolic.components.data import ComponentData, Data
 from glsymbolic.diagram.arrays import Diagram
 from glsymbolic.diagram.floats import node_values
@@ -96,7 +96,7 @@ class Derivation(Sequence[_Step]):
 
     def _latex_of(self, steps: Sequence[_Step | None]) -> str:
         rows = [r"&\;\vdots" if step is None else step._latex_row() for step in steps]
-        rows.append(f"P &= {formula_latex(self._symbol(self._diagram.root))}")
+        rows.append(f"P &= {rich.continued(formula_latex(self._answer), _ROW_WIDTH)}")
         return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
 
     def _abridged(self, most: int) -> list[_Step | None]:
@@ -104,7 +104,16 @@ class Derivation(Sequence[_Step]):
         return list(self) if len(self) <= most else [*self[:10], None, *self[-10:]]
 
     def _conclusion(self) -> str:
-        return f"P = {self._symbol(self._diagram.root)}"
+        return f"P = {formula_text(self._answer)}"
+
+    @functools.cached_property
+    def _answer(self) -> sympy.Expr:
+        """The last step. It includes any failures in a common-cause group, so their chance divides it."""
+        last, data = self._symbol(self._diagram.root), self._data
+        if not data.evidence:
+            return last
+        chance = exact_probability(evidence_circuit(data), replace(data, evidence=()), self._node_limit)
+        return sympy.Mul(last, sympy.Pow(chance, -1, evaluate=False), evaluate=False)
 
     def _symbol(self, node: int) -> sympy.Expr:
         return sympy.Integer(node) if node < 2 else sympy.Symbol(f"{self._prefix}{node - 1}")
@@ -152,7 +161,10 @@ class Derivation(Sequence[_Step]):
 
 
 def derivation(condition: ConditionLike, *, node_limit: int | None = None, **data: Unpack[Data]) -> Derivation:
-    """The Shannon expansion of ``probability(condition, **data)``, one step for each node of the diagram.
+    """How ``probability(condition, **data)`` is worked out, as numbered steps that a reader can check by hand.
+
+    Each step splits on one component: the chance that it works times an earlier step, plus the chance that it has
+    failed times another. This is the Shannon expansion, with one step for each node of the decision diagram.
 
     >>> print(derivation("~x1 | ~x2 ~x3", q=sympy.Symbol("q")))
     P1 = q    [x3]
@@ -161,7 +173,9 @@ def derivation(condition: ConditionLike, *, node_limit: int | None = None, **dat
     P = P3
     """
     limit = checked_limit(node_limit)
-    circuit, given = problem(condition, data)
+    circuit, given = problem(condition, data, conditional=True)
     if given.kind == "curve":
         raise InputError("a derivation is for one time: give numbers or symbols, not an array")
+    if given.evidence:
+        exact_probability(evidence_circuit(given), given, limit)  # refuses failures that cannot have happened
     return Derivation(circuit, given, readable_diagram(circuit.restricted(given.known), limit), limit)
