@@ -48,6 +48,7 @@ from .files.model.writer import save as save
 from .files.openpsa.writer import export_openpsa as export_openpsa
 from .files.study import Study as Study
 from .files.tables.reader import read_table as read_table
+from .logic.networks import connected as connected
 from .logic.nodes import AtLeast as AtLeast
 from .logic.nodes import Consecutive as Consecutive
 from .logic.nodes import Threshold as Threshold
