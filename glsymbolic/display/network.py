@@ -1,4 +1,4 @@
-"""A graph with labels on its nodes and links, a caption above it and notes beside it."""
+"""A graph with labels on its nodes and links, a caption and a row of tiles above it, and notes beside it."""
 
 from __future__ import annotations
 
@@ -8,10 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyBboxPatch, Polygon, Rectangle
+from matplotlib.transforms import Bbox
 
-from glsymbolic.display.canvas import INK, RED, axes_for, extent, is_math, require_axes, write
+from glsymbolic.display.canvas import BLUE, INK, RED, axes_for, extent, is_math, require_axes, write
 from glsymbolic.display.labels import Label, broken
 from glsymbolic.display.placement import Points
 from glsymbolic.display.routing import routed
@@ -20,11 +23,14 @@ _SHADES = ("white", "#3d3d3d", "#bdbdbd", "#707070", "#e3e3e3")
 _DARK = {"#3d3d3d", "#707070"}
 _MARGIN, _LINE, _GUTTER = 10.0, 16.0, 26.0
 _NOTE_WIDTH, _NOTE_LINES, _CAPTION_WIDTH = 70, 5, 90
+_DOT, _TILE, _TILE_GAP, _TILES_WIDTH = 11.0, 24.0, 4.0, 460.0
 _MOST_ZOOM = 1.25
 _HINTING = 1.07  # letters fitted to a coarse grid of pixels run this much wider
 
 
 class Node(NamedTuple):
+    """One with an empty label is a dot."""
+
     label: Label
     shade: int = 0
     square: bool = False
@@ -47,6 +53,22 @@ class Note(NamedTuple):
     mark: str = ""
 
 
+class Tile(NamedTuple):
+    """A square that is no part of the graph."""
+
+    label: Label
+    crossed: bool = False
+
+
+class FittingFigure(Figure):
+    """A figure that pyplot does not keep, and that takes the size of the network drawn on its one axes."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.set_layout_engine("none")
+        self.add_axes((0, 0, 1, 1))
+
+
 class _Writing(NamedTuple):
     x: float  # of the left end
     y: float
@@ -60,12 +82,15 @@ def draw_network(
     places: Points,
     *,
     caption: Sequence[str] = (),
+    tiles: Sequence[Tile] = (),
+    tiles_title: str = "",
     notes: Sequence[Note] = (),
     ax: Axes | None = None,
 ) -> Axes:
     """Draw at the natural size on a new figure, or scaled as a whole to fit ``ax``."""
     require_axes(ax)
     node_sizes = np.maximum(np.array([extent(node.label) for node in nodes]) + np.array([12, 10]), 22)
+    node_sizes[[not any(node.label) for node in nodes]] = _DOT
     label_sizes = np.array([np.add(extent(k.label), 4) if k.label else (0, 0) for k in links]).reshape(-1, 2)
     room = node_sizes.max(axis=0) + label_sizes.max(axis=0, initial=0)
     apart = np.linalg.norm(node_sizes.max(axis=0)) + 12
@@ -81,19 +106,39 @@ def draw_network(
     top = max(top, (top + bottom + height) / 2)
     start = (outline[:, 1].max() + bottom + height) / 2
     writings = [w._replace(x=w.x + right + _GUTTER, y=w.y + start) for w in writings]
+    squares = _tile_boxes(tiles, left + _HINTING * extent(Label(tiles_title))[0] + 8, top + _LINE)
+    if tiles:
+        writings.append(_Writing(left, squares[0].y0 + _TILE / 2, Label(tiles_title)))
+        top = squares[0].y1 + 2
     lines = [line for text in caption for line in textwrap.wrap(text, _CAPTION_WIDTH)]
     writings += [_Writing(left, top + _LINE * (len(lines) - i) + 2, Label(line)) for i, line in enumerate(lines)]
     corners = [(w.x + _HINTING * extent(w.label)[0], w.y + side * _LINE / 2) for w in writings for side in (1, -1)]
-    everything = np.vstack([outline, *corners])
+    everything = np.vstack([outline, *corners, *(square.get_points() for square in squares)])
 
     ax = _sheet(ax, everything.min(axis=0) - _MARGIN, everything.max(axis=0) + _MARGIN)
     for link, curve, spot in zip(links, routes.curves, routes.spots, strict=True):
         _draw_link(ax, link, curve, spot)
     for node, centre, size in zip(nodes, routes.centres, node_sizes, strict=True):
         _draw_node(ax, node, centre, size)
+    for tile, square in zip(tiles, squares, strict=True):
+        _draw_tile(ax, tile, square)
     for writing in writings:
         write(ax, writing.x, writing.y - 3, writing.label, color=writing.colour, ha="left", va="baseline")
     return ax
+
+
+def _tile_boxes(tiles: Sequence[Tile], left: float, bottom: float) -> list[Bbox]:
+    """Boxes of one size, in as many rows as they need."""
+    width = max([_TILE, *(extent(tile.label)[0] + 8 for tile in tiles)])
+    across = max(1, int(_TILES_WIDTH // (width + _TILE_GAP)))
+    last_row = (len(tiles) - 1) // across
+    cells = (divmod(position, across) for position in range(len(tiles)))
+    return [
+        Bbox.from_bounds(
+            left + column * (width + _TILE_GAP), bottom + (last_row - row) * (_TILE + _TILE_GAP), width, _TILE
+        )
+        for row, column in cells
+    ]
 
 
 def _notes(notes: Sequence[Note]) -> tuple[list[_Writing], float]:
@@ -126,6 +171,8 @@ def _wrapped(label: Label) -> list[Label]:
 def _sheet(ax: Axes | None, low: Points, high: Points) -> Axes:
     size = high - low
     ax = axes_for(ax, (size[0] / 72, size[1] / 72), bare=True)
+    if isinstance(ax.figure, FittingFigure):
+        ax.figure.set_size_inches(size[0] / 72, size[1] / 72)
     # On large axes the drawing gets a margin, so that its letters stay near the size of the figure's others.
     available = np.array(ax.bbox.size) * 72 / ax.figure.dpi
     half = np.maximum(size, available / _MOST_ZOOM if (available > _MOST_ZOOM * size).all() else size) / 2
@@ -152,7 +199,17 @@ def _draw_link(ax: Axes, link: Link, curve: Points, spot: Points) -> None:
 def _draw_node(ax: Axes, node: Node, centre: Points, size: Points) -> None:
     # White is kept for shade 0, however many others there are.
     fill = _SHADES[node.shade and 1 + (node.shade - 1) % (len(_SHADES) - 1)]
-    shape = "square,pad=0" if node.square else "round,pad=0,rounding_size=9"
+    shape = "square,pad=0" if node.square else f"round,pad=0,rounding_size={min(9, size[1] / 2)}"
     left, bottom = centre - size / 2
     ax.add_patch(FancyBboxPatch((left, bottom), size[0], size[1], shape, fc=fill, ec=INK, lw=1.0, zorder=3))
-    write(ax, centre[0], centre[1], node.label, color="white" if fill in _DARK else INK)
+    if any(node.label):
+        write(ax, centre[0], centre[1], node.label, color="white" if fill in _DARK else INK)
+
+
+def _draw_tile(ax: Axes, tile: Tile, box: Bbox) -> None:
+    colour, fill = (RED, "#fbe3dc") if tile.crossed else (BLUE, "#e4eef8")
+    ax.add_patch(Rectangle((box.x0, box.y0), box.width, box.height, fc=fill, ec=colour, lw=1.0, zorder=2))
+    if tile.crossed:
+        diagonals = [[(box.x0, box.y0), (box.x1, box.y1)], [(box.x0, box.y1), (box.x1, box.y0)]]
+        ax.add_collection(LineCollection(diagonals, colors=RED, linewidths=0.9, alpha=0.6, zorder=3), autolim=False)
+    write(ax, (box.x0 + box.x1) / 2, (box.y0 + box.y1) / 2, tile.label, bbox={"pad": 0.5, "fc": fill, "ec": "none"})

@@ -2,17 +2,9 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Iterable, Sequence
 
-import sympy
-
-from glsymbolic.diagram.comparison import most_failures
-from glsymbolic.diagram.plan import whole_diagram
 from glsymbolic.errors import InputError, InputTypeError, TooLargeError, shown
-from glsymbolic.logic.compiler import compile_condition
-from glsymbolic.logic.decompiler import symbols_by_name
-from glsymbolic.logic.mle import mle_functions, nested_kappa
 from glsymbolic.logic.nodes import AtLeast, Consecutive
 from glsymbolic.logic.operands import (
     Condition,
@@ -20,22 +12,18 @@ from glsymbolic.logic.operands import (
     all_of,
     any_of,
     as_conditions,
-    in_given_order,
     negated,
     processors,
-    without_assumptions,
 )
 from glsymbolic.logic.parts import Named
+from glsymbolic.models.mle_ring import SPELLED_OUT, check_size, ring_functions
 from glsymbolic.models.model import GLModel
 from glsymbolic.models.multigraph import Multigraph
 from glsymbolic.values import whole_number
 
 Inputs = int | Iterable[ConditionLike] | str
 
-MAX_OPERANDS = 30_000_000
 MAX_CASCADE_EDGES = 50_000
-# Up to this many inputs the functions are spelled out as in the papers. Past it they hold AtLeast and Consecutive.
-SPELLED_OUT = 16
 
 
 def mle_model(m: int, n: Inputs) -> GLModel:
@@ -52,7 +40,7 @@ def mle_model(m: int, n: Inputs) -> GLModel:
     """
     inputs = _inputs(n)
     m = _at_most(whole_number(m, "m"), "m", len(inputs))
-    return GLModel._of(lambda: Multigraph.ring(_mle(m, inputs)), AtLeast(len(inputs) - m, inputs), inputs)
+    return GLModel._of(lambda: Multigraph.ring(ring_functions(m, inputs)), AtLeast(len(inputs) - m, inputs), inputs)
 
 
 def consecutive_model(k: int, n: Inputs, circular: bool = False) -> GLModel:
@@ -73,7 +61,7 @@ def consecutive_model(k: int, n: Inputs, circular: bool = False) -> GLModel:
     def graph() -> Multigraph:
         windows = ([inputs[(start + i) % n] for i in range(k)] for start in range(n if circular else n - k + 1))
         no_run = all_of(map(any_of, windows)) if n <= SPELLED_OUT else works
-        return Multigraph.ring(_mle(n - (-(-n // k) if circular else n // k), inputs)).weakened(no_run)
+        return Multigraph.ring(ring_functions(n - (-(-n // k) if circular else n // k), inputs)).weakened(no_run)
 
     return GLModel._of(graph, works, inputs)
 
@@ -95,32 +83,17 @@ def cascade_model(stages: Iterable[int], n: Inputs) -> GLModel:
     total = _at_most(sum(tolerances) - len(tolerances) + 1, "what the stages tolerate", len(inputs))
 
     def graph() -> Multigraph:
-        _check_size(sum(tolerances) * len(inputs) * len(inputs).bit_length())
+        check_size(sum(tolerances) * len(inputs) * len(inputs).bit_length())
         if len(tolerances) * len(inputs) > MAX_CASCADE_EDGES:
             raise TooLargeError(
                 f"stages times inputs may be {MAX_CASCADE_EDGES:,} at most; .works and .fails need no edges"
             )
         values: Sequence[Condition] = inputs
         for stage, m in enumerate(tolerances[:-1], 1):
-            values = [Named(f"g{stage}_{i}", function) for i, function in enumerate(_mle(m, values), 1)]
-        return Multigraph.ring(_mle(tolerances[-1], values))
+            values = [Named(f"g{stage}_{i}", function) for i, function in enumerate(ring_functions(m, values), 1)]
+        return Multigraph.ring(ring_functions(tolerances[-1], values))
 
     return GLModel._of(graph, AtLeast(len(inputs) - total, inputs), inputs)
-
-
-def model_of(works: Condition) -> GLModel:
-    circuit = compile_condition(works)
-    symbols = symbols_by_name([works])
-    inputs = [without_assumptions(symbols[name]) for name in circuit.names]
-
-    def graph() -> Multigraph:
-        if not inputs:
-            return Multigraph.ring([works, works])
-        most = most_failures(whole_diagram(circuit), len(inputs), True) or 0
-        # K(n, n) is a single loop, which no function can cut. Two parallel edges do instead.
-        return Multigraph.ring(_mle(most, inputs) if most < len(inputs) else [sympy.true] * 2).weakened(works)
-
-    return GLModel._of(graph, works, inputs)
 
 
 def _inputs(n: Inputs) -> tuple[Condition, ...]:
@@ -134,35 +107,3 @@ def _at_most(value: int, argument: str, n: int) -> int:
     if value > n:
         raise InputError(f"{argument} must be at most n = {n}, got {shown(value)}")
     return value
-
-
-def _check_size(operands: int) -> None:
-    if operands > MAX_OPERANDS:
-        raise TooLargeError(
-            f"the edge functions would hold about {operands:,} operands, and the limit is {MAX_OPERANDS:,}; "
-            ".works and .fails need no edges"
-        )
-
-
-def _mle(m: int, inputs: Sequence[Condition]) -> list[Condition]:
-    inputs, n = tuple(inputs), len(inputs)
-    if m == 0:
-        return [*inputs, sympy.false]
-    if n <= SPELLED_OUT and all(x.is_Symbol or isinstance(x, Named) for x in inputs):
-        return mle_functions(m, inputs, any_of, nested_kappa(all_of, any_of))
-    _check_size(n * min(m, n - m + 1) * (n // m).bit_length())
-    if not all(type(x) is sympy.Symbol for x in inputs):
-        return mle_functions(m, inputs, any_of, lambda j, part: AtLeast(len(part) - j + 1, part))
-
-    # Over plain symbols, sympy's checks and its sorting by size are known in advance, and they are most of the time.
-    shared = functools.lru_cache(4)(lambda *part: sympy.Tuple(*part, sympify=False))
-
-    def kappa(j: int, part: tuple[Condition, ...]) -> Condition:
-        return part[0] if len(part) == 1 else AtLeast._create(sympy.Integer(len(part) - j + 1), shared(*part))
-
-    def either(operands: Sequence[Condition]) -> Condition:
-        if not all(isinstance(operand, AtLeast) for operand in operands):
-            return any_of(operands)
-        return in_given_order(sympy.Or, sorted(operands, key=lambda node: (len(node._operands), node.sort_key())))
-
-    return mle_functions(m, inputs, either, kappa)

@@ -8,6 +8,7 @@ from itertools import islice
 from glsymbolic.errors import printable
 from glsymbolic.logic.operands import Condition
 from glsymbolic.logic.printing import written
+from glsymbolic.models.views import functions_formulas, functions_latex
 
 _PRINTED = 60
 _WIDTH = 2000
@@ -30,13 +31,9 @@ class EdgeFunctions(Mapping[str, Condition]):
 
     def latex(self) -> str:
         """Every function, as an ``aligned`` environment."""
-        from glsymbolic.models.views import functions_latex
-
         return functions_latex(self)
 
     def _repr_latex_(self) -> str:
-        from glsymbolic.models.views import functions_formulas
-
         return functions_formulas(self)
 
     def __repr__(self) -> str:

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import sympy
 
 from glsymbolic.components.data import Components, known_states, name_of
-from glsymbolic.errors import InputError, InputTypeError, several, shown, suggestion
+from glsymbolic.errors import InputError, InputTypeError, TooLargeError, several, shown, suggestion
 from glsymbolic.logic.circuit import Circuit
-from glsymbolic.logic.compiler import compile_conditions
+from glsymbolic.logic.compiler import compile_condition, compile_conditions
 from glsymbolic.logic.decompiler import symbols_by_name
 from glsymbolic.logic.names import natural_key
 from glsymbolic.logic.operands import (
@@ -22,18 +22,27 @@ from glsymbolic.logic.operands import (
     as_condition,
     as_conditions,
     negated,
+    without_assumptions,
     works_from,
 )
 from glsymbolic.logic.parts import substitute, with_states
+from glsymbolic.models import views
+from glsymbolic.models.cost import cheaper, operations
+from glsymbolic.models.explorer import explorer
 from glsymbolic.models.functions import EdgeFunctions, lines
+from glsymbolic.models.mle_ring import ring_of_condition
 from glsymbolic.models.multigraph import Multigraph
 
 if TYPE_CHECKING:
+    import ipywidgets
     import networkx
     from matplotlib.axes import Axes
 
 State = str | Sequence[int]
 Edges = Iterable[tuple[Hashable, Hashable, ConditionLike]]
+
+_MADE_UNASKED = 200  # processors, up to which making a builder's edges is quick
+_NOT_YET_MADE = "whose edges are made when .functions asks for them"
 
 
 class GLModel:
@@ -79,9 +88,10 @@ class GLModel:
         >>> GLModel.from_condition(fails="atleast(3, ~x1..x5) | consecutive(2, ~x1..x5)")
         <GLModel of 5 processors, 4 edges>
         """
-        from glsymbolic.models.builders import model_of
-
-        return model_of(works_from(works, fails))
+        condition = works_from(works, fails)
+        symbols = symbols_by_name([condition])
+        inputs = [without_assumptions(symbols[name]) for name in compile_condition(condition).names]
+        return cls._of(lambda: ring_of_condition(condition, inputs), condition, inputs)
 
     @classmethod
     def series(cls, *models: GLModel) -> GLModel:
@@ -153,8 +163,6 @@ class GLModel:
 
         A Named part is paid for once, and AtLeast and its kin cost what they expand to.
         """
-        from glsymbolic.models.cost import operations
-
         return operations(self._multigraph.functions)
 
     def lost_edges(self, state: State) -> tuple[str, ...]:
@@ -166,6 +174,9 @@ class GLModel:
         return not max(self._multigraph.pieces(self._kept(state)))
 
     def _kept(self, state: State) -> list[bool]:
+        return self._circuit.evaluate(self._working(state))
+
+    def _working(self, state: State) -> list[bool]:
         n = len(self.processors)
         if (
             isinstance(state, Mapping | set | frozenset)
@@ -182,7 +193,7 @@ class GLModel:
                 )
         if len(bits) != n:
             raise InputError(f"state must have {n} digits, one for each processor, got {len(bits)} in {shown(state)}")
-        return self._circuit.evaluate([bool(bit) for bit in bits])
+        return [bool(bit) for bit in bits]
 
     def weaken(self, condition: ConditionLike) -> GLModel:
         """The model of works ∧ condition. It goes into the edges at one vertex: on a ring, the first and the last."""
@@ -206,7 +217,7 @@ class GLModel:
         if not isinstance(subsystems, Mapping):
             raise InputTypeError(f"subsystems must map processors to conditions, got {shown(subsystems)}")
         new = {name_of(key, "each key of subsystems"): self._read(c, "a subsystem") for key, c in subsystems.items()}
-        _require_among(new, self._names, "a processor")
+        require_among(new, self._names, "a processor")
 
         def replace(conditions: Sequence[Condition]) -> list[Condition]:
             return substitute(conditions, lambda part: new.get(part.name) if part.is_Symbol else None)
@@ -222,42 +233,63 @@ class GLModel:
         """The model with new functions on the named edges."""
         if not isinstance(functions, Mapping):
             raise InputTypeError(f"functions must map edge names to conditions, got {shown(functions)}")
-        _require_among(functions, list(self.functions), "an edge")
+        require_among(functions, list(self.functions), "an edge")
         new = {name: self._read(function, name) for name, function in functions.items()}
         graph = self._multigraph.carrying([new.get(name, old) for name, old in self.functions.items()])
         return GLModel._of(graph, None, [*self.processors, *new.values()])
 
     def simplify(self) -> GLModel:
         """The model with each edge function simplified, wherever that costs no more operations."""
-        from glsymbolic.models.cost import cheaper
-
         graph = self._multigraph.carrying([cheaper(function) for function in self._multigraph.functions])
         return GLModel._of(graph, self._proven_works, self.processors)
 
     def draw(self, state: State | None = None, *, ax: Axes | None = None) -> Axes:
-        """Draw the graph beside its edge functions, and return the axes.
+        """Draw the processors as a row of squares, and under them the graph and its edge functions. Return the axes.
 
-        In a ``state``, the lost edges are dashed, and each piece that is cut off has a shade of its own.
+        In a ``state``, the failed processors are crossed out, the lost edges are dashed, and each piece of the graph
+        that is cut off has a shade of its own.
 
         >>> from matplotlib.figure import Figure
         >>> ax = GLModel.cycle(["x1", "x2", "x3"]).draw("011", ax=Figure().add_subplot())
         >>> [line.is_dashed() for line in ax.lines]
         [True, False, False]
         """
-        from glsymbolic.models.views import draw_model
+        graph = self._drawable()
+        working = None if state is None else self._working(state)
+        kept = [True] * len(graph.ends) if working is None else self._circuit.evaluate(working)
+        return views.draw_model(graph, self._names, working, kept, ax)
 
-        return draw_model(self, state, ax)
+    def explore(self, state: State | None = None) -> ipywidgets.Widget:
+        """A widget for a notebook: press a processor to fail it, or to bring it back, and the picture follows.
+
+        It starts in ``state``, or else with every processor working. It needs the package ipywidgets.
+
+        >>> widget = GLModel.cycle(["x1", "x2", "x3"]).explore("011")
+        """
+        self._drawable()
+        working = [True] * len(self._names) if state is None else self._working(state)
+        return explorer(self._names, working, lambda now, ax: self.draw(now, ax=ax))
+
+    @property
+    def _is_at_hand(self) -> bool:
+        return "_multigraph" in vars(self) or len(self.processors) <= _MADE_UNASKED
+
+    def _drawable(self) -> Multigraph:
+        if not self._is_at_hand:
+            raise TooLargeError(
+                f"the model has {len(self.processors):,} processors, and a picture makes the edges of {_MADE_UNASKED} "
+                f"at most; {views.SMALLER}. If it has few edges, ask for .functions first"
+            )
+        return self._multigraph
 
     def latex(self) -> str:
         """The edge functions as an ``aligned`` environment, with their vertices unless the graph is a ring."""
-        from glsymbolic.models.views import functions_latex
-
-        return functions_latex(self.functions, self._multigraph)
+        return views.functions_latex(self.functions, self._multigraph)
 
     def _repr_latex_(self) -> str:
-        from glsymbolic.models.views import model_formulas
-
-        return model_formulas(self)
+        if not self._is_at_hand:
+            return views.sentence(f"GL-model of {len(self.processors):,} processors, {_NOT_YET_MADE}")
+        return views.functions_formulas(self.functions, self._multigraph, views.heading(self._multigraph, self._names))
 
     def _over(self, processors: Sequence[sympy.Symbol]) -> GLModel:
         """The same model, on processors that include all of its own."""
@@ -299,14 +331,10 @@ class GLModel:
 
     def __str__(self) -> str:
         if "_multigraph" not in vars(self) and len(self.processors) > 1000:
-            return f"{repr(self)[1:-1]}, whose edges are made when .functions asks for them"
+            return f"{repr(self)[1:-1]}, {_NOT_YET_MADE}"
         graph = self._multigraph
         ends = None if graph.is_ring else [(graph.vertices[u], graph.vertices[v]) for u, v in graph.ends]
-        shape = "a ring" if graph.is_ring else f"a graph of {several(len(graph.vertices), 'vertex', 'vertices')}"
-        heading = (
-            f"GL-model of {several(len(self.processors), 'processor')}: {shape} with {several(len(graph.ends), 'edge')}"
-        )
-        return "\n".join([heading, *lines(self.functions, ends)])
+        return "\n".join([views.heading(graph, self._names), *lines(self.functions, ends)])
 
 
 class _Deferred:
@@ -330,6 +358,6 @@ def require_model(model: Any, argument: str = "model") -> GLModel:
     return model
 
 
-def _require_among(names: Iterable[Any], known: Sequence[str], what: str) -> None:
+def require_among(names: Iterable[Any], known: Sequence[str], what: str) -> None:
     for name in set(names).difference(known):
         raise InputError(f"{shown(name)} is not {what} of this model{suggestion(str(name), known)}")

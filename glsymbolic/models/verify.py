@@ -12,6 +12,7 @@ import sympy
 from glsymbolic.analysis.problem import checked_limit
 from glsymbolic.diagram.arrays import Diagram
 from glsymbolic.diagram.comparison import Failed, differences, fewest_failures, states_by_failures
+from glsymbolic.display import rich
 from glsymbolic.errors import counted, listed, several
 from glsymbolic.logic.circuit import Circuit
 from glsymbolic.logic.compiler import compile_conditions
@@ -21,6 +22,7 @@ from glsymbolic.models.mending import Search, searched
 from glsymbolic.models.model import GLModel, require_model
 
 _MAX_EDGES_SEARCHED_UNASKED = 200
+_SEARCHED_UNASKED = 32  # processors, up to which a notebook looks for the mending edges
 
 
 @dataclass(frozen=True)
@@ -93,9 +95,23 @@ class Verdict:
         return self.ok
 
     def _repr_html_(self) -> str:
-        from glsymbolic.models.views import verdict_html
-
-        return verdict_html(self)
+        n = len(self.processors)
+        everything = several(2**n, "state") if n <= 30 else rich.Markup(f"2<sup>{n}</sup> states")
+        if self.witness is None:
+            return rich.card(rich.joined(["The model is right in all ", everything]))
+        state, lost, should_work = self._witness_story
+        outcome = "falls apart, but the system should work" if should_work else "holds, but the system should fail"
+        failed = rich.names([symbol.name for symbol in self.witness]) or "nothing"
+        rows = [
+            ["optimistic states", f"{counted(self.optimistic)} (the model survives, and the system fails)"],
+            ["pessimistic states", f"{counted(self.pessimistic)} (the model fails, and the system works)"],
+            ["witness", rich.joined([failed, " failed", f" (state {state})" if n <= 80 else ""])],
+            ["edges lost there", rich.joined([rich.names(lost) or "none", f": the graph {outcome}"])],
+        ]
+        if "mending_edges" in vars(self) or (n <= _SEARCHED_UNASKED and self._searches_unasked()):
+            rows.append(["edges that could mend it alone", rich.names(self.mending_edges) or "none"])
+        heading = rich.joined([f"The model is wrong in {counted(self.optimistic + self.pessimistic)} of ", everything])
+        return rich.card(heading, rich.table(rows))
 
     def __repr__(self) -> str:
         if self.ok:

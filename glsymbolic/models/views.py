@@ -1,77 +1,76 @@
-"""The pictures and notebook forms of GL-models and verdicts."""
+"""The picture and the notebook form of a GL-model."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING
 
 from glsymbolic.analysis.conditions.views import condition_label
 from glsymbolic.analysis.explaining.views import require_few_rows
 from glsymbolic.display import rich
-from glsymbolic.display.labels import TOO_LONG, clipped, name_label
-from glsymbolic.errors import TooLargeError, counted, listed, several
+from glsymbolic.display.labels import TOO_LONG, Label, clipped, name_label
+from glsymbolic.display.placement import placed
+from glsymbolic.errors import TooLargeError, listed, several
 from glsymbolic.logic.formula_text import latex_name
 from glsymbolic.logic.operands import Condition
 from glsymbolic.logic.printing import MAX_CHARACTERS, written
+from glsymbolic.models.multigraph import Multigraph
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from glsymbolic.models.model import GLModel, State
-    from glsymbolic.models.multigraph import Multigraph
-    from glsymbolic.models.verify import Verdict
-
 MAX_DRAWN_EDGES = MAX_DRAWN_VERTICES = 40
-_MADE_UNASKED = 200  # processors, up to which making a builder's edges is quick
-_SEARCHED_UNASKED = 32  # processors, up to which looking for the mending edges is quick
+SMALLER = "draw a smaller model of the same kind, or use .lost_edges(state)"
+_DRAWN_PROCESSORS = 64
 _SHOWN_EDGES = 20
 
 
-def _is_at_hand(model: GLModel) -> bool:
-    return "_multigraph" in vars(model) or len(model.processors) <= _MADE_UNASKED
-
-
-def _heading(model: GLModel) -> str:
-    graph = model._multigraph
+def heading(graph: Multigraph, names: Sequence[str]) -> str:
     shape = "a ring" if graph.is_ring else f"a graph of {several(len(graph.vertices), 'vertex', 'vertices')}"
-    return f"GL-model of {several(len(model.processors), 'processor')}: {shape} with {several(len(graph.ends), 'edge')}"
+    return f"GL-model of {several(len(names), 'processor')}: {shape} with {several(len(graph.ends), 'edge')}"
 
 
-def draw_model(model: GLModel, state: State | None, ax: Axes | None) -> Axes:
-    advice = "draw a smaller model of the same kind, or use .lost_edges(state)"
-    if not _is_at_hand(model):
-        raise TooLargeError(
-            f"the model has {len(model.processors):,} processors, and a picture makes the edges of {_MADE_UNASKED} at "
-            f"most; {advice}. If it has few edges, ask for .functions first"
-        )
-    graph = model._multigraph
+def draw_model(
+    graph: Multigraph, names: Sequence[str], working: Sequence[bool] | None, kept: Sequence[bool], ax: Axes | None
+) -> Axes:
+    """``working`` says which of the processors work, if a state is drawn, and ``kept`` which edges are there."""
     if len(graph.ends) > MAX_DRAWN_EDGES or len(graph.vertices) > MAX_DRAWN_VERTICES:
         raise TooLargeError(
             f"the model has {several(len(graph.ends), 'edge')} and {several(len(graph.vertices), 'vertex', 'vertices')}"
-            f", and a picture holds {MAX_DRAWN_EDGES} of each; {advice}"
+            f", and a picture holds {MAX_DRAWN_EDGES} of each; {SMALLER}"
         )
-    from glsymbolic.display.network import Link, Node, Note, draw_network
-    from glsymbolic.display.placement import placed
+    from glsymbolic.display.network import Link, Node, Note, Tile, draw_network
 
-    if isinstance(state, Iterator):
-        state = list(state)  # it is read twice
-    kept = [True] * len(graph.ends) if state is None else model._kept(state)
     pieces = graph.pieces(kept)
     shade = {piece: rank for rank, (piece, _) in enumerate(Counter(pieces).most_common())}
-    nodes = [Node(name_label(vertex), shade[piece]) for vertex, piece in zip(graph.vertices, pieces, strict=True)]
+    # Nobody needs to name the vertices of a plain ring, and a numbered one would be taken for a processor.
+    labels = [Label("") if graph.is_ring else _vertex_label(vertex, names) for vertex in graph.vertices]
+    nodes = [Node(label, shade[piece]) for label, piece in zip(labels, pieces, strict=True)]
     links, notes = [], []
-    for (name, function), (u, v), keep in zip(model.functions.items(), graph.ends, kept, strict=True):
-        links.append(Link(u, v, name_label(name), dashed=not keep, marked=not keep))
-        notes.append(Note(name_label(name), condition_label(function), "" if keep else "lost"))
-    caption = [_heading(model)] if state is None else _story(model, state, kept, pieces)
-    return draw_network(nodes, links, placed(len(nodes), graph.ends), caption=caption, notes=notes, ax=ax)
+    for number, (function, (u, v), keep) in enumerate(zip(graph.functions, graph.ends, kept, strict=True), 1):
+        links.append(Link(u, v, name_label(f"f{number}"), dashed=not keep, marked=not keep))
+        notes.append(Note(name_label(f"f{number}"), condition_label(function), "" if keep else "lost"))
+    caption = [heading(graph, names)] if working is None else _story(names, working, kept, pieces)
+    tiles = [
+        Tile(name_label(name), crossed=working is not None and not working[position])
+        for position, name in enumerate(names[:_DRAWN_PROCESSORS])
+    ]
+    title = "Processors" if len(tiles) == len(names) else f"The first {len(tiles)} processors"
+    places = placed(len(nodes), graph.ends)
+    return draw_network(nodes, links, places, caption=caption, tiles=tiles, tiles_title=title, notes=notes, ax=ax)
 
 
-def _story(model: GLModel, state: State, kept: list[bool], pieces: list[int]) -> list[str]:
-    digits = state if isinstance(state, str) else "".join("1" if bit else "0" for bit in state)
-    failed = [clipped(name) for name, digit in zip(model._names, digits, strict=True) if digit == "0"]
+def _vertex_label(vertex: Hashable, names: Sequence[str]) -> Label:
+    """v1 for the vertex 1, and the word "vertex" before any name that a processor has too."""
+    text = f"v{vertex}" if isinstance(vertex, int) and vertex >= 0 else str(vertex)
+    return name_label(f"vertex {vertex}" if text in names else text)
+
+
+def _story(names: Sequence[str], working: Sequence[bool], kept: Sequence[bool], pieces: list[int]) -> list[str]:
+    digits = "".join("1" if works else "0" for works in working)
+    failed = [clipped(name) for name, works in zip(names, working, strict=True) if not works]
     lost = f"{several(kept.count(False), 'edge')} lost (dashed)" if False in kept else "No edge lost"
     outcome = "is connected, so the model survives"
     if max(pieces):
@@ -101,40 +100,16 @@ def functions_latex(functions: Mapping[str, Condition], graph: Multigraph | None
     return rich.aligned(zip(_left_sides(len(sides), graph), sides, strict=True))
 
 
-def functions_formulas(functions: Mapping[str, Condition], graph: Multigraph | None = None, heading: str = "") -> str:
+def functions_formulas(functions: Mapping[str, Condition], graph: Multigraph | None = None, title: str = "") -> str:
     labels = [condition_label(function) for function in islice(functions.values(), _SHOWN_EDGES)]
     if all(label is TOO_LONG for label in labels):
-        summary = heading or several(len(functions), "edge function")
-        return rich.formulas(rich.words(f"{summary}, too long to show"))
+        summary = title or several(len(functions), "edge function")
+        return sentence(f"{summary}, too long to show")
     body = rich.aligned(zip(_left_sides(len(labels), graph), (label.latex for label in labels), strict=True))
     more = len(functions) - len(labels)
-    return rich.formulas(heading and rich.words(heading), body, rich.words(f"and {more:,} more") if more else "")
+    return rich.formulas(title and rich.words(title), body, rich.words(f"and {more:,} more") if more else "")
 
 
-def model_formulas(model: GLModel) -> str:
-    if _is_at_hand(model):
-        return functions_formulas(model.functions, model._multigraph, _heading(model))
-    heading = f"GL-model of {len(model.processors):,} processors, whose edges are made when .functions asks for them"
-    return rich.formulas(rich.words(heading))
-
-
-def verdict_html(verdict: Verdict) -> str:
-    n = len(verdict.processors)
-    everything = several(2**n, "state") if n <= 30 else rich.Markup(f"2<sup>{n}</sup> states")
-    if verdict.witness is None:
-        return rich.card(rich.joined(["The model is right in all ", everything]))
-    state, lost, should_work = verdict._witness_story
-    outcome = "falls apart, but the system should work" if should_work else "holds, but the system should fail"
-    failed = rich.names([symbol.name for symbol in verdict.witness]) or "nothing"
-    rows = [
-        ["optimistic states", f"{counted(verdict.optimistic)} (the model survives, and the system fails)"],
-        ["pessimistic states", f"{counted(verdict.pessimistic)} (the model fails, and the system works)"],
-        ["witness", rich.joined([failed, " failed", f" (state {state})" if n <= 80 else ""])],
-        ["edges lost there", rich.joined([rich.names(lost) or "none", f": the graph {outcome}"])],
-    ]
-    if "mending_edges" in vars(verdict) or (n <= _SEARCHED_UNASKED and verdict._searches_unasked()):
-        rows.append(["edges that could mend it alone", rich.names(verdict.mending_edges) or "none"])
-    heading = rich.joined(
-        [f"The model is wrong in {counted(verdict.optimistic + verdict.pessimistic)} of ", everything]
-    )
-    return rich.card(heading, rich.table(rows))
+def sentence(text: str) -> str:
+    """Our own words, where a notebook wants formulas."""
+    return rich.formulas(rich.words(text))

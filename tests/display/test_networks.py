@@ -2,6 +2,8 @@
 
 import io
 import itertools
+import re
+import sys
 from xml.etree import ElementTree
 
 import matplotlib
@@ -82,7 +84,7 @@ def test_each_edge_joins_its_own_vertices_under_its_own_name(ax):
     model = tangle()
     model.draw(ax=ax)
     drawn = {label_on(ax, line): set(pair) for line, pair in zip(ax.lines, ends(ax), strict=True)}
-    assert drawn == {f"$f_{{{key[1:]}}}$": {str(u), str(v)} for u, v, key in model.graph.edges(keys=True)}
+    assert drawn == {f"$f_{{{key[1:]}}}$": {f"$v_{{{u}}}$", f"$v_{{{v}}}$"} for u, v, key in model.graph.edges(keys=True)}
     for one, other in itertools.permutations(ax.lines, 2):
         apart = np.linalg.norm(one.get_xydata()[:, None] - other.get_xydata(), axis=2).min(axis=1)
         assert apart.max() > 15, "one edge hides another"
@@ -91,12 +93,39 @@ def test_each_edge_joins_its_own_vertices_under_its_own_name(ax):
 def test_a_state_dashes_the_lost_edges_and_shades_the_piece_that_is_cut_off(ax):
     gl.mle_model(2, 7).draw(iter([1, 0, 0, 1, 0, 1, 1]), ax=ax)
     assert [label_on(ax, line) for line in ax.lines if line.is_dashed()] == ["$f_{2}$", "$f_{4}$"]
-    assert {label for label, box in nodes(ax).items() if sum(box.get_facecolor()[:3]) < 1} == {"3", "4"}
+    dots = [patch for patch in ax.patches if isinstance(patch, FancyBboxPatch)]
+    assert [sum(dot.get_facecolor()[:3]) < 1 for dot in dots] == [False, False, True, True, False, False]
     texts = [text.get_text() for text in ax.texts]
     assert texts.count("lost") == 2
     assert r"$x_{1} x_{2} \vee x_{3} x_{4}$" in texts
     assert "State 1001011: x2, x3, x5 failed." in texts
     assert "2 edges lost (dashed): the graph is in 2 pieces, so the model fails." in texts
+
+
+def test_processors_are_a_row_of_squares_and_no_vertex_looks_like_one(ax):
+    gl.mle_model(2, 7).draw("1001011", ax=ax)
+    row = [text for text in ax.texts if re.fullmatch(r"\$x_\{\d\}\$", text.get_text())]
+    assert (len(row), len({text.get_position()[1] for text in row}), nodes(ax)) == (7, 1, {})
+    crossed = [cross.get_segments()[0].mean(axis=0) for cross in ax.collections]
+    assert np.allclose(crossed, [row[i].get_position() for i in (1, 2, 4)])
+    ax.clear()
+    gl.GLModel([(1, "a", "v1"), ("a", 2, "a")]).draw(ax=ax)
+    assert set(nodes(ax)) == {"vertex 1", "vertex a", "$v_{2}$"}
+
+
+def test_pressing_a_processor_in_the_widget_draws_that_state():
+    model = gl.mle_model(1, 3)
+    _, row, picture = model.explore().children
+    before = bytes(picture.value)
+    row.children[1].value = True
+    assert [button.description for button in row.children] == ["x1", "x2", "x3"]
+    assert before != bytes(picture.value) == bytes(model.explore("101").children[2].value)
+
+
+def test_the_widget_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "ipywidgets", None)
+    with pytest.raises(gl.GLError, match="pip install ipywidgets"):
+        gl.mle_model(1, 3).explore()
 
 
 def test_walking_the_drawn_diagram_evaluates_the_condition(ax):
