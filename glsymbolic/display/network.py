@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,15 +58,6 @@ class Tile(NamedTuple):
 
     label: Label
     crossed: bool = False
-
-
-class FittingFigure(Figure):
-    """A figure that pyplot does not keep, and that takes the size of the network drawn on its one axes."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.set_layout_engine("none")
-        self.add_axes((0, 0, 1, 1))
 
 
 class _Writing(NamedTuple):
@@ -127,6 +118,17 @@ def draw_network(
     return ax
 
 
+def draw_fitted(draw: Callable[[Axes], object], ax: Axes) -> None:
+    """Let ``draw`` put a network on the only axes of a figure, which then takes the network's natural size."""
+    figure = ax.figure
+    assert isinstance(figure, Figure)
+    figure.set_layout_engine("none")
+    figure.set_size_inches(0.1, 0.1)  # too small to give the drawing a margin
+    ax.set_position((0, 0, 1, 1))
+    draw(ax)
+    figure.set_size_inches(ax.viewLim.width / 72, ax.viewLim.height / 72)
+
+
 def _tile_boxes(tiles: Sequence[Tile], left: float, bottom: float) -> list[Bbox]:
     """Boxes of one size, in as many rows as they need."""
     width = max([_TILE, *(extent(tile.label)[0] + 8 for tile in tiles)])
@@ -171,8 +173,6 @@ def _wrapped(label: Label) -> list[Label]:
 def _sheet(ax: Axes | None, low: Points, high: Points) -> Axes:
     size = high - low
     ax = axes_for(ax, (size[0] / 72, size[1] / 72), bare=True)
-    if isinstance(ax.figure, FittingFigure):
-        ax.figure.set_size_inches(size[0] / 72, size[1] / 72)
     # On large axes the drawing gets a margin, so that its letters stay near the size of the figure's others.
     available = np.array(ax.bbox.size) * 72 / ax.figure.dpi
     half = np.maximum(size, available / _MOST_ZOOM if (available > _MOST_ZOOM * size).all() else size) / 2

@@ -27,8 +27,9 @@ MAX_CASCADE_EDGES = 50_000
 
 
 def mle_model(m: int, n: Inputs) -> GLModel:
-    """The model K(m, n), which tolerates any m failures. With l failures it loses max(0, l − m + 1) edges.
+    """The model K(m, n) of a system of n processors that tolerates any m failures.
 
+    It is a ring with a minimum of lost edges (MLE): with l failures it loses max(0, l − m + 1).
     ``n`` is a count of processors, or a sequence of conditions.
 
     >>> print(mle_model(2, 5))
@@ -38,8 +39,9 @@ def mle_model(m: int, n: Inputs) -> GLModel:
     f3 = x1x2x3 ∨ x4x5
     f4 = x4 ∨ x5
     """
-    inputs = _inputs(n)
-    m = _at_most(whole_number(m, "m"), "m", len(inputs))
+    m = whole_number(m, "m")
+    inputs = _inputs(n, m + 1)
+    _at_most(m, "m", len(inputs))
     return GLModel._of(lambda: Multigraph.ring(ring_functions(m, inputs)), AtLeast(len(inputs) - m, inputs), inputs)
 
 
@@ -74,13 +76,14 @@ def cascade_model(stages: Iterable[int], n: Inputs) -> GLModel:
     >>> mle_model(8, 32).cost, cascade_model([2] * 7, 32).cost
     (4295, 798)
     """
-    inputs = _inputs(n)
     if not isinstance(stages, Iterable) or isinstance(stages, str):
         raise InputTypeError(f"stages must be a list of whole numbers, got {shown(stages)}")
     tolerances = [whole_number(m, "each of stages", least=1) for m in stages]
     if not tolerances:
         raise InputError("stages must hold at least one number")
-    total = _at_most(sum(tolerances) - len(tolerances) + 1, "what the stages tolerate", len(inputs))
+    total = sum(tolerances) - len(tolerances) + 1
+    inputs = _inputs(n, total + 1)
+    _at_most(total, "what the stages tolerate", len(inputs))
 
     def graph() -> Multigraph:
         check_size(sum(tolerances) * len(inputs) * len(inputs).bit_length())
@@ -96,8 +99,10 @@ def cascade_model(stages: Iterable[int], n: Inputs) -> GLModel:
     return GLModel._of(graph, AtLeast(len(inputs) - total, inputs), inputs)
 
 
-def _inputs(n: Inputs) -> tuple[Condition, ...]:
-    inputs = as_conditions(n, "n") if isinstance(n, Iterable) else processors(whole_number(n, "n", least=1))
+def _inputs(n: Inputs, needed: int = 0) -> tuple[Condition, ...]:
+    inputs = (
+        as_conditions(n, "n", needed=needed) if isinstance(n, Iterable) else processors(whole_number(n, "n", least=1))
+    )
     if not inputs:
         raise InputError("n must hold at least one condition")
     return inputs

@@ -35,7 +35,9 @@ def explorer(
         raise _MissingPackageError(
             "explore() needs ipywidgets: run `pip install ipywidgets` and restart Jupyter, or use .draw(state)"
         ) from None
-    from glsymbolic.display.network import FittingFigure
+    from matplotlib.figure import Figure
+
+    from glsymbolic.display.network import draw_fitted
 
     narrow = ipywidgets.Layout(width="auto")
     buttons = [
@@ -45,8 +47,8 @@ def explorer(
     picture = ipywidgets.Image(format="png")
 
     def redraw(_change: object = None) -> None:
-        figure, png = FittingFigure(), io.BytesIO()
-        draw([not button.value for button in buttons], figure.axes[0])
+        figure, png = Figure(), io.BytesIO()
+        draw_fitted(lambda ax: draw([not button.value for button in buttons], ax), figure.add_subplot())
         figure.savefig(png, format="png", dpi=_DOTS_PER_INCH)
         picture.value, picture.width = png.getvalue(), str(round(96 * figure.get_figwidth()))
         for button in buttons:

@@ -79,7 +79,7 @@ class GLModel:
     @classmethod
     def cycle(cls, functions: Iterable[ConditionLike]) -> GLModel:
         """A ring on the vertices 1 … n, which stays connected while it has lost one edge at most."""
-        return cls._of(Multigraph.ring(as_conditions(functions, "functions")))
+        return cls._of(Multigraph.ring(as_conditions(functions, "functions", needed=2)))
 
     @classmethod
     def from_condition(cls, *, works: ConditionLike | None = None, fails: ConditionLike | None = None) -> GLModel:

@@ -63,13 +63,17 @@ class Multigraph:
         return self._shape == Multigraph.ring(self.functions)._shape
 
     @cached_property
+    def is_cycle(self) -> bool:
+        """Whether this is a ring, in whatever order its vertices and edges are given."""
+        degrees = Counter(vertex for edge in self.ends for vertex in edge)
+        return set(degrees.values()) == {2} and not max(self.pieces([True] * len(self.ends)))
+
+    @cached_property
     def connectivity(self) -> Condition:
         """The condition that the graph is connected, from the graph alone."""
         if max(self.pieces([True] * len(self.ends))):
             return sympy.false
-        if set(Counter(vertex for edge in self.ends for vertex in edge).values()) == {2}:
-            return AtLeast(len(self.ends) - 1, self.functions)
-        return Connected(self.ends, self.functions)
+        return AtLeast(len(self.ends) - 1, self.functions) if self.is_cycle else Connected(self.ends, self.functions)
 
     def pieces(self, kept: Sequence[bool]) -> list[int]:
         """For each vertex, the number of its connected piece when only the ``kept`` edges are left."""

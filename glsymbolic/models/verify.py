@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -13,13 +13,14 @@ from glsymbolic.analysis.problem import checked_limit
 from glsymbolic.diagram.arrays import Diagram
 from glsymbolic.diagram.comparison import Failed, differences, fewest_failures, states_by_failures
 from glsymbolic.display import rich
-from glsymbolic.errors import counted, listed, several
+from glsymbolic.errors import TooLargeError, counted, listed, several
 from glsymbolic.logic.circuit import Circuit
 from glsymbolic.logic.compiler import compile_conditions
 from glsymbolic.logic.decompiler import symbols_by_name
 from glsymbolic.logic.operands import Condition, ConditionLike, works_from
 from glsymbolic.models.mending import Search, searched
 from glsymbolic.models.model import GLModel, require_model
+from glsymbolic.models.tallies import tallied_connectivity
 
 _MAX_EDGES_SEARCHED_UNASKED = 200
 _SEARCHED_UNASKED = 32  # processors, up to which a notebook looks for the mending edges
@@ -119,18 +120,16 @@ class Verdict:
         return f"<Verdict: wrong in {several(self.optimistic + self.pessimistic, 'state')}>"
 
     def __str__(self) -> str:
-        n = len(self.processors)
-        everything = several(2**n, "state") if n <= 30 else f"2^{n} states"
+        everything = all_states(len(self.processors))
         if self.witness is None:
             return f"The model is right in all {everything}."
         state, lost, should_work = self._witness_story
-        failures = f"{listed(self.witness, 40)} failed" if self.witness else "nothing failed"
         return "\n".join(
             [
                 f"The model is wrong in {counted(self.optimistic + self.pessimistic)} of {everything}:",
                 f"  {counted(self.optimistic)} optimistic (it survives, and the system fails)",
                 f"  {counted(self.pessimistic)} pessimistic (it fails, and the system works)",
-                f"With {failures}{f' (state {state})' if n <= 80 else ''},",
+                f"With {failing(self.witness, state)},",
                 f"  it loses {listed(lost, 40) or 'no edge'} and {'falls apart' if should_work else 'stays connected'},"
                 f" but the system should {'work' if should_work else 'fail'}.",
                 self._advice(),
@@ -156,7 +155,10 @@ def verify(
     fails: ConditionLike | None = None,
     node_limit: int | None = None,
 ) -> Verdict:
-    """Compare a model's graph, in every state, with the condition under which the system ``works`` or ``fails``.
+    """Check that a model describes its system, by comparing the two in every state of the processors.
+
+    The system is given by its specification: the condition under which it ``works``, or the one under which it
+    ``fails``. The model is right when its graph is connected in just the states in which the system works.
 
     >>> verdict = verify(GLModel.cycle(["x1", "x2 ∨ x3"]), works="atleast(2, x1..x3)")
     >>> verdict.ok, verdict.optimistic, verdict.pessimistic, verdict.witness
@@ -164,12 +166,31 @@ def verify(
     """
     limit = checked_limit(node_limit)
     specified = works_from(works, fails, require_model(model)._names)
-    circuit = compile_conditions([model._multigraph.connectivity, specified], model._names)
+    circuit = compile_conditions([tallied_connectivity(model._multigraph), specified], model._names)
     symbols = symbols_by_name([specified, *model.processors])
     processors = tuple(symbols[name] for name in circuit.names)
-    wrong = differences(circuit, limit)
-    optimistic, pessimistic = (diagram.count(len(processors)) for diagram in wrong)
-    smallest = [failed for failed in map(fewest_failures, wrong) if failed is not None]
-    witness = tuple(processors[i] for i in min(smallest, key=len)) if smallest else None
+    wrong, (optimistic, pessimistic), failed = compared(circuit, limit)
+    witness = None if failed is None else tuple(processors[position] for position in failed)
     evidence = _Evidence(model, specified, processors, wrong, limit)
     return Verdict(witness is None, optimistic, pessimistic, witness, evidence)
+
+
+def compared(circuit: Circuit, node_limit: int) -> tuple[tuple[Diagram, Diagram], list[int], Failed | None]:
+    """The states in which only the first of two roots is true, or only the second; their counts; and a witness."""
+    try:
+        wrong = differences(circuit, node_limit)
+    except TooLargeError as error:
+        raise TooLargeError(
+            f"every state is compared, and {str(error).partition(';')[0]}; raise node_limit= or --node-limit, "
+            "verify each subsystem apart, or verify a smaller model of the same kind"
+        ) from None
+    smallest = [failed for failed in map(fewest_failures, wrong) if failed is not None]
+    return wrong, [diagram.count(len(circuit.names)) for diagram in wrong], min(smallest, key=len, default=None)
+
+
+def all_states(processors: int) -> str:
+    return several(2**processors, "state") if processors <= 30 else f"2^{processors} states"
+
+
+def failing(witness: Sequence[sympy.Symbol], state: str) -> str:
+    return f"{listed(witness, 40) or 'nothing'} failed" + (f" (state {state})" if len(state) <= 80 else "")
