@@ -84,7 +84,9 @@ def test_each_edge_joins_its_own_vertices_under_its_own_name(ax):
     model = tangle()
     model.draw(ax=ax)
     drawn = {label_on(ax, line): set(pair) for line, pair in zip(ax.lines, ends(ax), strict=True)}
-    assert drawn == {f"$f_{{{key[1:]}}}$": {f"$v_{{{u}}}$", f"$v_{{{v}}}$"} for u, v, key in model.graph.edges(keys=True)}
+    assert drawn == {
+        f"$f_{{{key[1:]}}}$": {f"$v_{{{u}}}$", f"$v_{{{v}}}$"} for u, v, key in model.graph.edges(keys=True)
+    }
     for one, other in itertools.permutations(ax.lines, 2):
         apart = np.linalg.norm(one.get_xydata()[:, None] - other.get_xydata(), axis=2).min(axis=1)
         assert apart.max() > 15, "one edge hides another"
