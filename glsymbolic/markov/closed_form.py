@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import sympy
@@ -35,38 +36,42 @@ def formulas(rows: Rows, t: sympy.Expr) -> list[sympy.Expr]:
         )
     terms: list[list[sympy.Expr]] = [[] for _ in rows]
     for factor, multiplicity in factors:
-        roots = _Roots(solver, variable, factor)
-        below = roots.taylor(bottom, multiplicity, 2 * multiplicity)
-        inverse = roots.inverse(below[0])
-        for state, top in enumerate(tops):
-            # The series of top/bottom about a root, from the pole of highest order down to the simple one.
-            series: list[Element] = []
-            for order, rest in enumerate(roots.taylor(top, 0, multiplicity)):
-                for i, earlier in enumerate(series):
-                    if any(earlier):
-                        rest = [a - b for a, b in zip(rest, roots.times(earlier, below[order - i]), strict=True)]
-                series.append(roots.times(rest, inverse))
-            for power, weight in enumerate(reversed(series)):
+        roots = Roots(solver, variable, factor)
+        for state, weights in enumerate(roots.poles(tops, bottom, multiplicity)):
+            for power, weight in enumerate(weights):
                 if any(weight):
                     terms[state].append(t**power / math.factorial(power) * roots.exponentials(weight, t))
     return [sympy.Add(*parts) for parts in terms]
 
 
-class _Roots:
+class Roots:
     """Arithmetic with a root of one irreducible factor. What holds for one root holds for all of them."""
 
     def __init__(self, solver: ExactSolver, variable: int, factor: Any) -> None:
         self.solver, self.variable, self.zero = solver, variable, solver.integer(0)
-        *lower, leading = self._coefficients(factor)
+        *lower, leading = solver.coefficients(factor, variable)
         self.monic = [coefficient / leading for coefficient in lower]
         self.degree = len(lower)
+
+    def poles(self, tops: list[Any], bottom: Any, multiplicity: int) -> Iterator[list[Element]]:
+        """For each top, the series of top/bottom about the root: from the simple pole to that of highest order."""
+        below = self.taylor(bottom, multiplicity, 2 * multiplicity)
+        inverse = self.inverse(below[0])
+        for top in tops:
+            series: list[Element] = []
+            for order, rest in enumerate(self.taylor(top, 0, multiplicity)):
+                for i, earlier in enumerate(series):
+                    if any(earlier):
+                        rest = [a - b for a, b in zip(rest, self.times(earlier, below[order - i]), strict=True)]
+                series.append(self.times(rest, inverse))
+            yield series[::-1]
 
     def taylor(self, polynomial: Any, first: int, last: int) -> list[Element]:
         """The Taylor coefficients about the root, of orders ``first`` up to but not including ``last``."""
         result = []
         for order in range(last):
             if order >= first:
-                result.append(self._reduced(self._coefficients(polynomial)))
+                result.append(self._reduced(self.solver.coefficients(polynomial, self.variable)))
             polynomial = polynomial.derivative(self.variable) / (order + 1)
         return result
 
@@ -102,7 +107,7 @@ class _Roots:
         if self.degree == 1:
             return write(weight[0]) * sympy.exp(sympy.Mul(-1, t, write(self.monic[0])))
         if self.degree == 2:
-            return self._pair(weight, t)
+            return self._two_exponentials(weight, t)
         z = sympy.Dummy("z")
         factor = z**self.degree + total(write(x) * z**i for i, x in enumerate(self.monic))
         polynomial = total(write(x) * z**i for i, x in enumerate(weight))
@@ -119,26 +124,20 @@ class _Roots:
             terms.append(wave.xreplace({x: sympy.re(root), y: sympy.im(root)}))
         return sympy.Add(*terms)
 
-    def _pair(self, weight: Element, t: sympy.Expr) -> sympy.Expr:
-        write = self.solver.write
+    def pair(self, weight: Element) -> tuple[Ratio, Ratio, Ratio, Ratio]:
+        """a, b, c and d such that the two roots of a quadratic are (-c ± √d)/2, with the weights a ± b/√d."""
         two, (constant, linear) = self.solver.integer(2), self.monic
         discriminant = linear * linear - two * two * constant
-        even, odd = write(weight[0] - weight[1] * linear / two), write(weight[1] * discriminant / two)
-        square, decay = write(discriminant), write(linear)
+        return weight[0] - weight[1] * linear / two, weight[1] * discriminant / two, linear, discriminant
+
+    def _two_exponentials(self, weight: Element, t: sympy.Expr) -> sympy.Expr:
+        even, odd, decay, square = map(self.solver.write, self.pair(weight))
         if square.is_negative:
             root = sympy.sqrt(-square)
             wave = even * sympy.cos(root * t / 2) + odd / root * sympy.sin(root * t / 2)
             return 2 * sympy.exp(-t * decay / 2) * wave
         root = sympy.sqrt(square)
         return total((even + odd / gap) * sympy.exp(-t * (decay - gap) / 2) for gap in (root, -root))
-
-    def _coefficients(self, polynomial: Any) -> list[Ratio]:
-        assert self.solver.ring
-        i = self.variable
-        groups: list[dict[tuple[int, ...], Any]] = [{} for _ in range(int(polynomial.degrees()[i]) + 1)]
-        for powers, number in polynomial.terms():
-            groups[powers[i]][(*powers[:i], 0, *powers[i + 1 :])] = number
-        return [self.solver.whole(self.solver.ring.from_dict(group)) for group in groups]
 
     def _reduced(self, coefficients: list[Ratio]) -> Element:
         rest = coefficients + [self.zero] * (self.degree - len(coefficients))

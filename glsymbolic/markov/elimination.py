@@ -8,7 +8,7 @@ from __future__ import annotations
 import functools
 import heapq
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any, TypeAlias
 
 Rows: TypeAlias = list[dict[int, Any]]  # rows[i][j] is the rate from state i to state j; no zeros, no diagonal
@@ -19,9 +19,10 @@ def total(values: Iterable[Any]) -> Any:
 
 
 class Elimination:
-    """Takes states out of an irreducible chain, and reroutes the paths through them."""
+    """Takes states out of an irreducible chain, and reroutes the paths through them. Those to ``keep`` stay."""
 
-    def __init__(self, rows: Rows) -> None:
+    def __init__(self, rows: Rows, keep: Collection[int] = ()) -> None:
+        self._keep = keep
         self.rows = {i: dict(row) for i, row in enumerate(rows)}
         self._sources: list[set[int]] = [set() for _ in rows]
         for i, row in enumerate(rows):
@@ -32,10 +33,10 @@ class Elimination:
         self._removed: list[tuple[int, dict[int, Any], Any]] = []
 
     def reduce(self, go_on: Callable[[int, int], bool] = lambda paths, left: True) -> None:
-        """Remove the state with the fewest paths through it, until one is left or ``go_on`` says no."""
-        while len(self.rows) > 1:
+        """Remove the state with the fewest paths through it, until none can go or ``go_on`` says no."""
+        while len(self.rows) > max(1, len(self._keep)):
             paths, state = self._queue[0][0], -self._queue[0][1]
-            if state in self.rows and self._queue[0] == self._entry(state):
+            if state in self.rows and state not in self._keep and self._queue[0] == self._entry(state):
                 if not go_on(paths, len(self.rows)):
                     return
                 heapq.heappop(self._queue)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -63,7 +63,8 @@ class ExactSolver:
     rational identity survives any substitution, so the answer is right even if they depend on each other.
     """
 
-    def __init__(self, rates: Iterable[sympy.Expr]) -> None:
+    def __init__(self, rates: Iterable[sympy.Expr], advice: str = "") -> None:
+        self._advice = advice
         distinct = set(rates)
         self.atoms = sorted({atom for rate in distinct for atom in _atoms(rate)}, key=sympy.default_sort_key)
         self.ring = flint.fmpz_mpoly_ctx.get(("x", len(self.atoms)), "lex") if self.atoms else None
@@ -104,7 +105,7 @@ class ExactSolver:
         """Polynomials (or integers) without a common factor, proportional to the stationary probabilities."""
         return [self.whole(weight) for weight in self._by_named_rates(rows) or self._eliminated(rows)]
 
-    def _eliminated(self, rows: Rows) -> list[Any]:
+    def reduced(self, rows: Rows, keep: Collection[int] = ()) -> Elimination:
         before = self._work
 
         def affordable(paths: int, left: int) -> bool:
@@ -114,8 +115,12 @@ class ExactSolver:
             before = self._work
             return True
 
-        elimination = Elimination(rows)
+        elimination = Elimination(rows, keep)
         elimination.reduce(affordable)
+        return elimination
+
+    def _eliminated(self, rows: Rows) -> list[Any]:
+        elimination = self.reduced(rows)
         return self._cleared(elimination.weights(dict.fromkeys(elimination.rows, self.one)))
 
     def _by_named_rates(self, rows: Rows) -> list[Any] | None:
@@ -187,6 +192,14 @@ class ExactSolver:
         if self.ring and sum(len(value.top) for value in values) > MAX_RESULT_TERMS:
             raise self._refusal(f"formulas of more than {MAX_RESULT_TERMS:,} terms in all")
 
+    def coefficients(self, polynomial: Any, variable: int) -> list[Ratio]:
+        """Those of the powers of one indeterminate, the lowest first."""
+        assert self.ring
+        groups: list[dict[tuple[int, ...], Any]] = [{} for _ in range(int(polynomial.degrees()[variable]) + 1)]
+        for powers, number in polynomial.terms():
+            groups[powers[variable]][(*powers[:variable], 0, *powers[variable + 1 :])] = number
+        return [self.whole(self.ring.from_dict(group)) for group in groups]
+
     def _product(self, polynomial: Any) -> tuple[Any, sympy.Expr]:
         key = str(polynomial)  # states share their denominator
         if key not in self._written:
@@ -241,7 +254,8 @@ class ExactSolver:
 
     def _refusal(self, need: str) -> TooLargeError:
         advice = "give numbers for the symbols, as floats, with subs" if self.ring else "give the rates as floats"
-        return TooLargeError(f"the exact answer needs {need}; {advice}, or merge like states with lump")
+        advice = self._advice or f"{advice}, or merge like states with lump"
+        return TooLargeError(f"the exact answer needs {need}; {advice}")
 
 
 def _atoms(rate: sympy.Expr) -> Iterator[sympy.Expr]:

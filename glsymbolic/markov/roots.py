@@ -8,8 +8,11 @@ from typing import Any
 import flint
 import sympy
 from sympy.core.evalf import PrecisionExhausted
+from sympy.printing.precedence import PRECEDENCE
 
 from glsymbolic.values import MAX_DIGITS, exact, fraction
+
+_MAX_WORKED_OUT = 200  # the highest power of a root in a sum that is replaced by its exact value
 
 
 class RootSum(sympy.RootSum):
@@ -18,13 +21,34 @@ class RootSum(sympy.RootSum):
     sympy's own fails on floats and on irrational coefficients, and does not notice when its terms cancel.
     """
 
-    def __new__(cls, expr: sympy.Expr, *args: Any, **options: Any) -> sympy.Expr:
-        return super().__new__(cls, exact(expr.as_expr()), *args, **options)
+    def __new__(cls, expr: sympy.Expr, func: sympy.Lambda, x: sympy.Symbol) -> sympy.Expr:
+        # sympy would rescale the roots and factor the polynomial, which can each take minutes.
+        poly, (root,) = sympy.PurePoly(exact(expr.as_expr()), x), func.variables
+        powers = (power.exp for power in func.expr.atoms(sympy.Pow) if power.base.has(root))
+        if func.expr.is_rational_function(root) and all(abs(power) <= _MAX_WORKED_OUT for power in powers):
+            return cls._rational_case(poly, func)
+        total = cls._new(poly, func)
+        total._as_given = exact(expr.as_expr())
+        return total
+
+    @property
+    def expr(self) -> sympy.Expr:
+        """The polynomial, with its coefficients not multiplied out."""
+        return vars(self).get("_as_given") or self.poly.as_expr()
 
     @classmethod
-    def _transform(cls, expr: sympy.Expr, x: sympy.Symbol) -> tuple[sympy.Expr, sympy.PurePoly]:
-        # sympy would rescale the roots, for which it factors the coefficients into primes, however long they are.
-        return sympy.S.One, sympy.PurePoly(expr, x, greedy=False)
+    def _rational_case(cls, poly: sympy.PurePoly, func: sympy.Lambda) -> sympy.Expr:
+        """The sum of a(z)/f'(z) over the roots of f is the highest coefficient of (a mod f) over that of f."""
+        z = poly.gen
+        parts = (*sympy.fraction(sympy.together(exact(func)(z))), poly.as_expr())
+        top, bottom, f = sympy.parallel_poly_from_expr(parts, z, field=True)[0]
+        slope, bottom = f.diff().cancel(bottom, include=True)
+        return ((top * slope).rem(f) * bottom.invert(f)).rem(f).nth(f.degree() - 1) / f.LC()
+
+    def _latex(self, printer: Any) -> str:
+        (root,), term = self.fun.args
+        where = f"{printer._print(root)}: \\, {printer._print(self.expr.xreplace({self.poly.gen: root}))} = 0"
+        return rf"\sum_{{{where}}} {printer.parenthesize(term, PRECEDENCE['Add'])}"
 
     @property
     def is_number(self) -> bool:

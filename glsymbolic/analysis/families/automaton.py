@@ -1,0 +1,181 @@
+"""A family as the smallest automaton that reads the components' states from x1 to xn."""
+
+from __future__ import annotations
+
+import functools
+import operator
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from glsymbolic.analysis.families.notation import Call, N, Tree
+from glsymbolic.errors import TooLargeError
+
+MAX_STATES = 1_500
+MAX_SHORTFALL = 40  # the c of a run or a window of n - c
+_MAX_EXPLORED = 30_000  # states, before equal ones are merged
+_OPERATORS = {"and": operator.and_, "or": operator.or_, "xor": operator.xor}
+_FOUND = -1  # the state of a search that has succeeded
+
+_State = TypeVar("_State", bound=Hashable)
+
+
+class Automaton(NamedTuple):
+    """For each state: the next one after a working and after a failed component, and whether the condition is true.
+
+    It starts in state 0.
+    """
+
+    working: tuple[int, ...]
+    failed: tuple[int, ...]
+    accepts: tuple[bool, ...]
+
+    @property
+    def size(self) -> int:
+        return len(self.accepts)
+
+    def negated(self) -> Automaton:
+        return self._replace(accepts=tuple(not accepts for accepts in self.accepts))
+
+    def swapped(self) -> Automaton:
+        """The same question about the components in the other state."""
+        return Automaton(self.failed, self.working, self.accepts)
+
+
+def automaton_of(tree: Tree) -> Automaton:
+    if isinstance(tree, Call):
+        return _on_failures(tree) if tree.failed else _on_failures(tree).swapped()
+    parts = map(automaton_of, dict.fromkeys(tree.parts) if tree.operator != "xor" else tree.parts)
+    if tree.operator == "not":
+        return next(parts).negated()
+    return functools.reduce(functools.partial(_product, _OPERATORS[tree.operator]), parts)
+
+
+def _on_failures(call: Call) -> Automaton:
+    level = call.level
+    match call.name:
+        case "atleast":
+            return _count(int(N - level) + 1).swapped().negated() if level.has(N) else _count(int(level))
+        case "atmost":
+            return _on_failures(call._replace(name="atleast", level=level + 1)).negated()
+        case "exactly":
+            return _product(operator.and_, *(_on_failures(call._replace(name=name)) for name in ("atleast", "atmost")))
+        case "circular" if level.has(N):
+            return _product(operator.or_, _on_failures(call._replace(name="consecutive")), _one_gap(int(N - level)))
+        case "circular":
+            return _ring(int(level))
+    window = level if call.window is None else call.window
+    if not window.has(N):
+        return _window(int(level), int(window))
+    if not level.has(N):
+        return _long_window(int(N - window), 0, lambda hits, hit: min(hits + hit, int(level)), int(level))
+    # The score is how many more working components the window may hold.
+    return _long_window(int(N - window), int(window - level), lambda spare, hit: max(spare - (not hit), -1), 0)
+
+
+def _count(k: int) -> Automaton:
+    """At least k failures."""
+    _check_size(k + 1, MAX_STATES)
+    return _explored(0, lambda count, hit: min(count + hit, k), lambda count: count == k)
+
+
+def _window(k: int, window: int) -> Automaton:
+    """k failures among some ``window`` neighbours. A state has a bit for each recent component, the last lowest."""
+    _check_size(window + (k > 1), MAX_STATES)
+
+    def step(recent: int, hit: bool) -> int:
+        if recent == _FOUND or recent.bit_count() + hit == k:
+            return _FOUND
+        recent = recent << 1 | hit
+        while recent.bit_length() - recent.bit_count() > window - k:  # too many work since the oldest failure
+            recent ^= 1 << recent.bit_length() - 1
+        return recent
+
+    return _explored(0, step, lambda recent: recent == _FOUND)
+
+
+def _ring(k: int) -> Automaton:
+    """k failures in a row on a ring. A state is the length of the first run, once that has ended, and of the last."""
+
+    def step(runs: tuple[int | None, int], hit: bool) -> tuple[int | None, int]:
+        first, last = runs
+        if last + hit >= k:
+            return 0, k
+        return (first, last + 1) if hit else (last if first is None else first, 0)
+
+    return _explored((None, 0), step, lambda runs: (runs[0] or 0) + runs[1] >= k)
+
+
+def _one_gap(length: int) -> Automaton:
+    """All that work lie among some ``length`` neighbours. A state counts the components since the first that works."""
+
+    def step(span: int | None, hit: bool) -> int | None:
+        if span is None or (span == length and not hit):
+            return None
+        return min(span + 1, length) if span or not hit else 0
+
+    return _explored(0, step, lambda span: span is not None)
+
+
+def _long_window(outside: int, score: int, advance: Callable[[int, bool], int], enough: int) -> Automaton:
+    """Some window that leaves out ``outside`` components ends with a score of ``enough`` or more.
+
+    A state has the score of each window that has begun, and a bit for each number of components that a good window
+    that has ended leaves out so far.
+    """
+    if outside > MAX_SHORTFALL:
+        raise TooLargeError(f"a run or a window may fall short of n by {MAX_SHORTFALL} at most, got n - {outside:,}")
+
+    def ended(scores: tuple[int, ...]) -> int:
+        return sum((each >= enough) << skipped for skipped, each in enumerate(scores))
+
+    def step(state: tuple[tuple[int, ...], int], hit: bool) -> tuple[tuple[int, ...], int]:
+        scores = (*(advance(each, hit) for each in state[0]), score)[: outside + 1]
+        return scores, (state[1] << 1 | ended(scores)) % (2 << outside)
+
+    return _explored(((score,), ended((score,))), step, lambda state: bool(state[1] >> outside))
+
+
+def _product(combine: Callable[[bool, bool], bool], a: Automaton, b: Automaton) -> Automaton:
+    def step(pair: tuple[int, int], hit: bool) -> tuple[int, int]:
+        return (a.failed[pair[0]], b.failed[pair[1]]) if hit else (a.working[pair[0]], b.working[pair[1]])
+
+    return _explored((0, 0), step, lambda pair: combine(a.accepts[pair[0]], b.accepts[pair[1]]))
+
+
+def _explored(first: Any, step: Callable[[_State, bool], _State], accepts: Callable[[_State], bool]) -> Automaton:
+    """The smallest automaton for the states that ``step(state, failed)`` leads to."""
+    states, index = [first], {first: 0}
+    moves: tuple[list[int], list[int]] = [], []
+    for state in states:
+        for hit in (False, True):
+            target = step(state, hit)
+            if target not in index:
+                index[target] = len(states)
+                states.append(target)
+            moves[hit].append(index[target])
+        _check_size(len(states), _MAX_EXPLORED)
+    return _smallest(np.array(moves[0]), np.array(moves[1]), np.array([accepts(state) for state in states]))
+
+
+def _smallest(working: np.ndarray, failed: np.ndarray, accepts: np.ndarray) -> Automaton:
+    """Moore's method: split the states into blocks, until no component tells two states of a block apart."""
+    blocks, count = accepts.astype(np.int64), 0
+    while True:
+        keys = (blocks * (MAX_STATES + 1) + blocks[working]) * (MAX_STATES + 1) + blocks[failed]
+        _, firsts, blocks = np.unique(keys, return_index=True, return_inverse=True)
+        _check_size(len(firsts), MAX_STATES)
+        if len(firsts) == count:
+            break
+        count = len(firsts)
+    blocks, firsts = firsts.argsort().argsort()[blocks], np.sort(firsts)
+    return Automaton(*(tuple(each[firsts].tolist()) for each in (blocks[working], blocks[failed], accepts)))
+
+
+def _check_size(states: int, limit: int) -> None:
+    if states > limit:
+        raise TooLargeError(
+            f"this family's automaton needs more than {MAX_STATES:,} states, or {_MAX_EXPLORED:,} before equal ones "
+            "are merged; use smaller levels and windows, or ask probability for one n at a time"
+        )

@@ -1,0 +1,151 @@
+"""The probability for one n, and the largest n that meets a limit, from powers of the transfer matrix.
+
+The transfer matrix holds the chance of each move of the automaton. Nothing is ever subtracted from 1.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
+from itertools import islice
+from typing import Any
+
+import flint
+import numpy as np
+import sympy
+
+from glsymbolic.analysis.families.automaton import Automaton
+from glsymbolic.errors import AccuracyWarning, InputError, TooLargeError, shown
+from glsymbolic.values import Floats
+
+MAX_SIZE = 10**30
+MAX_DEGREE = 2_000  # the n of a polynomial
+MAX_EXACT_WORK = 2 * 10**11  # bits added up
+MAX_SEARCH_WORK = 3 * 10**9  # products of two numbers
+_BITS = 256  # enough to tell n from n + 1 up to MAX_SIZE, after n roundings
+_FLOOR = 1e-275  # what underflows in MAX_SIZE steps adds up to less
+
+
+def terms(automaton: Automaton, p: Any, q: Any) -> Iterator[Any]:
+    """P(0), P(1), …, in the arithmetic of ``p`` and ``q``."""
+    chances = [p * 0 + int(accepts) for accepts in automaton.accepts]
+    while True:
+        yield chances[0]
+        chances = [p * chances[i] + q * chances[j] for i, j in zip(automaton.working, automaton.failed, strict=True)]
+
+
+def exact_value(automaton: Automaton, n: int, p: sympy.Expr, q: sympy.Expr) -> sympy.Expr:
+    """A fraction, or else a polynomial in whichever of ``p`` and ``q`` is the simpler."""
+    bits = n * int(q.q).bit_length() if q.is_Rational else 2 * n * n
+    if automaton.size * n * (bits + 10_000) > MAX_EXACT_WORK or (n > MAX_DEGREE and not q.is_Rational):
+        raise TooLargeError(f"the exact value for n = {n:,} is too long; give the data as floats, or use .formula")
+    if q.is_Rational:
+        whole = next(islice(terms(automaton, flint.fmpz(q.q - q.p), flint.fmpz(q.p)), n, None))
+        value = flint.fmpq(whole, flint.fmpz(q.q) ** n)
+        return sympy.Rational.from_coprime_ints(int(value.p), int(value.q))
+    if sympy.count_ops(p) < sympy.count_ops(q):
+        automaton, q = automaton.swapped(), p
+    x = flint.fmpz_poly([0, 1])
+    polynomial = next(islice(terms(automaton, 1 - x, x), n, None))
+    return sympy.Add(*(int(number) * q**power for power, number in enumerate(polynomial.coeffs()) if number))
+
+
+def float_values(automaton: Automaton, sizes: Sequence[int], p: float, q: float) -> Floats:
+    """P(n) for each of ``sizes``."""
+    matrix = np.zeros((automaton.size, automaton.size))
+    for chance, targets in ((p, automaton.working), (q, automaton.failed)):
+        matrix[range(automaton.size), targets] += chance
+    # Rows are brought back to a sum of 1, or the rounding error would double with every squaring.
+    values = _powered(matrix, automaton.accepts, sizes, lambda rows: rows / rows.sum(axis=1, keepdims=True))
+    tiny = [n for n, value in zip(sizes, values, strict=True) if value < _FLOOR]
+    if tiny and _powered(np.sign(matrix), automaton.accepts, tiny, np.sign).any():
+        message = f"a probability is below {_FLOOR}, where floats lose digits and then read 0"
+        warnings.warn(f"{message}; with fractions there is no such floor", AccuracyWarning, stacklevel=3)
+    return np.minimum(values, 1)
+
+
+def _powered(matrix: Floats, accepts: Sequence[bool], sizes: Sequence[int], tidy: Callable[[Any], Floats]) -> Floats:
+    """Square the matrix again and again; each size takes the powers of its binary digits."""
+    rows = np.zeros((len(sizes), len(matrix)))
+    rows[:, 0] = 1
+    with np.errstate(under="ignore"):
+        for place in range(max(sizes, default=0).bit_length()):
+            matrix = tidy(matrix @ matrix) if place else matrix
+            chosen = [i for i, n in enumerate(sizes) if n >> place & 1]
+            rows[chosen] = tidy(rows[chosen] @ matrix)
+    return rows @ np.array(accepts, dtype=float)
+
+
+def largest_size(automaton: Automaton, start: int, p: Fraction, q: Fraction, limit: Fraction) -> int:
+    """The largest n with P(n) ≤ ``limit``. P need not rise with n."""
+    with flint.ctx.workprec(_BITS):
+        return _Search(automaton, p, q, limit).largest(start)
+
+
+class _Search:
+    """Halves ranges of sizes, and drops a range in which a lower bound on P is above the limit.
+
+    It works in balls, which are numbers with a proven error. A probability that cannot be told from the limit meets it.
+    """
+
+    def __init__(self, automaton: Automaton, p: Fraction, q: Fraction, limit: Fraction) -> None:
+        self.size, self.work = automaton.size, 0
+        self.limit, *chances = (flint.arb(flint.fmpq(*x.as_integer_ratio())) for x in (limit, p, q))
+        matrix = flint.arb_mat(self.size, self.size)
+        moves = [targets for chance, targets in ((p, automaton.working), (q, automaton.failed)) if chance]
+        for chance, targets in zip(chances, (automaton.working, automaton.failed), strict=True):
+            for i, j in enumerate(targets):
+                matrix[i, j] += chance
+        self.first = flint.arb_mat([[int(i == 0) for i in range(self.size)]])
+        self.powers = [matrix]  # the matrix to the power 2**j
+        self.lowest = [self.column(automaton.accepts)]  # from each state, the least P over the next 2**j sizes
+        self.true = self.column(_settled(automaton.accepts, moves))
+        self.maybe = self.column([not x for x in _settled(automaton.negated().accepts, moves)])
+
+    def column(self, chosen: Sequence[bool]) -> flint.arb_mat:
+        return flint.arb_mat([[int(each)] for each in chosen])
+
+    def times(self, a: flint.arb_mat, b: flint.arb_mat) -> flint.arb_mat:
+        self.work += a.nrows() * a.ncols() * b.ncols() + 20_000
+        if self.work > MAX_SEARCH_WORK or 20 * self.size**3 > MAX_SEARCH_WORK:
+            raise TooLargeError(
+                f"the search in an automaton of {self.size:,} states needs more than {MAX_SEARCH_WORK:,} steps; "
+                "try sizes with .at, or look at .draw"
+            )
+        return a * b
+
+    def is_above(self, row: flint.arb_mat, column: flint.arb_mat) -> bool:
+        return bool(self.times(row, column)[0, 0] > self.limit)
+
+    def largest(self, start: int) -> int:
+        # Double n until the condition is settled enough: for good, P is at least `true` and at most `maybe`.
+        while not self.is_above(row := self.times(self.first, self.powers[-1]), self.true):
+            if not self.is_above(row, self.maybe):
+                raise InputError(
+                    "every large n meets the limit, so none is the largest; the limit is on the probability that the "
+                    "family's condition is true, so write the condition for failure"
+                )
+            if 2 ** len(self.powers) > 2 * MAX_SIZE:
+                raise TooLargeError(f"the limit is still met, or not yet missed for good, at n = {MAX_SIZE:.0e}")
+            later = self.times(self.powers[-1], self.lowest[-1]).entries()
+            self.lowest.append(
+                flint.arb_mat([[a.min(b)] for a, b in zip(self.lowest[-1].entries(), later, strict=True)])
+            )
+            self.powers.append(self.times(self.powers[-1], self.powers[-1]))
+        ranges = [(0, len(self.powers) - 1, self.first)]  # 2**j sizes from n on, and the states' chances at n
+        while ranges:
+            n, j, row = ranges.pop()
+            if n + 2**j > start and not self.is_above(row, self.lowest[j]):
+                if j == 0:
+                    return n
+                ranges += [(n, j - 1, row), (n + 2 ** (j - 1), j - 1, self.times(row, self.powers[j - 1]))]
+        raise InputError(f"no n from {start:,} on meets the limit {shown(float(self.limit))}")
+
+
+def _settled(accepts: Sequence[bool], moves: list[tuple[int, ...]]) -> list[bool]:
+    """The accepting states that lead to no others."""
+    settled, before = list(accepts), None
+    while settled != before:
+        before, settled = settled, [each and all(settled[to[i]] for to in moves) for i, each in enumerate(settled)]
+    return settled
