@@ -131,9 +131,3 @@ def group_latex(name: str, given: Mapping[str, Scalar], figures: Sequence[Figure
         for key, *values in figures
     ]
     return [parameters, rich.array(rows, ["figure", "exact", "simplified", "band"])]
-
-
-def reconfigurable_html(system: Any) -> str:
-    from glsymbolic.safety.reconfigurable_views import reconfigurable_html
-
-    return reconfigurable_html(system._terms, system.required, system.safety_need, system.inclusive)

@@ -1,93 +1,175 @@
-"""Mean time to failure."""
+"""The mean time to a system's first failure."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
-import numpy as np
 import sympy
 
+from glsymbolic.analysis.chains.system_chain import chain_of
 from glsymbolic.analysis.conditions.monotonicity import require_monotone
-from glsymbolic.analysis.problem import problem
-from glsymbolic.components.data import ComponentData, Components, PerComponent, resolve
+from glsymbolic.analysis.measures import quadrature
+from glsymbolic.analysis.measures.antiderivatives import TIME, probability_integral
+from glsymbolic.analysis.measures.average import mean_probability
+from glsymbolic.analysis.measures.system import laws_read, point_by_point, without_constants
+from glsymbolic.analysis.probability import exact_probability
+from glsymbolic.analysis.problem import checked_limit, over_events, problem
+from glsymbolic.components.common import CommonCause
+from glsymbolic.components.data import ComponentData, Laws, PerComponent, names_in
+from glsymbolic.components.law import Law
+from glsymbolic.components.laws import Exponential
+from glsymbolic.components.names import Components
 from glsymbolic.diagram.curves import curve
-from glsymbolic.diagram.plan import Plan, plan
-from glsymbolic.errors import InputError, TooLargeError
-from glsymbolic.logic.operands import ConditionLike
+from glsymbolic.diagram.plan import plan
+from glsymbolic.errors import InputError, TooLargeError, shown
+from glsymbolic.logic.circuit import Circuit
+from glsymbolic.logic.compiler import compile_condition
+from glsymbolic.logic.operands import ConditionLike, as_condition
 from glsymbolic.values import Floats, Value, vanishes
 
+MAX_FIXED = 8
 
-def mttf(fails: ConditionLike, *, rate: PerComponent, failed: Components = ()) -> Value:
-    r"""Mean time to failure of a system that is not repaired, or the mean time left once ``failed`` have failed.
+
+def mttf(
+    fails: ConditionLike,
+    *,
+    rate: PerComponent | None = None,
+    law: Laws | None = None,
+    common: Sequence[CommonCause] = (),
+    failed: Components = (),
+    working: Components = (),
+    node_limit: int | None = None,
+) -> Value:
+    r"""The mean time until a system fails for the first time.
+
+    Give ``rate=`` or ``law=``, and no time. The components in ``failed`` are down at the start, and those in
+    ``working`` never fail. Without repair the result is the area under the reliability:
 
     .. math:: \int_0^\infty (1 - P(\text{fails at } t))\,dt
 
-    Exact for symbols, integers and fractions. For floats the integral is taken numerically, to 12 digits.
+    With repair it comes from the system's Markov chain. Symbols, integers and fractions give a closed form, or an
+    error if none is known. Floats give 10 digits or more.
 
-    >>> lam = sympy.Symbol("lambda", positive=True)
-    >>> mttf("~atleast(2, x1..x3)", rate=lam)
+    >>> from glsymbolic import Repairable
+    >>> lam, mu = sympy.symbols("lambda mu", positive=True)
+    >>> mttf("atleast(2, ~x1..x3)", rate=lam)
     5/(6*lambda)
+    >>> mttf("atleast(2, ~x1..x3)", law=Repairable(lam, mu))
+    (5*lambda + mu)/(6*lambda**2)
     """
-    if rate is None:
-        raise InputError("mttf needs rate=: one failure rate for all components, or a mapping by name")
-    circuit, data = problem(fails, {"rate": rate, "t": 1, "failed": failed}, "fails")
-    if data.kind == "curve":
-        raise InputError("rate must be a number, a symbol or a mapping of those, got an array")
-    require_monotone(circuit, "mttf")
-    works = circuit.negated().restricted(data.known)
-    exact = data.kind == "exact"
-    if works.evaluate([value is not None and vanishes(value) for value in data.values])[0]:
-        return sympy.oo if exact else math.inf
-    if not works.evaluate([True] * len(works.names))[0]:
-        return sympy.S.Zero if exact else 0.0
-    return _exactly(plan(works), data) if exact else _numerically(plan(works), data)
-
-
-def _exactly(works: Plan, data: ComponentData) -> sympy.Expr:
-    """The reliability is a sum of exponentials, each of which integrates to its coefficient over its rate."""
-    from glsymbolic.analysis.formulas.polynomials import Ring
-    from glsymbolic.diagram.exact import MAX_TERMS, Expansion
-
-    t = sympy.Dummy("t")
+    if rate is None and law is None:
+        raise InputError("mttf needs rate= or law=: one for all components, or a mapping by name")
+    limit = checked_limit(node_limit)
+    given = {"rate": rate, "law": law, "t": 1, "common": common, "failed": failed, "working": working}
+    condition = as_condition(fails, "fails", names_in(given) if isinstance(fails, str) else ())
+    circuit, data = problem(condition, given, "fails", conditional=True)
+    if data.evidence:  # the state at the start is known in full, so a failure is no evidence of a common cause
+        data = replace(data, known=data.known | dict.fromkeys(data.evidence, False), evidence=())
+        circuit = over_events(compile_condition(condition), data)
     try:
-        ring = Ring([sympy.exp(-(rate or 0) * t, evaluate=False) if rate else sympy.S.One for rate in data.values])
-        reliability = Expansion(ring.one, effort=10).of_plan(works, ring.elements)
-    except TooLargeError:
-        raise TooLargeError(
-            f"the exact mean time has more than {MAX_TERMS:,} terms, or takes too long; give the rates as floats"
+        require_monotone(circuit, "mttf")
+        monotone = True
+    except InputError:
+        if law is None or circuit.evaluate([True] * len(circuit.names))[0]:
+            raise
+        monotone = False
+    # A component that is down at the start is constant only if it is never repaired.
+    down = [at for at, works in data.known.items() if not works and data.laws[at]._repaired]
+    data = replace(data, known={at: works for at, works in data.known.items() if at not in down})
+    return _mean_time(circuit, data, down, monotone, limit)
+
+
+def _mean_time(circuit: Circuit, data: ComponentData, down: list[int], monotone: bool, node_limit: int) -> Value:
+    if data.kind == "curve":
+        return point_by_point(lambda point: _mean_time(circuit, point, down, monotone, node_limit), data)
+    fails = without_constants(circuit, data)
+    laws = laws_read(fails, data)
+    if (monotone or not laws) and not any(law._repaired for law in laws.values()):
+        return _without_repair(fails.negated(), laws, data, node_limit)
+    if fixed := [at for at, law in laws.items() if not law._timed]:
+        if len(fixed) > MAX_FIXED:
+            raise TooLargeError(
+                f"beside repair or tests, mttf takes {MAX_FIXED} components with a fixed probability at most, since "
+                f"each doubles the work; got {len(fixed):,}"
+            )
+        chances = data.exact()[fixed[0]] if data.kind == "exact" else [x.item(fixed[0]) for x in data.floats()]
+        cases = (replace(data, known=data.known | {fixed[0]: works}) for works in (True, False))
+        times = (_mean_time(fails, case, down, monotone, node_limit) for case in cases)
+        return sum(chance * time for chance, time in zip(chances, times, strict=True))
+    if any(law._tests() for law in laws.values()):
+        return _with_tests(fails, laws, data, down, monotone, node_limit)
+    return _from_the_chain(fails, laws, data, down)
+
+
+def _from_the_chain(fails: Circuit, laws: Mapping[int, Law], data: ComponentData, down: list[int]) -> Value:
+    fails, known = fails.on_only(list(laws)), {i: False for i, at in enumerate(laws) if at in down}
+    read = replace(data, names=fails.names, laws=list(laws.values()), known=known, causes={})
+    try:
+        chain = chain_of(fails, read, stop_when_down=True)
+    except InputError as error:
+        raise InputError(
+            f"with repair, or a condition that is not monotone, mttf solves a chain, and {error}"
         ) from None
-    rates = [(coefficient, -ring.exponent(powers).xreplace({t: 1})) for powers, coefficient in ring.terms(reliability)]
-    return sympy.Add(*(coefficient / sympy.factor_terms(rate) for coefficient, rate in rates))
+    return chain.mean_time_to(chain.down, chain.start) if chain.down else _never(data)
 
 
-def _numerically(works: Plan, data: ComponentData) -> float:
-    """The trapezoid rule in log t, which converges exponentially on a sum of exponentials."""
-    rates = [value or 0.0 for value in data.values]
-    slowest, total = min(rate for rate in rates if rate), math.fsum(rates)
-    if not 1e-280 < slowest <= total < 1e280:
-        raise InputError(f"rates must lie between 1e-280 and 1e280 in floats, got {slowest}; give them as fractions")
-    # The mean is at least 1/total, and what lies outside these ends is below 1e-16 of that.
-    start = math.log(1e-16 / total)
-    stop = math.log((40 + math.log(len(rates)) + math.log(total) - math.log(slowest)) / slowest)
+def _never(data: ComponentData) -> Value:
+    return sympy.oo if data.kind == "exact" else math.inf
 
-    # The reliability only falls, so it need not be worked out again where it has been seen to be 1, or nothing.
-    whole_until, nothing_from = -math.inf, math.inf
 
-    def area(logs: Floats) -> float:
-        nonlocal whole_until, nothing_from
-        times, reliability = np.exp(logs), (logs <= whole_until).astype(float)
-        between = (logs > whole_until) & (logs < nothing_from)
-        at_times = resolve(data.names, {"rate": dict(zip(data.names, rates, strict=True)), "t": times[between]})
-        reliability[between] = curve(works, int(between.sum()), at_times.curve)
-        whole_until = logs[reliability > 1 - 1e-14].max(initial=whole_until)
-        nothing_from = logs[reliability < 1e-16 / total / math.exp(stop)].min(initial=nothing_from)
-        return math.fsum(reliability * times)
+def _without_repair(works: Circuit, laws: Mapping[int, Law], data: ComponentData, node_limit: int) -> Value:
+    exact = data.kind == "exact"
 
-    step = 1.0
-    value = step * area(np.arange(start, stop, step))
-    for _ in range(14):
-        previous, value = value, (value + step * area(np.arange(start + step / 2, stop, step))) / 2
-        step /= 2
-        if abs(value - previous) <= 1e-12 * value:
-            return value
-    raise TooLargeError("the integral does not settle to 12 digits; give the rates as fractions")
+    def can_work(time: Value) -> bool:
+        then = data.at(time if exact else float(time))
+        return works.evaluate([not vanishes(p) for p, _ in then.exact()] if exact else (then.floats()[0] > 0).tolist())[
+            0
+        ]
+
+    if can_work(sympy.oo):
+        return _never(data)
+    if not can_work(sympy.S.Zero):
+        return sympy.S.Zero if exact else 0.0
+    steps, distinct = plan(works, node_limit), set(laws.values())
+    if exact:
+        formulas = {law: law._exact(TIME)[0] for law in distinct}
+        return probability_integral(steps, {at: formulas[law] for at, law in laws.items()}, sympy.S.Zero, sympy.oo)
+    smooth_from = max([0.0, *(time for law in distinct for time in law._corners())])
+    early = smooth_from and smooth_from * float(mean_probability(works, data.at(smooth_from), node_limit))
+    scales = [scale for law in distinct for scale in law._scales()] or [1.0]
+    shortest, longest = min(scales) / len(laws), max(scales)
+    if not 1e-280 < shortest <= longest < 1e280:
+        raise InputError("rates and times must lie between 1e-280 and 1e280 in floats; give them as fractions")
+
+    def reliability(times: Floats) -> Floats:
+        return curve(steps, len(times), data.at(smooth_from + times).curve)
+
+    return early + quadrature.for_ever(reliability, shortest, 50 * longest, early)
+
+
+def _with_tests(
+    fails: Circuit, laws: Mapping[int, Law], data: ComponentData, down: list[int], monotone: bool, node_limit: int
+) -> Value:
+    """A test of every component makes the system as new, so it lasts a geometric number of intervals."""
+    tested, (first, interval) = next((at, tests) for at, law in laws.items() if (tests := law._tests()))
+    for at, law in laws.items():
+        if law._tests() != (first, interval) or not monotone:
+            raise InputError(
+                "with proof tests, mttf is given only for a monotone system whose components are all tested at the "
+                f"same times, got {shown(laws[tested], 90)} and, for {shown(data.names[at])}, {shown(law, 90)}; "
+                "average() and frequency() have no such limit"
+            )
+    untested = data.with_laws(lambda law: Exponential._of(rate=law._parameters["rate"]) if law._tests() else law)
+    works, at_first = fails.negated(), fails.negated().restricted(dict.fromkeys(down, False))
+    survives = exact_probability(at_first, untested.at(first), node_limit)
+    before = first * mean_probability(at_first, untested.at(first), node_limit)
+    if vanishes(survives):
+        return before
+    ends = exact_probability(fails, untested.at(interval), node_limit)
+    if vanishes(ends):
+        return _never(data)
+    if first == interval and not down:
+        return before / ends
+    return before + survives * interval * mean_probability(works, untested.at(interval), node_limit) / ends

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from glsymbolic.errors import InputError, TooLargeError
+from glsymbolic.errors import GLError, InputError
 
 _NOISE = 1e-9  # a relative change that is too small to count as a fall
 _MARGIN = 1e-12  # kept below the limit, for the rounding of the measure itself
@@ -40,11 +40,11 @@ def largest_within(
     for value in grid:
         try:
             seen[value] = measure(value)
-        except TooLargeError as error:  # such as an interval so short that its tests cannot be counted
+        except GLError as error:  # at the far ends, such as an interval so short that its tests cannot be counted
             refusals.append((value, error))
     if not any(found <= limit for found in seen.values()):
         if refusals:
-            raise refusals[-1][1]
+            raise refusals[len(refusals) // 2][1]
         raise NeverMetError(
             f"no value of {name} meets the limit {limit:.7g}: the least {quantity} is {min(seen.values()):.7g}"
         )

@@ -1,0 +1,107 @@
+"""Integrals of a probability over time, in floats.
+
+Both are the trapezoid rule, after a change of variable that makes it converge exponentially: tanh-sinh (Takahasi and
+Mori) over a stretch, and the logarithm over all the time that follows. Either crowds its points towards the start,
+where a stiff rate does all its work. scipy's rules would ask for one stretch at a time, and every call costs a pass
+over the diagram.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from glsymbolic.diagram.arrays import Indices
+from glsymbolic.errors import InputError, TooLargeError
+from glsymbolic.values import Floats
+
+_TOLERANCE = 1e-12
+_NEGLIGIBLE = 1e-16
+_MOST_HALVINGS = 14
+_MOST_POINTS, _POINTS_AT_ONCE = 50_000_000, 1 << 17
+_LARGEST_LOG = 700.0
+
+
+def over_stretches(
+    values: Callable[[Indices, Floats], Floats], lengths: Floats, *, from_the_instant: bool, least_halvings: int = 0
+) -> Floats:
+    """The integral over each stretch of ``values(stretch, time since its start)``.
+
+    The first 1e-22 of a stretch is left out, unless the values may be far higher there: ``from_the_instant``.
+    Every running total of the results has 12 digits.
+    """
+    start, stop, step = -6.0 if from_the_instant else -3.5, 3.3, 0.25
+
+    def sums(stretches: Indices, nodes: Floats) -> Floats:
+        exponent = np.pi * np.sinh(nodes)
+        share = 1 / (1 + np.exp(-exponent))
+        weights = np.pi * np.cosh(nodes) * share / (1 + np.exp(exponent))
+        found = []
+        for part in np.array_split(stretches, -(-len(stretches) * len(nodes) // _POINTS_AT_ONCE)):
+            times = np.outer(lengths[part], share)
+            found.append(values(part.repeat(len(nodes)), times.ravel()).reshape(times.shape) @ weights)
+        return np.concatenate(found) * lengths[stretches]
+
+    unsettled = np.arange(len(lengths))
+    areas = step * sums(unsettled, np.arange(start, stop, step))
+    for halvings in range(1, _MOST_HALVINGS + 1):
+        nodes = np.arange(start + step / 2, stop, step)
+        if len(unsettled) * len(nodes) > _MOST_POINTS:
+            break
+        before = areas[unsettled]
+        areas[unsettled] = (before + step * sums(unsettled, nodes)) / 2
+        step /= 2
+        allowed = _TOLERANCE * np.maximum(areas, areas.cumsum() / len(areas)) + 1e-305 * lengths
+        if halvings >= least_halvings:
+            unsettled = unsettled[~(abs(areas[unsettled] - before) <= allowed[unsettled])]
+        if not unsettled.size:
+            return areas
+    raise _unsettled()
+
+
+def for_ever(reliability: Callable[[Floats], Floats], shortest: float, longest: float, besides: float) -> float:
+    """The integral from 0 on of a function that only falls, mostly between the times ``shortest`` and ``longest``.
+
+    It has 12 digits once ``besides`` is added to it.
+    """
+    # The function need not be worked out again where it has been seen to be 1.
+    whole_until = -math.inf
+
+    def terms(logs: Floats) -> Floats:
+        nonlocal whole_until
+        times, values = np.exp(logs), (logs <= whole_until).astype(float)
+        values[logs > whole_until] = reliability(times[logs > whole_until])
+        whole_until = logs[values > 1 - 1e-14].max(initial=whole_until)
+        return values * times
+
+    logs = np.arange(math.log(_NEGLIGIBLE * shortest), math.log(longest) + 1)
+    found = terms(logs)
+    while True:
+        small = _NEGLIGIBLE * (found.sum() + besides)
+        early, late = math.exp(logs[0]) > 100 * small and logs[0] > -_LARGEST_LOG, found[-1] > small
+        if not (early or late):
+            break
+        if late and logs[-1] > _LARGEST_LOG:
+            raise InputError("the reliability falls so slowly that the mean time is infinite, or beyond floats")
+        reach = np.arange(1.0, 2 + len(logs) // 16)
+        more = logs[-1] + reach[logs[-1] + reach < _LARGEST_LOG + 2] if late else logs[0] - reach[::-1]
+        logs, found = (np.concatenate(pair[:: 1 if late else -1]) for pair in ((logs, more), (found, terms(more))))
+    start, stop, step, value = logs[0], logs[-1], 1.0, math.fsum(found)
+    for _ in range(_MOST_HALVINGS):
+        stop = min(stop, logs[found > small / 100].max(initial=start) + 2 * step)  # nothing after it counts
+        logs = np.arange(start + step / 2, stop, step)
+        found = terms(logs)
+        previous, value = value, (value + step * math.fsum(found)) / 2
+        step /= 2
+        if abs(value - previous) <= _TOLERANCE * (value + besides):
+            return value
+    raise _unsettled()
+
+
+def _unsettled() -> TooLargeError:
+    return TooLargeError(
+        "the integral does not settle to 12 digits, as some law is too abrupt or too rough; give the data as "
+        "fractions, or that law as a Lifetime with a Piecewise formula"
+    )
