@@ -25,6 +25,7 @@ from .analysis.formulas.derivation import Derivation as Derivation
 from .analysis.formulas.derivation import derivation as derivation
 from .analysis.formulas.layers import survival_signature as survival_signature
 from .analysis.formulas.typesetting import latex as latex
+from .analysis.measures.average import average as average
 from .analysis.measures.mttf import mttf as mttf
 from .analysis.probability import probability as probability
 from .analysis.uncertainty.propagation import uncertainty as uncertainty
