@@ -1,0 +1,86 @@
+"""A module cut into parts that meet in few places, which is known as a tree decomposition.
+
+The module is seen as a graph with an edge from each gate to each of its inputs. Its vertices are taken out one at a
+time, and the neighbours of each are joined to each other. Few neighbours mean little to remember at that point.
+"""
+
+from __future__ import annotations
+
+import heapq
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import TypeAlias
+
+from glsymbolic.diagram.modules import Module
+
+Graph: TypeAlias = dict[int, set[int]]
+# The vertices in the order of their removal, each with the neighbours that it had then.
+Elimination: TypeAlias = dict[int, set[int]]
+
+_MOST_NEIGHBOURS = 64
+_MOST_WORK = 30_000_000  # pairs of neighbours looked at: about a second
+
+
+def graph_of(module: Module) -> Graph:
+    return joined((node, x >> 1) for node, gate in module.gates.items() for x in gate.inputs if x > 1)
+
+
+def joined(edges: Iterable[tuple[int, int]]) -> Graph:
+    graph: Graph = defaultdict(set)
+    for u, v in edges:
+        graph[u].add(v)
+        graph[v].add(u)
+    return graph
+
+
+def eliminated(graph: Graph) -> Elimination | None:
+    """Take out, each time, the vertex whose neighbours lack the fewest edges. None for too large or dense a graph.
+
+    The graph is used up.
+    """
+    work = 0
+
+    def score(vertex: int) -> tuple[int, int, int]:
+        nonlocal work
+        around = graph[vertex]
+        degree = len(around)
+        if degree > _MOST_NEIGHBOURS:
+            return degree * degree, degree, vertex
+        work += 50 + degree * degree
+        return degree * (degree - 1) - sum([len(around & graph[other]) for other in around]), degree, vertex
+
+    scores = {vertex: score(vertex) for vertex in graph}
+    queue = sorted(scores.values())
+    removed: Elimination = {}
+    while queue:
+        *_, degree, vertex = entry = heapq.heappop(queue)
+        if vertex in removed or scores[vertex] is not entry:
+            continue
+        if degree > _MOST_NEIGHBOURS or work > _MOST_WORK:
+            return None
+        removed[vertex] = around = graph.pop(vertex)
+        for other in around:
+            graph[other] |= around
+            graph[other] -= {vertex, other}
+        for other in around:
+            scores[other] = score(other)
+            heapq.heappush(queue, scores[other])
+    return removed
+
+
+def top_down(removed: Elimination, *, small_first: bool) -> list[int]:
+    """Every vertex before the parts that it separates, and each of those parts in one piece.
+
+    After Huang and Darwiche, "Using DPLL for efficient OBDD construction".
+    """
+    place = {vertex: at for at, vertex in enumerate(removed)}
+    below: dict[int | None, list[int]] = defaultdict(list)
+    size: dict[int, int] = {}
+    for vertex, around in removed.items():
+        size[vertex] = 1 + sum([size[part] for part in below[vertex]])
+        below[min(around, key=place.__getitem__, default=None)].append(vertex)
+    order, pending = [], below[None]
+    while pending:
+        order.append(pending.pop())
+        pending += reversed(sorted(below[order[-1]], key=size.__getitem__, reverse=not small_first))
+    return order
