@@ -9,6 +9,7 @@ from concurrent.futures import Executor
 from typing import Any, Literal, Unpack, get_args
 
 from glsymbolic.analysis.estimation import settling
+from glsymbolic.analysis.evidence import evidence_chance
 from glsymbolic.analysis.probability import float_probability
 from glsymbolic.analysis.problem import checked_limit, problem
 from glsymbolic.components.data import ComponentData, Data
@@ -74,7 +75,7 @@ def estimate(
         gamma = positive.number(gamma, "gamma")
     goal, seed = _goal(samples, rel_error), checked_seed(seed)
     pool = _workers(workers, executor)
-    circuit, given = problem(condition, data)
+    circuit, given = problem(condition, data, conditional=True)
     settling.require_numbers(given, _ADVICE)
     return _sampled(circuit, given, method, goal, seed, pool, gamma=gamma)
 
@@ -103,7 +104,7 @@ def assess(
     """
     limit, goal, seed = checked_limit(node_limit), _goal(samples, rel_error), checked_seed(seed)
     pool = _workers(workers, executor)
-    circuit, given = problem(condition, data)
+    circuit, given = problem(condition, data, conditional=True)
     settling.require_numbers(given, _ADVICE)
     return _exact(circuit, given, limit) or _sampled(circuit, given, "auto", goal, seed, pool, refused_at=limit)
 
@@ -113,7 +114,16 @@ def _exact(circuit: Circuit, data: ComponentData, node_limit: int) -> Estimate |
         value, underflowed = float_probability(circuit, data, node_limit)
     except TooLargeError:
         return None
-    return Estimate(value, 0.0, *((0.0, 1e-300) if underflowed else (value, value)), 0, "exact")
+    summary = Summary(value, 0.0, *((0.0, 1e-300) if underflowed else (value, value)))
+    return Estimate(*_given(summary, evidence_chance(data)), 0, "exact")
+
+
+def _given(joint: Summary, evidence: float) -> Summary:
+    """From the probability of a condition together with some evidence, that of the condition given the evidence."""
+    if evidence == 1:
+        return joint
+    value, std_error, low, high = (figure / evidence for figure in joint)
+    return Summary(min(value, 1.0), std_error, min(low, 1.0), min(high, 1.0))
 
 
 def _sampled(
@@ -128,6 +138,7 @@ def _sampled(
     refused_at: int | None = None,
 ) -> Estimate:
     """``refused_at`` is the node limit at which the whole diagram has been tried already."""
+    evidence = evidence_chance(data)
     circuit, p, q = settling.uncertain_part(circuit, *settling.sampled_chances(data), drop_idle=method == "auto")
     if circuit.root <= TRUE:
         value = float(circuit.root)
@@ -149,6 +160,7 @@ def _sampled(
     else:
         high = settled.value + system.mass_from(settled.layers)
         rounds = [(spent, Summary.padded(settled.value, 0.0, settled.value, high))]
+    rounds = [(states, _given(seen, evidence)) for states, seen in rounds]
     trace = tuple((states, seen.value, seen.low, seen.high) for states, seen in rounds)
     result = Estimate(*rounds[-1][1], rounds[-1][0], method, seed, gamma, trace)
     if shortfall := _shortfall(result, goal) or _too_few_for_the_layers(scheme, goal):
