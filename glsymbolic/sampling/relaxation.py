@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import TypeAlias, TypeVar
 
 from glsymbolic.logic.circuit import Circuit, Gate, Op
+from glsymbolic.sampling.detours import network_claim
 
 _Claim = TypeVar("_Claim")
 # From a level and (weight, claim) pairs, the claim that the true ones reach the level. A level of 0 claims nothing.
@@ -58,7 +59,7 @@ def _of_gate(gate: Gate, negated: int, inputs: list[_Claim | None], combine: Com
             terms = [(weight, claim) for weight, claim in zip(weights, inputs, strict=True) if claim is not None]
             return combine(sum(weights) - level + 1 if negated else level, terms)
         case Op.CONNECTED:
-            return at_least(1 if negated else max(map(max, gate.detail)), inputs)
+            return network_claim(gate.detail, negated, inputs, at_least)
         case Op.CONSECUTIVE:
             k, circular = gate.detail
             if negated:

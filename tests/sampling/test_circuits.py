@@ -49,8 +49,8 @@ def holds(circuit, failed):
     for op, inputs, detail in circuit.gates:
         bits = [values[x >> 1] ^ (x & 1) for x in inputs]
         if op is Op.CONNECTED:
-            edges = [edge for edge, bit in zip(detail, bits, strict=True) if bit]
-            values.append(is_connected({end for edge in detail for end in edge}, edges))
+            edges = [edge for edge, bit in zip(detail.parts, bits, strict=True) if bit]
+            values.append(is_connected({end for edge in detail.parts for end in edge}, edges))
         elif op is Op.CONSECUTIVE:
             values.append(has_run(bits, *detail))
         elif op is Op.THRESHOLD:
