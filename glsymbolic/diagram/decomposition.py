@@ -82,5 +82,5 @@ def top_down(removed: Elimination, *, small_first: bool) -> list[int]:
     order, pending = [], below[None]
     while pending:
         order.append(pending.pop())
-        pending += reversed(sorted(below[order[-1]], key=size.__getitem__, reverse=not small_first))
+        pending += sorted(below[order[-1]], key=size.__getitem__, reverse=small_first)
     return order
