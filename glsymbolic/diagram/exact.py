@@ -38,8 +38,12 @@ def fraction(plan: Plan, works: Sequence[tuple[int, int]]) -> tuple[int, int]:
     return int(reduced.p), int(reduced.q)
 
 
+class TooLongToSpellError(TooLargeError):
+    """A formula, and not a diagram, is past its limit."""
+
+
 def too_long_to_spell() -> TooLargeError:
-    return TooLargeError(
+    return TooLongToSpellError(
         f"the closed form is too large to spell out (the limit is {MAX_TERMS:,} terms, or a few seconds of algebra); "
         "derivation() gives it in numbered steps, and floats give the number"
     )

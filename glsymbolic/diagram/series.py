@@ -43,11 +43,11 @@ class _Part:
 
 
 class Departures:
-    """A plan, with the order of each variable's chance to depart. Normally all work, unless ``working`` is false."""
+    """A plan, with the order of each variable's chance to depart. ``working`` says which normally work."""
 
-    def __init__(self, plan: Plan, orders: Sequence[int], *, working: bool = True) -> None:
+    def __init__(self, plan: Plan, orders: Sequence[int], working: Sequence[bool]) -> None:
         self._top = plan.root >> 1
-        self._normal = dict(enumerate([False, *[working] * plan.variables]))
+        self._normal = dict(enumerate([False, *working]))
         self._orders = dict(enumerate([NEVER, *orders]))
         self._parts = [self._part(step) for step in plan.steps]
         self._normally_true = self._normal[self._top] ^ bool(plan.root & 1)

@@ -60,10 +60,14 @@ def value_label(value: Any, to_latex: Callable[[Any], str], to_text: Callable[[A
     """A number or a sympy expression, or ``TOO_LONG``, which is found without writing it out."""
     if isinstance(value, float):
         return number_label(value)
-    parts = list(islice(sympy.preorder_traversal(value := sympy.S(value)), _MOST_PARTS + 1))
-    if len(parts) > _MOST_PARTS or any(x.is_Rational and (abs(x.p) + x.q).bit_length() > _MOST_BITS for x in parts):
+    if is_too_long(value := sympy.S(value)):
         return TOO_LONG
     return Label(printable(to_text(value)), to_latex(value))
+
+
+def is_too_long(value: sympy.Basic, most_parts: int = _MOST_PARTS) -> bool:
+    parts = list(islice(sympy.preorder_traversal(value), most_parts + 1))
+    return len(parts) > most_parts or any(x.is_Rational and (abs(x.p) + x.q).bit_length() > _MOST_BITS for x in parts)
 
 
 def broken(latex: str, width: int) -> list[str]:

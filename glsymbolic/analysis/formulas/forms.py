@@ -74,11 +74,18 @@ def _complement_of_layers(plan: Plan, chances: Sequence[ExactPair], most_terms: 
 
 def _factored(plan: Plan, chances: Sequence[ExactPair], most_terms: int, effort: float) -> sympy.Expr:
     most_symbols = MAX_NESTED_SYMBOLS * most_terms // MAX_TERMS
-    formula = nested(plan, [p for p, _ in chances], most_symbols, functools.partial(_module, effort))
+    formula = nested(
+        plan,
+        [p for p, _ in chances],
+        most_symbols,
+        functools.partial(_module, min(most_terms, MAX_TERMS // 10), effort),
+    )
     return formula.xreplace({1 - p: q for p, q in set(chances) if 1 - p != q})  # a law may have a neater q
 
 
-def _module(effort: float, step: Step, parts: list[sympy.Expr], lengths: list[int]) -> tuple[sympy.Expr, int]:
+def _module(
+    most_terms: int, effort: float, step: Step, parts: list[sympy.Expr], lengths: list[int]
+) -> tuple[sympy.Expr, int]:
     """A part that is neither series nor parallel, in the formulas of its inputs, and how many symbols it holds."""
     stand_ins: dict[sympy.Expr, sympy.Dummy] = {}
     sizes: dict[sympy.Expr, int] = {}
@@ -98,7 +105,7 @@ def _module(effort: float, step: Step, parts: list[sympy.Expr], lengths: list[in
     n = len(parts)
     alone = Plan(n, (dataclasses.replace(step, node=n + 1, tests=tuple(map(variable, range(n)))),), variable(n))
     forms = _pivoted, in_layers, _complement_of_layers, _expanded
-    formula = _shortest_of(forms, lambda f: symbols(f) + sympy.count_ops(f), alone, chances, MAX_TERMS // 10, effort)
+    formula = _shortest_of(forms, lambda f: symbols(f) + sympy.count_ops(f), alone, chances, most_terms, effort)
     return formula.xreplace({dummy: part for part, dummy in stand_ins.items()}), symbols(formula)
 
 
@@ -130,8 +137,11 @@ def _pivoted(plan: Plan, chances: Sequence[ExactPair], most_terms: int, effort: 
                 return
         inputs = [place for place, degree in enumerate(chance.degrees()) if degree]
         for place in inputs if len(inputs) <= _MOST_COMPARED else inputs[:1]:
-            yield sum(
+            split = sum(
                 side * write(chance.subs({place: state})) for side, state in zip(chances[place], (1, 0), strict=True)
             )
+            yield split
+        if len({chances[place] for place in inputs}) == 1 < len(inputs):  # like inputs make a short polynomial
+            yield sympy.expand(split)
 
     return write(Expansion(context.constant(1)).of_step(step, context.gens()))

@@ -62,7 +62,7 @@ def layer_counts(steps: Plan, types: Sequence[Any], sizes: Sequence[int], most_t
     if len(sizes) > MAX_GENERATORS:
         raise too_long_to_spell()
     orders = [int(isinstance(kind, int)) for kind in types]
-    views = {working: Departures(steps, orders, working=working) for working in (True, False)}
+    views = {working: Departures(steps, orders, [working] * len(types)) for working in (True, False)}
     if NEVER in (views[True].order, views[False].order):
         return {}
     working = views[False].order >= views[True].order

@@ -1,0 +1,62 @@
+"""The formulas that ``analyze`` prints."""
+
+import math
+
+import pytest
+import sympy as sp
+from oracle import cases, enumerated
+from sympy.functions.combinatorial.numbers import stirling
+
+import glsymbolic as gl
+from glsymbolic.reports.formula import formula_report
+
+
+def report(fails, n, sampled=False, failed=(), **data):
+    study = gl.Study(gl.parse(fails) if isinstance(fails, str) else fails, data, tuple(map(str, gl.processors(n))))
+    return formula_report(study, study._given(failed, ()), sampled=sampled)
+
+
+def value_of(key, values):
+    return float(sp.sympify(values[key]).subs({name: about["value"] for name, about in values["symbols"].items()}))
+
+
+def test_the_printed_formulas_read_back_and_have_their_values():
+    for rng, condition, holds in cases(30):
+        q = {f"x{i}": rng.choice([0.125, 0.125, 0.25, 0.375, 0.0, 1.0]) for i in range(1, 7)}
+        letter, failed = rng.choice("pq"), rng.choice([[], ["x1"]])
+        data = q if letter == "q" else {name: 1 - value for name, value in q.items()}
+        _, values = report(condition, 6, failed=failed, **{letter: data})
+        q |= dict.fromkeys(failed, 1.0)
+        assert value_of("shortest_form", values) == pytest.approx(enumerated(holds, q))
+        assert value_of("leading_term", values) == pytest.approx(values["leading_value"])
+        rare = {name: value if value == 1 else value * 1e-7 for name, value in q.items()}
+        assert values["leading_value"] == pytest.approx(enumerated(holds, rare) * 1e7 ** values["leading_order"], 1e-4)
+
+
+def test_a_thousand_processors_get_both_formulas():
+    lines, values = report("atleast(2, ~x1..x1000)", 1000, rate=1e-6, t=10)
+    assert lines[0] == "Closed form: 1 - (1 - q)**1000 - 1000*q*(1 - q)**999"
+    assert values["leading_term"] == f"{math.comb(1000, 2)}*q**2"
+    assert values["closed_form"] is None
+
+
+def test_laws_and_groups_get_a_symbol_for_each_probability():
+    group = gl.CommonCause(["x1", "x2", "x3"], beta=0.1)
+    lines, values = report("atleast(2, ~x1..x3)", 3, q=0.01, common=[group])
+    assert values["shortest_form"] == "1 - (1 - 3*q1**2 + 2*q1**3)*(1 - q2)"
+    assert lines[-2:] == [
+        "  where q1 = 0.009 for x1, x2, x3, by a cause of its own",
+        "    and q2 = 0.001 for common(x1, x2, x3)",
+    ]
+    _, values = report("~x1 ~x2", 2, law=gl.Repairable(1.0, 99.0), t=math.inf)
+    assert (values["leading_term"], values["symbols"]["q"]["value"]) == ("q**2", 0.01)
+
+
+def test_what_is_left_out_has_a_reason():
+    lines, values = report("atleast(4, ~x1..x100)", 100, q={f"x{i}": i * 1e-6 for i in range(1, 101)})
+    assert "100 components of 100 types" in lines[0]
+    assert "too many products of 4 failures" in values["leading_term_left_out"]
+    assert values["leading_value"] * 1e24 == pytest.approx(int(stirling(101, 97, kind=1)))
+    assert "sampled" in report("~x1", 1, sampled=True, q=0.1)[0][0]
+    group = gl.CommonCause(["x1", "x2"], beta=0.1)
+    assert "common-cause" in report("~x1 ~x2", 2, failed=["x1"], q=0.1, common=[group])[0][0]
