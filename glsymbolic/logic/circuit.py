@@ -220,6 +220,13 @@ class Builder:
         literals = list(range(0, 2 * circuit.first_gate, 2))
         for position, value in (known or {}).items():
             literals[position + 1] = int(value)
+        return self._copy(circuit, literals)
+
+    def include_on(self, circuit: Circuit, variables: Iterable[int]) -> list[int]:
+        """Copy in a circuit on other names, given the literal of each, and return its roots."""
+        return self._copy(circuit, [FALSE, *variables])
+
+    def _copy(self, circuit: Circuit, literals: list[int]) -> list[int]:
         for gate in circuit.gates:
             literals.append(self.like(gate, [literals[i >> 1] ^ (i & 1) for i in gate.inputs]))
         return [literals[root >> 1] ^ (root & 1) for root in circuit.roots]

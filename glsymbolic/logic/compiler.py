@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
 import math
 import operator
 import warnings
@@ -35,12 +37,24 @@ def compile_condition(condition: Condition) -> Circuit:
     return entry[1]
 
 
+def keep_compiled(part: Condition) -> None:
+    """Mark a Named that many conditions hold. It is compiled once, when first needed, and copied into each."""
+    if type(part) is Named and not part.args[1].compiled:
+        part.args[1].compiled = functools.cache(functools.partial(_compile, [part.condition], (), into_kept=True))
+
+
 def compile_conditions(conditions: Sequence[Condition], names: Sequence[str] = ()) -> Circuit:
     """One circuit with a root for each condition, on their variables and any further ``names``."""
     if len(conditions) == 1 and not names and (flat := _of_one_gate(conditions[0])):
         return flat
-    parts = list(postorder(conditions))
-    builder = Builder(in_natural_order([*names, *(part.name for part in parts if part.is_Symbol)]))
+    return _compile(conditions, names, into_kept=False)
+
+
+def _compile(conditions: Sequence[Condition], names: Sequence[str], *, into_kept: bool) -> Circuit:
+    parts = list(postorder(conditions, into_kept=into_kept))
+    kept = {} if into_kept else {p: p.args[1].compiled() for p in parts if type(p) is Named and p.args[1].compiled}
+    names = [*names, *(part.name for part in parts if part.is_Symbol)]
+    builder = Builder(in_natural_order(itertools.chain(names, *(circuit.names for circuit in kept.values()))))
     _warn_of_two_spellings(builder.names)
     by_name = {name: variable(position) for position, name in enumerate(builder.names)}
     literals: dict[Any, int] = {}
@@ -49,6 +63,11 @@ def compile_conditions(conditions: Sequence[Condition], names: Sequence[str] = (
             literals[id(part)] = by_name[part.name]
         elif type(part) is sympy.Not:
             literals[id(part)] = literals[key_of(part.args[0])] ^ 1
+        elif type(part) is Named:
+            if kept and (circuit := kept.get(part)):
+                (literals[part],) = builder.include_on(circuit, map(by_name.__getitem__, circuit.names))
+            else:
+                literals[part] = literals[key_of(part.condition)]
         else:
             inputs = [literals[o if type(o) is Named else id(o)] for o in operands_of(part)]
             literals[key_of(part)] = add_gate(builder, part, inputs)

@@ -29,9 +29,9 @@ def in_natural_order(names: Iterable[str]) -> list[str]:
     """The distinct names, sorted by :func:`natural_key`."""
     distinct = list(dict.fromkeys(names))
     stem = distinct[0].rstrip("0123456789") if distinct else ""
-    # x1 … xn in order is by far the usual case, and ten times as quick to recognise as to sort.
-    if all(name == f"{stem}{number}" for number, name in enumerate(distinct, 1)):
-        return distinct
+    # One stem with numbers is by far the usual case, and ten times as quick to sort by length.
+    if all(map(re.compile(re.escape(stem) + "[1-9][0-9]{0,17}").fullmatch, distinct)):
+        return sorted(sorted(distinct), key=len)
     return sorted(distinct, key=natural_key)
 
 

@@ -118,12 +118,13 @@ def is_constant(condition: Condition) -> bool:
 class _Definition(sympy.Atom):
     """Hides a condition from sympy's walks, and compares it by a digest, so that sharing never costs."""
 
-    __slots__ = ("condition", "digest")
+    __slots__ = ("compiled", "condition", "digest")
 
     def __new__(cls, condition: Condition) -> _Definition:
         definition = sympy.Atom.__new__(cls)
         definition.condition = condition
         definition.digest = _digest(condition)
+        definition.compiled = None  # see compiler.keep_compiled
         return definition
 
     def __getnewargs__(self) -> tuple[Condition]:
@@ -141,6 +142,8 @@ class _Definition(sympy.Atom):
 
 def _digest(condition: Condition) -> str:
     """Equal for equal conditions, however their parts happen to be shared."""
+    if type(condition) in (sympy.And, sympy.Or) and all(texts := list(map(_leaf_text, condition.args))):
+        return _hashed(condition, texts)  # a fault tree's gate, spared the walk
     digests: dict[int, str] = {}
     pending = [condition]
     while pending:
@@ -153,10 +156,13 @@ def _digest(condition: Condition) -> str:
         if not all(texts):
             pending += [operand for operand, text in zip(operands, texts, strict=True) if not text]
             continue
-        parameters = part._parameters if isinstance(part, Node) else ()
-        text = f"{type(part).__name__}{parameters}{texts}"
-        digests[id(pending.pop())] = hashlib.blake2b(text.encode(), digest_size=16).hexdigest()
+        digests[id(pending.pop())] = _hashed(part, texts)
     return digests[id(condition)]
+
+
+def _hashed(part: Condition, texts: list[str]) -> str:
+    parameters = part._parameters if isinstance(part, Node) else ()
+    return hashlib.blake2b(f"{type(part).__name__}{parameters}{texts}".encode(), digest_size=16).hexdigest()
 
 
 def _leaf_text(part: Condition) -> str:
@@ -231,8 +237,8 @@ def key_of(condition: Condition) -> Any:
     return condition if type(condition) is Named else id(condition)
 
 
-def postorder(roots: Iterable[Condition], *, into_named: bool = True) -> Iterator[Condition]:
-    """Every distinct part of the conditions, each after its operands."""
+def postorder(roots: Iterable[Condition], *, into_named: bool = True, into_kept: bool = True) -> Iterator[Condition]:
+    """Every distinct part of the conditions, each after its operands. A *kept* Named has a circuit of its own."""
     seen = set()
     parents: list[Condition] = []
     pending = [iter(roots)]
@@ -242,7 +248,14 @@ def postorder(roots: Iterable[Condition], *, into_named: bool = True) -> Iterato
             if key in seen:
                 continue
             seen.add(key)
-            if type(part) is sympy.Symbol or (type(part) is Named and not into_named):
+            if type(part) is sympy.Symbol:
+                yield part
+            elif type(part) is Named:
+                definition = part.args[1]
+                if into_named and (into_kept or not definition.compiled):
+                    parents.append(part)
+                    pending.append(iter((definition.condition,)))
+                    break
                 yield part
             elif type(part) is sympy.Not and type(symbol := part.args[0]) is sympy.Symbol:
                 if id(symbol) not in seen:
