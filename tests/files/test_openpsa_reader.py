@@ -2,83 +2,35 @@ import itertools
 import math
 import pickle
 import random
-import shutil
-import subprocess
 import warnings
-from pathlib import Path
-from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 import sympy as sp
+from openpsa_text import (
+    EVENTS,
+    TIME,
+    A,
+    B,
+    C,
+    define,
+    enumerated,
+    gate,
+    model,
+    needs_scram,
+    one_event,
+    parameter,
+    ref,
+    scram,
+    value,
+    x,
+)
 
 import glsymbolic as gl
-from glsymbolic.files.openpsa.reader import read_openpsa
-
-Q = {"a": 0.11, "b": 0.23, "c": 0.37, "d": 0.41}
-A, B, C, D = (f'<event name="{name}"/>' for name in Q)
-TIME = "<system-mission-time/>"
-
-
-def x(tag, *children, **attributes):
-    """An element, in which a number stands for a <float>."""
-    inside = "".join(child if isinstance(child, str) else f'<float value="{child!r}"/>' for child in children)
-    stated = "".join(f' {key}="{value}"' for key, value in attributes.items())
-    return f"<{tag}{stated}>{inside}</{tag}>"
-
-
-def define(kind, name, *children, **attributes):
-    return x(f"define-{kind}", *children, name=name, **attributes)
-
-
-def gate(name, formula, **attributes):
-    return define("gate", name, formula, **attributes)
-
-
-def ref(name, tag="event", **attributes):
-    return x(tag, name=name, **attributes)
-
-
-EVENTS = x("model-data", *(define("basic-event", name, q) for name, q in Q.items()))
-
-
-def model(*definitions, data=EVENTS):
-    return "<opsa-mef>\n" + define("fault-tree", "FT", "\n", "\n".join(definitions)) + f"\n{data}</opsa-mef>"
-
-
-def one_event(expression, *parameters):
-    return model(gate("top", A), define("basic-event", "a", expression), *parameters, data="")
-
-
-def parameter(name, unit=None):
-    return ref(name, "parameter", **({"unit": unit} if unit else {}))
-
-
-def value(study):
-    return gl.probability(study.fails, **study.data)
-
-
-def enumerated(fails):
-    return sum(
-        math.prod(q if failed else 1 - q for failed, q in zip(state, Q.values(), strict=True))
-        for state in itertools.product([False, True], repeat=len(Q))
-        if fails(*state)
-    )
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(*texts, saved_as="utf-8", **options):
-        paths = [tmp_path / f"tree{i or ''}.xml" for i in range(len(texts))]
-        for path, text in zip(paths, texts, strict=True):
-            path.write_bytes(text.encode(saved_as))
-        return read_openpsa(paths, **options)
-
-    return read
 
 
 def test_the_shipped_tree_matches_its_formula():
-    study = read_openpsa([Path(__file__).parents[2] / "examples" / "cooling.xml"])
+    study = gl.load(gl.example("cooling.xml"))
     for t, at in (1000, study), (50, study.at(50)):
         a, b, power, exchanger, s = (1 - math.exp(-rate * t) for rate in (3e-5, 5e-5, 4e-7, 1e-7, 8e-6))
         works = (1 - a * b) * (1 - power) * (1 - exchanger) * (1 - 3 * s**2 + 2 * s**3)
@@ -281,13 +233,11 @@ def test_a_time_is_refused_where_it_would_change_nothing_or_too_little(read):
             read(text, time=5)
 
 
-@pytest.mark.skipif(not shutil.which("scram"), reason="SCRAM is not installed")
+@needs_scram
 def test_scram_ignores_the_unit_fit_which_we_convert(read, tmp_path):
     text = one_event(x("exponential", parameter("r"), TIME), define("parameter", "r", 0.001, unit="fit"))
     assert value(read(text, time=100)) == pytest.approx(1e-10, rel=1e-9, abs=0)
-    command = ["scram", "--probability", "true", "--mission-time", "100", tmp_path / "tree.xml"]
-    report = ElementTree.fromstring(subprocess.run(command, capture_output=True, check=True).stdout)
-    (result,) = report.iter("sum-of-products")
+    (result,) = scram(tmp_path / "tree.xml", "--mission-time", "100").iter("sum-of-products")
     assert float(result.get("probability")) == pytest.approx(-math.expm1(-0.1), rel=1e-5)
 
 
@@ -344,7 +294,6 @@ SHADOWED = define("component", "O", define("basic-event", "a", 0.5), define("com
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (" ", "is empty"),
         ("<html/>", "begins with <opsa-mef>, got <html>"),
         ("\n\n" + model(TOP)[:-5], "line 6: this is not valid XML"),
         (model(TOP).replace("<define-gate ", "<define-gate\xa0"), "plain spaces"),

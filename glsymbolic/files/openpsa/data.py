@@ -41,14 +41,13 @@ class DataReader:
     def __init__(self, definitions: Definitions) -> None:
         self._parameters = definitions.parameters
         self._groups = groups_by_member(definitions)
-        roots = (document.root for document in definitions.documents)
-        self._has_deviates = any(True for root in roots for tag in DEVIATES for _ in root.iter(tag))
+        self._has_deviates = any(document.holds(DEVIATES) for document in definitions.documents)
         self._plain: dict[Definition, float | None] = {}
 
     def with_partners(self, events: set[Definition]) -> set[Definition]:
         """The events, and all that share a common cause with them."""
         groups = {self._groups[event] for event in events.intersection(self._groups)}
-        return events.union(*(group.members for group in groups))
+        return events.union(member.sound() for group in groups for member in group.members)
 
     def study(self, fails: Condition, events: Sequence[Definition], weight: Weight | None) -> Study:
         """A study with the data of ``events``, and no description yet."""

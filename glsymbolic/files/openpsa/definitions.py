@@ -106,19 +106,20 @@ class Namespace:
             if not private:
                 self.public[name] = definition
         else:
-            twice = functools.partial(_defined_twice, definition, earlier)
-            if _say_the_same(definition, earlier):
-                definition.defect = twice
+            is_repeat = _say_the_same(definition, earlier)
+            definition.defect = functools.partial(_defined_twice, definition, earlier)
+            if is_repeat:
                 self.repeats.append(definition)
             else:
-                earlier.defect = earlier.defect or twice
+                self.everything.append(definition)
+                earlier.defect = earlier.defect or definition.defect
         self.by_path.setdefault(path, earlier or definition)
 
     def find(self, name: str, scope: str = "") -> list[Definition]:
         """What ``name`` may mean inside ``scope``. More than one meaning is an ambiguity."""
         if near := self.by_path.get(scope + name):
             return [near]
-        if scope.count(".") < 2 and name not in self.by_path:  # no container lies around this one
+        if scope.count(".") < 2 and "." not in name:  # no container lies around this one
             return [self.public[name]] if name in self.public else []
         outer = [scope[: end + 1] for end, character in enumerate(scope) if character == "."]
         meanings = [self.public.get(name), *(self.by_path.get(path + name) for path in ["", *outer])]

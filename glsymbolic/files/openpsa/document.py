@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -118,6 +118,9 @@ class Document:
         parser.StartElementHandler = lambda *_: lines.append(parser.CurrentLineNumber)
         parser.Parse(self._text, True)
         return dict(zip(self.root.iter(), lines, strict=True))
+
+    def holds(self, tags: Iterable[str]) -> bool:
+        return any(tag in self._text and next(self.root.iter(tag), None) is not None for tag in tags)
 
     def refusal(self, element: Element) -> InputError:
         """The error for an element that has a flaw."""

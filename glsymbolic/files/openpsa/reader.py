@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
@@ -11,7 +12,7 @@ from typing import TypeAlias
 
 import sympy
 
-from glsymbolic.errors import AccuracyWarning, InputError, InputTypeError, listed, shown, suggestion
+from glsymbolic.errors import AccuracyWarning, GLError, InputError, InputTypeError, listed, shown, suggestion
 from glsymbolic.files.openpsa.data import MEANS, DataReader, Weight
 from glsymbolic.files.openpsa.definitions import Definition, Definitions, contents
 from glsymbolic.files.openpsa.expressions import Term, constant_value
@@ -87,11 +88,11 @@ class _Model:
         found: dict[str, Top] = {gate.name: gate for gate in events if gate.kind == "gate"}
         try:
             sequences = self._sequences()
-        except InputError as error:
+        except GLError as error:
             trees = (tree.element for tree in self._definitions.trees.everything)
             if not found or any(each.get("name") == name for tree in trees for each in tree.iter("define-sequence")):
                 raise
-            self._defects.append(lambda error=error: error)  # type: ignore[misc]
+            self._defects.append(functools.partial(InputError, *error.args))
             return found
         matches = {key: sequence for key, sequence in sequences.items() if name in sequence.names}
         if len(found) + len(matches) > 1:
@@ -136,9 +137,9 @@ class _Model:
     def _events_and_labels(self, formula: Definition) -> tuple[set[Definition], dict[str, str]]:
         if formula not in self._contents:
             parts = self._formulas.under(formula)
-            labels = {part.name: part.label for part in reversed(parts) if part.label}
             events = self._data.with_partners({part for part in parts if part.kind == "basic-event"})
-            self._contents[formula] = events, labels
+            labelled = (*reversed(parts), *sorted(events.difference(parts), key=str))
+            self._contents[formula] = events, {part.name: part.label for part in labelled if part.label}
         return self._contents[formula]
 
     def _study(self, name: str, top: Top, formulas: list[Definition], rank: Mapping[Definition, int]) -> Study:

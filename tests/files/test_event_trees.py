@@ -1,0 +1,329 @@
+import math
+import pickle
+import random
+
+import pytest
+from openpsa_text import (
+    EVENTS,
+    TIME,
+    A,
+    B,
+    C,
+    D,
+    define,
+    enumerated,
+    gate,
+    needs_scram,
+    parameter,
+    ref,
+    scram,
+    value,
+    x,
+)
+
+import glsymbolic as gl
+
+
+def end(name):
+    return ref(name, "sequence")
+
+
+def collect(formula):
+    return x("collect-formula", formula)
+
+
+def times(expression):
+    return x("collect-expression", expression)
+
+
+def fork(name, **ways):
+    return x("fork", *(x("path", way, state=state) for state, way in ways.items()), **{"functional-event": name})
+
+
+def on(name, formula, works, fails):
+    return fork(name, works=collect(x("not", formula)) + works, fails=collect(formula) + fails)
+
+
+def tree(start, *definitions, name="T", events="F G", sequences="ok bad"):
+    declared = [define("functional-event", each) for each in events.split()]
+    declared += [define("sequence", each) for each in sequences.split()]
+    return define("event-tree", name, *declared, *definitions, "\n", x("initial-state", start)) + "\n"
+
+
+def initiator(name="I", tree="T", *frequency):
+    return define("initiating-event", name, *frequency, **{"event-tree": tree})
+
+
+def plant(*parts, gates=(), start=None):
+    return x("opsa-mef", start or initiator(), *parts, define("fault-tree", "FT", *gates), EVENTS)
+
+
+def set_house(name, state):
+    return x("set-house-event", x("constant", value=state), name=name)
+
+
+def in_state(name, state):
+    return x("test-functional-event", name=name, state=state)
+
+
+SIMPLE = on("F", A, end("ok"), end("bad"))
+
+
+@pytest.fixture
+def solve(read):
+    def solve(*texts, **options):
+        return {name: float(value(study)) for name, study in read(*texts, using=gl.load_all, **options).items()}
+
+    return solve
+
+
+def test_the_shipped_plant_matches_its_formulas():
+    studies = gl.load_all(gl.example("power-loss.xml"))
+    main = 0.997 * (1 - 0.027**2) * 0.995
+    expected = {"safe": 0.9998 * main, "cooled_late": 0.9998 * (1 - main) * 0.96}
+    expected["overheats"] = 0.0002 + 0.9998 * (1 - main) * 0.04
+    assert {name: value(study) for name, study in studies.items()} == pytest.approx(expected, rel=1e-12)
+    alone = pickle.loads(pickle.dumps(gl.load(gl.example("power-loss.xml"), top="overheats")))
+    assert (alone.fails, alone.data) == (studies["overheats"].fails, studies["overheats"].data)
+    assert (alone.initiator_frequency, alone.title) == (0.05, "Nothing cools the plant")
+    with pytest.raises(gl.InputError, match=r"3 sequences: safe, cooled_late, overheats; choose .* load_all"):
+        gl.load(gl.example("power-loss.xml"))
+
+
+def random_plant(rng):
+    """A plant, and the sequence that it ends in for a state of the events."""
+    pairs = [rng.sample(range(4), 2) for _ in range(3)]
+    gates = [
+        gate(
+            f"g{k}",
+            x(
+                "or",
+                x("and", ref("abcd"[i]), ref("h")),
+                x("and", ref("abcd"[j]), ref("abcd"[k]) * (j != k) or ref("abcd"[i])),
+            ),
+        )
+        for k, (i, j) in enumerate(pairs)
+    ]
+
+    def failed(k, state, house):
+        i, j = pairs[k]
+        return (state[i] and house) or (state[j] and state[k if j != k else i])
+
+    branches = []
+
+    def grow(level):
+        if level == 3 or (level and rng.random() < 0.2):
+            name = rng.choice(["s1", "s2", "s3"])
+            return end(name), lambda state, house: name
+        setting = rng.choice([None, True, False])
+        (works, if_works), (fails, if_fails) = grow(level + 1), grow(level + 1)
+        text = ("" if setting is None else set_house("h", str(setting).lower())) + on(
+            f"F{level}", ref(f"g{level}"), works, fails
+        )
+        if rng.random() < 0.4:
+            branches.append(define("branch", f"b{len(branches)}", text))
+            text = ref(f"b{len(branches) - 1}", "branch")
+
+        def follow(state, house):
+            house = house if setting is None else setting
+            return (if_fails if failed(level, state, house) else if_works)(state, house)
+
+        return text, follow
+
+    start, follow = grow(0)
+    reached = " ".join(name for name in ["s1", "s2", "s3"] if end(name) in start + "".join(branches))
+    text = plant(
+        tree(start, *branches, events="F0 F1 F2", sequences=reached), gates=[*gates, define("house-event", "h")]
+    )
+    return text, lambda *state: follow(state, False)
+
+
+def test_random_event_trees_match_enumeration(solve):
+    for seed in range(40):
+        text, outcome = random_plant(random.Random(seed))
+        found = solve(text)
+        assert sum(found.values()) == pytest.approx(1, abs=1e-14)
+        for name, probability in found.items():
+            expected = enumerated(lambda *state, name=name, outcome=outcome: outcome(*state) == name)
+            assert probability == pytest.approx(expected, abs=1e-14), seed
+
+
+RULE = define("rule", "R", x("block", x("if", in_state("F", "fails"), set_house("h", "true"), collect(x("not", D)))))
+LINKED = plant(
+    tree(
+        on("F", A, ref("R", "rule") + end("on"), ref("R", "rule") + end("on")),
+        define("sequence", "on", ref("U", "event-tree")),
+        sequences="",
+    ),
+    tree(
+        on("G", ref("g"), end("ok"), x("if", x("test-initiating-event", name="I"), collect(C)) + end("bad")), name="U"
+    ),
+    RULE,
+    gates=[gate("g", x("or", B, ref("h"))), define("house-event", "h")],
+)
+
+
+def test_rules_tests_and_links_carry_the_path_on(solve):
+    ok = enumerated(lambda a, b, c, d: not (a or b or d))
+    assert solve(LINKED) == pytest.approx({"ok": ok, "bad": enumerated(lambda a, b, c, d: c and (a or (b and not d)))})
+
+
+@needs_scram
+def test_scram_gives_the_same_sequences(solve, tmp_path):
+    for text in LINKED, *(random_plant(random.Random(seed))[0] for seed in range(3)):
+        ours = solve(text)
+        theirs = {row.get("name"): float(row.get("value")) for row in scram(tmp_path / "tree.xml").iter("sequence")}
+        assert ours == pytest.approx(theirs, rel=1e-5)
+
+
+def test_a_sequence_of_numbers_is_the_sum_of_their_products(solve, read):
+    second = x("ite", in_state("F", "up"), 0.1, parameter("p"))
+    branch = define(
+        "branch", "next", fork("G", up=times(x("sub", 1, second)) + end("ok"), down=times(second) + end("bad"))
+    )
+    start = fork("F", up=times(0.75) + ref("next", "branch"), down=times(0.25) + ref("next", "branch"))
+    text = plant(tree(start, branch), define("parameter", "p", x("exponential", 0.01, TIME)))
+    bad = 0.075 + 0.25 * -math.expm1(-1)
+    assert solve(text, time=100) == pytest.approx({"ok": 1 - bad, "bad": bad})
+    assert read(text, top="bad").components == ("bad_factor",)
+
+
+def test_a_number_multiplies_the_formulas_of_its_paths(solve):
+    start = times(0.5) + on("F", A, on("G", B, end("ok"), end("bad")), end("bad"))
+    assert solve(plant(tree(start))) == pytest.approx({"ok": 0.5 * 0.89 * 0.77, "bad": 0.5 * (1 - 0.89 * 0.77)})
+
+
+def test_a_path_that_collects_nothing_is_certain(solve):
+    assert solve(plant(tree(fork("F", skipped=end("ok"), fails=collect(A) + end("bad"))))) == {"ok": 1, "bad": 0.11}
+
+
+def test_sequences_of_one_name_are_told_apart_by_their_initiating_events(read, solve):
+    other = tree(on("F", B, end("ok"), end("worse")), name="U", sequences="ok worse")
+    starts = initiator("I", "T", x("frequency", 2.5)) + initiator("J", "U", parameter("f")) + initiator("K", "U")
+    text = plant(tree(SIMPLE), other, define("parameter", "f", 0.125, unit="years-1"), start=starts)
+    studies = read(text, using=gl.load_all)
+    frequencies = {"I.ok": 2.5, "bad": 2.5, "J.ok": 0.125, "J.worse": 0.125, "K.ok": None, "K.worse": None}
+    assert {name: study.initiator_frequency for name, study in studies.items()} == frequencies
+    assert [value(read(text, top=top)) for top in ("I.ok", "T.ok", "I.bad", "K.worse")] == [0.89, 0.89, 0.11, 0.23]
+    with pytest.raises(gl.InputError, match=r"may be any of I\.ok, J\.ok, K\.ok"):
+        read(text, top="ok")
+    assert solve(plant(tree(SIMPLE), start=" ")) == {"ok": 0.89, "bad": 0.11}
+
+
+def test_without_event_trees_the_results_are_the_top_gates(solve):
+    gates = gate("one", x("and", A, ref("part"))), gate("two", C), gate("part", B)
+    assert solve(plant(gates=gates, start=" ")) == pytest.approx({"one": 0.11 * 0.23, "two": 0.37})
+    assert list(gl.load_all(gl.example("consecutive-2-of-11.toml"))) == ["consecutive-2-of-11"]
+
+
+def test_a_time_goes_to_the_sequences_that_depend_on_it(solve):
+    start = on("F", A, end("ok"), collect(ref("e")) + end("bad"))
+    text = plant(tree(start), gates=[define("basic-event", "e", x("exponential", 0.01, TIME))])
+    assert solve(text, time=100) == pytest.approx({"ok": 0.89, "bad": -0.11 * math.expm1(-1)})
+    with pytest.raises(gl.InputError, match="nothing in this study depends on time"):
+        solve(plant(tree(SIMPLE)), time=100)
+
+
+BOTH = on("G", A, end("ok"), fork("F", only=end("bad")))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (plant(tree(SIMPLE), gates=[gate("idle", ref("lost", "gate"))]), 'line 3: gate "idle": the gate "lost" is not'),
+        (plant(tree(SIMPLE), gates=[gate("idle", x("or"))]), "line 3: <or> takes at least 1 element"),
+        (plant(tree(SIMPLE), gates=[gate("g", ref("h")), gate("h", ref("g"))]), "line 3.*cycle"),
+        (plant(tree(SIMPLE), gates=[define("basic-event", "b", 0.5)]), "line 3.*defined twice"),
+        (plant(tree(SIMPLE, events="F1")), 'line 2.*the functional event "F" is not defined.*did you mean "F1"'),
+        (plant(tree(BOTH)), 'line 2.*"F" forks after "G"'),
+        (plant(tree(SIMPLE, sequences="ok bad spare")), 'line 1: sequence "spare": no path leads to it'),
+        (plant(tree(SIMPLE), define("initiating-event", "J")), "line 3.*names no event tree"),
+    ],
+    ids=lambda part: "" if "<opsa-mef" in part else part,
+)
+def test_a_defect_that_changes_no_result_is_a_warning_with_its_line(solve, text, message):
+    with pytest.warns(gl.AccuracyWarning, match=rf"tree\.xml, {message}"):
+        assert solve(text) == {"ok": 0.89, "bad": 0.11}
+
+
+def test_a_defect_matters_only_to_what_uses_it(read):
+    text = plant(tree(on("F", A, end("ok"), collect(ref("lost")) + end("bad"))), gates=[gate("g", B)])
+    with pytest.warns(gl.AccuracyWarning, match='"lost" is not defined'):
+        assert value(read(text, top="ok")) == 0.89
+    with pytest.warns(gl.AccuracyWarning, match='the sequence "bda" is not defined'):
+        assert value(read(text.replace(end("bad"), end("bda")), top="g")) == 0.23
+    for options in {"top": "bad"}, {"using": gl.load_all}:
+        with pytest.raises(gl.InputError, match='"lost" is not defined'):
+            read(text, **options)
+
+
+def test_warnings_are_kept_on_the_study_and_are_few(read):
+    with pytest.warns(gl.AccuracyWarning) as caught:
+        study = read(plant(tree(SIMPLE), gates=[gate(f"g{i}", ref("lost")) for i in range(50)]), top="ok")
+    assert study._warnings == tuple(str(each.message) for each in caught)
+    assert (len(caught), caught[0].filename.endswith("conftest.py")) == (21, True)
+    assert "30 more defects" in study._warnings[-1]
+
+
+def asking(name, state="only"):
+    return x("if", in_state(name, state), collect(B)) + end("bad")
+
+
+def linking(start, **options):
+    return tree(start, define("sequence", "on", ref("U", "event-tree")), sequences="", **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (plant(tree(end("oj"))), 'line 2.*the sequence "oj" is not defined.*did you mean "ok"'),
+        (plant(tree(ref("b", "branch"))), 'the branch "b" is not defined'),
+        (plant(tree(ref("R", "rule") + end("ok"))), 'the rule "R" is not defined'),
+        (plant(tree(SIMPLE, name="U")), 'the event tree "T" is not defined'),
+        (plant(tree(ref("b", "branch"), define("branch", "b", fork("F", on=ref("b", "branch"))))), 'cycle "b" -> "b"'),
+        (plant(linking(end("on")), tree(end("on"), name="U")), 'cycle "on" -> "U" -> "on"'),
+        (plant(tree(ref("R", "rule") + end("ok")), define("rule", "R", ref("R", "rule"))), 'cycle "R" -> "R"'),
+        (plant(tree(ref("U", "event-tree") + end("ok")), tree(SIMPLE, name="U")), "belongs in a <define-sequence>"),
+        (plant(tree(collect(A))), "must end in a <fork>, a <sequence> or a <branch>"),
+        (plant(tree(end("ok") + end("bad"))), "<sequence> cannot stand here"),
+        (plant(tree(x("fork", end("ok"), **{"functional-event": "F"}))), "<sequence> cannot stand here, inside <fork>"),
+        (plant(tree(fork("H", only=asking("H")))), 'the functional event "H" is not defined'),
+        (plant(tree(fork("H", only=asking("F")))), 'it tests "F", and the path forks on the undefined "H"'),
+        (plant(tree(fork("G", only=fork("F", only=asking("F"))))), "a test depends on it"),
+        (plant(tree(fork("F", only=asking("F", "Only")))), '"F" has no state "Only"'),
+        (plant(linking(fork("F", only=end("on"))), tree(asking("F"), name="U", events="")), "before a link"),
+        (plant(tree(x("if", x("test-initiating-event", name="J"), collect(A)) + end("ok"))), '"J" is not defined'),
+        (plant(tree(x("if", x("gt", TIME, 1), collect(A)) + end("ok"))), "depends on the mission time"),
+        (plant(tree(x("if", x("uniform-deviate", 0, 1), collect(A)) + end("ok"))), "random deviate"),
+        (plant(tree(set_house("a", "true") + SIMPLE)), 'got the basic event "a"'),
+        (plant(tree(x("set-basic-event", 0.5, name="a") + SIMPLE)), "can set only house events"),
+        (LINKED.replace("<set-house-event ", '<set-house-event direction="both" '), "only the direction forward"),
+        (plant(tree(times(2) + end("ok"), sequences="ok")), "between 0 and 1, got 2"),
+        (plant(tree(times(-0.5) * 2 + end("ok"), sequences="ok")), "must not be negative"),
+        (plant(tree(on("F", A, times(0.5) + end("ok"), end("ok")), sequences="ok")), "neither an OR nor a sum"),
+        (plant(tree(SIMPLE), start=initiator("I", "T", x("frequency", -1))), "frequency must not be negative"),
+        (plant(tree(SIMPLE), start=initiator("I", "T", ref("a", "basic-event"))), "that no sequence uses"),
+        (
+            plant(
+                tree(SIMPLE), start=initiator().replace("-event ", "-event-group ").replace("event>", "event-group>")
+            ),
+            "groups",
+        ),
+    ],
+    ids=lambda part: "" if "<opsa-mef" in part else part,
+)
+def test_what_could_change_a_sequence_is_refused_by_name(solve, text, message):
+    with pytest.raises(gl.InputError, match=rf"tree\.xml.*{message}"):
+        solve(text)
+
+
+def test_too_many_paths_or_instructions_are_refused_before_any_is_walked(solve):
+    links = [*(ref(f"b{i}", "branch") for i in range(60)), end("ok")]
+    branches = [define("branch", f"b{i}", fork("F", up=link, down=link)) for i, link in enumerate(links[1:])]
+    with pytest.raises(gl.TooLargeError, match="1,152,921,504,606,846,976 paths, and the limit is 100,000"):
+        solve(plant(tree(links[0], *branches)))
+    rules = [define("rule", f"r{i}", ref(f"r{i + 1}", "rule") * 2) for i in range(60)]
+    with pytest.raises(gl.TooLargeError, match="instructions"):
+        solve(plant(tree(ref("r0", "rule") + end("ok")), *rules, define("rule", "r60", collect(A))))
+    with pytest.raises(gl.TooLargeError, match="limit of 1,000"):
+        solve(plant(tree(collect(A) * 1001 + end("ok"))))
