@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from glsymbolic.analysis.probability import probability
-from glsymbolic.components.data import Components, PerComponent
+from glsymbolic.analysis.probability import exact_probability
+from glsymbolic.analysis.problem import checked_limit, problem
+from glsymbolic.components.common import CommonCause
+from glsymbolic.components.data import ComponentData, Laws, PerComponent
+from glsymbolic.components.names import Components
 from glsymbolic.errors import InputError, InputTypeError, TooLargeError, shown
 from glsymbolic.logic.operands import ConditionLike
-from glsymbolic.values import Floats, ValueLike, by_name, has_symbols, nearest_float, nonnegative
+from glsymbolic.values import Floats, ValueLike, has_symbols, is_array, nearest_float, nonnegative
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,8 +26,10 @@ _POINTS = 200
 def draw_probability(
     condition: ConditionLike,
     *,
-    rate: PerComponent,
+    rate: PerComponent | None = None,
+    law: Laws | None = None,
     t: ValueLike,
+    common: Sequence[CommonCause] = (),
     failed: Components = (),
     working: Components = (),
     node_limit: int | None = None,
@@ -32,7 +38,8 @@ def draw_probability(
 ) -> Axes:
     """Draw the exact probability of a condition against time, on a log scale, and return the axes.
 
-    ``t`` is the last time, or an array of times. ``label`` names the curve in a legend, as it does in matplotlib. Each
+    The components are given by ``rate`` or ``law``. ``t`` is the last time, or an array of times.
+    ``label`` names the curve in a legend, as it does in matplotlib. Each
     further curve on the same ``ax`` gets another line style. The other keywords are those of ``probability``.
 
     >>> from matplotlib.figure import Figure
@@ -47,12 +54,30 @@ def draw_probability(
     if label is not None and not isinstance(label, str):
         raise InputTypeError(f"label must be text, got {shown(label)}")
     times = times_to_draw(t, "t")
-    pairs = by_name(rate)
-    for value in [rate] if pairs is None else [value for _, value in pairs]:
-        if value is None or has_symbols(value) or np.ndim(nonnegative.or_array(value, "rate")):
-            raise InputError(f"rate must be one number, or a mapping from names to numbers, got {shown(value)}")
-    values = probability(condition, rate=rate, t=times, failed=failed, working=working, node_limit=node_limit)
+    if rate is None and law is None:
+        raise InputError("a curve needs rate= or law=, since p= and q= do not change with time")
+    data = {"rate": rate, "law": law, "t": 1.0, "common": common, "failed": failed, "working": working}
+    circuit, given = problem(condition, data, conditional=True)
+    if given.kind != "float":
+        raise InputError(
+            f"{'rate' if law is None else 'each parameter of law'} must be one number, or a mapping from names to "
+            f"numbers, and so must a common cause's factors; got {'an array' if given.shape else 'a symbol'}"
+        )
+    times = _with_tests(times, given) if not is_array(t) else times
+    values = exact_probability(circuit, given.at(times), checked_limit(node_limit))
     return draw_curve(times, np.asarray(values), quantity="probability", label=label, ax=ax)
+
+
+def _with_tests(times: Floats, data: ComponentData) -> Floats:
+    """The times, with the top and the foot of each proof test's tooth, which even steps would cut off."""
+    teeth = [times]
+    for first, interval in {tests for law in data.laws_in_use if (tests := law._tests())}:
+        if sum(map(len, teeth)) + 2 * (times[-1] - first) / interval > MAX_POINTS:
+            raise TooLargeError(f"there are too many tests to draw up to {times[-1]:g}; give a shorter time")
+        tops = first + interval * np.arange(first == 0, (times[-1] - first) / interval)
+        teeth += [tops, tops + min(interval, times[0]) / 20]
+    every = np.unique(np.concatenate(teeth))
+    return every[every <= times[-1]]
 
 
 def times_to_draw(given: ValueLike, argument: str) -> Floats:

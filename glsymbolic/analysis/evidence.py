@@ -22,27 +22,29 @@ _LEAST = 1e-290  # below this a float loses digits
 
 def conditioned(question: Callable[[Circuit, ComponentData], Value], circuit: Circuit, data: ComponentData) -> Value:
     """The ``question``, a probability, of a circuit that includes the evidence, over that of the evidence alone."""
-    plain = replace(data, evidence=())
-    chance = question(evidence_circuit(data), plain)
-    if vanishes(chance) if isinstance(chance, sympy.Expr) else np.any(chance < _LEAST):
-        raise _impossible(data)
-    joint: Any = question(circuit, plain)
+    chance = evidence_probability(question, data)
+    joint: Any = question(circuit, replace(data, evidence=()))
     if not isinstance(chance, sympy.Expr):
         return np.minimum(joint / chance, 1.0) if data.shape else min(joint / chance, 1.0)
     return sympy.S.One if joint == chance else sympy.factor_terms(joint) / sympy.factor_terms(chance)
 
 
-def evidence_chance(data: ComponentData) -> float:
-    """The probability of the evidence, for data that is numbers and not a curve. It is 1 where there is none."""
+def evidence_probability(question: Callable[[Circuit, ComponentData], Value], data: ComponentData) -> Any:
+    """The probability of the evidence, which must be possible. It is 1 where there is none."""
     if not data.evidence:
-        return 1.0
-    chance = floats.probability(plan(evidence_circuit(data)), *data.floats())
-    if chance < _LEAST:
-        raise _impossible(data)
+        return 1
+    chance = question(evidence_circuit(data), replace(data, evidence=()))
+    if vanishes(chance) if isinstance(chance, sympy.Expr) else np.any(chance < _LEAST):
+        raise impossible(data)
     return chance
 
 
-def _impossible(data: ComponentData) -> InputError:
+def evidence_chance(data: ComponentData) -> float:
+    """The same as a float, for data that is numbers and not a curve."""
+    return evidence_probability(lambda circuit, plain: floats.probability(plan(circuit), *plain.floats()), data)
+
+
+def impossible(data: ComponentData) -> InputError:
     return InputError(
         f"the failure of {listed(data.names[at] for at in data.evidence)} has the probability 0 with this data (as at "
         "t = 0), or one too small for a float, so nothing follows from it about the rest of the common-cause group"

@@ -14,7 +14,7 @@ import sympy
 
 from glsymbolic.components.batches import Column, distinct, stacks
 from glsymbolic.components.common import CommonCause, checked_groups
-from glsymbolic.components.law import ExactPair, FloatPair, Law, checked, rounded
+from glsymbolic.components.law import SHORT_FORMS, ExactPair, FloatPair, Law, checked, rounded
 from glsymbolic.components.laws import Exponential, Fixed
 from glsymbolic.components.lifetime import Distribution
 from glsymbolic.components.names import Components, known_states, name_of, require_values
@@ -29,7 +29,6 @@ from glsymbolic.values import (
     exact,
     is_array,
     nonnegative,
-    unit_interval,
 )
 
 
@@ -41,9 +40,6 @@ class FrozenDistribution(Protocol):
 
 PerComponent: TypeAlias = ValueLike | Mapping[Any, ValueLike]
 Laws: TypeAlias = Law | FrozenDistribution | Mapping[Any, Law | FrozenDistribution]
-
-# The keywords that are short for a law of one parameter.
-_SHORT: dict[str, Any] = {"p": (Fixed, unit_interval), "q": (Fixed, unit_interval), "rate": (Exponential, nonnegative)}
 
 
 class Data(TypedDict, total=False):
@@ -285,7 +281,7 @@ def law_keyword(data: Mapping[str, Any]) -> str:
         if keyword not in Data.__annotations__:
             hint = " here" if keyword in _KEYWORDS else suggestion(keyword, _KEYWORDS)
             raise InputTypeError(f"unknown keyword {shown(keyword)}{hint}")
-    keyword, *more = [keyword for keyword in (*_SHORT, "law") if data.get(keyword) is not None] or ["p"]
+    keyword, *more = [keyword for keyword in (*SHORT_FORMS, "law") if data.get(keyword) is not None] or ["p"]
     if more:
         raise InputError(f"give only one of p=, q=, rate= and law=, got both {keyword}= and {more[0]}=")
     if keyword == "rate" and data.get("t") is None:
@@ -317,14 +313,14 @@ def _checked(value: object, keyword: str, argument: str) -> Any:
         return as_law(value, argument)
     if isinstance(value, Law):
         raise InputTypeError(f"{argument} must be a number, got {shown(value)}; a law goes under law=")
-    return checked(_SHORT[keyword][1], value, argument)
+    return checked(SHORT_FORMS[keyword], value, argument)
 
 
 def _as_laws(values: list[Any], keyword: str) -> Sequence[Law]:
     """Checked values as laws. None is for a component whose state is known, and needs no value."""
     if keyword == "law":
         return [_NO_LAW if value is None else value for value in values]
-    make = _SHORT[keyword][0]._of
+    make = Exponential._of if keyword == "rate" else Fixed._of
     if len(values) > 1 and float in (types := set(map(type, values))) and types <= {float, type(None)}:
         return Column(make(**{keyword: np.array(values if len(types) == 1 else [v or 0.0 for v in values])}))
     laws = {id(value): make(**{keyword: value}) for value in values if value is not None}

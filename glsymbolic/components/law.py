@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 import sympy
 
 from glsymbolic.errors import InputError, shown
-from glsymbolic.values import Floats, Rule, Value, as_chance, exact
+from glsymbolic.values import Floats, Rule, Value, as_chance, exact, has_symbols, nonnegative, real, unit_interval
 
 ExactPair: TypeAlias = tuple[sympy.Expr, sympy.Expr]
 FloatPair: TypeAlias = tuple[Floats, Floats]
+
+# The keywords that are short for a law of one parameter.
+SHORT_FORMS = {"p": unit_interval, "q": unit_interval, "rate": nonnegative}
 
 
 class Law:
@@ -26,11 +29,12 @@ class Law:
     _timed: ClassVar[bool] = True  # whether it needs a time
     _repaired: bool = False  # whether the component can work again after it has failed
     _names: tuple[str, ...] = ()  # of the parameters, which are attributes
+    _rules: Mapping[str, Rule] = SHORT_FORMS
 
     def _take(self, **parameters: tuple[Rule, object]) -> None:
-        for name, (rule, value) in parameters.items():
-            vars(self)[name] = checked(rule, value, f"the {name} of {type(self).__name__}")
-        vars(self)["_names"] = (*self._names, *parameters)
+        rules = {name: rule for name, (rule, _) in parameters.items()}
+        vars(self).update(_names=(*self._names, *parameters), _rules={**self._rules, **rules})
+        vars(self).update({name: self._checked(name, value) for name, (_, value) in parameters.items()})
 
     @classmethod
     def _of(cls, **parameters: Value) -> Self:
@@ -63,8 +67,14 @@ class Law:
         return self._with(**{name: change(value) for name, value in self._parameters.items()})
 
     def _substituted(self, values: dict[sympy.Symbol, sympy.Expr]) -> Self:
-        """The law with exact values in place of symbols. They are not checked."""
-        return self._mapped(lambda value: value.xreplace(values) if isinstance(value, sympy.Expr) else value)
+        """The law with exact values in place of symbols."""
+        changed = {
+            name: exact(value).xreplace(values) for name, value in self._parameters.items() if has_symbols(value)
+        }
+        return self._with(**{name: self._checked(name, value) for name, value in changed.items()})
+
+    def _checked(self, name: str, value: object) -> Value:
+        return checked(self._rules.get(name, real), value, f"the {name} of {type(self).__name__}")
 
     def _rounded(self) -> Self:
         """The law with floats in place of its exact numbers."""

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from itertools import count, islice
 from typing import Any
 
 import numpy as np
 import sympy
 
-from glsymbolic.components.law import ExactPair, FloatPair, Law, complement, exposure_at, surviving
+from glsymbolic.components.law import ExactPair, FloatPair, Law, complement, exposure_at
 from glsymbolic.components.laws import ConstantRate
 from glsymbolic.errors import TooLargeError
 from glsymbolic.values import Floats, Value, ValueLike, nonnegative, unit_interval, vanishes, whole_number
 
-MAX_SPARES = 1000
+MAX_SPARES = 200
 _COLD = 1e-30  # a dormancy that no float tells from 0
 
 
@@ -53,43 +55,44 @@ class Standby(ConstantRate):
         return p, 1 - p
 
     def _terms(self, t: sympy.Expr) -> list[sympy.Expr]:
+        """For 0, 1, … spares used up, the chance of that over exp(−rate·t)."""
         d, exposure = self.dormancy, self.rate * t
         waited = exposure if vanishes(d) else (1 - sympy.exp(-d * exposure)) / d
-        terms = [sympy.S.One]
-        for used in range(self.spares):
-            terms.append(terms[-1] * (self.switch + used * d) * waited / (used + 1))
-        return terms
+        return list(islice(self._series(sympy.S.One, waited), self.spares + 1))
+
+    def _series(self, term: Any, waited: Any) -> Iterator[Any]:
+        for used in count():
+            yield term
+            term = term * waited * ((self.switch + used * self.dormancy) / (used + 1))
+
+    def _float_series(self, t: Floats) -> tuple[Floats, Floats, Iterator[Floats]]:
+        """rate·t, and the terms times half of exp(−rate·t), whose other half comes last lest it underflow."""
+        exposure = np.minimum(exposure_at(self.rate, t), 1e4)
+        d = np.maximum(self.dormancy, _COLD)
+        waited = -np.expm1(-d * exposure) / d if np.any(self.dormancy) else exposure
+        half = np.exp(exposure / -2)
+        return exposure, half, self._series(half, waited)
 
     def _floats(self, t: Floats) -> FloatPair:
-        from scipy import special
-
-        exposure, needed = exposure_at(self.rate, t), self.spares + 1
-        cold = self.dormancy < _COLD
-        kept, lost = surviving(exposure_at(self.dormancy, exposure))
-        demands = exposure_at(self.switch, exposure)
-        left, spent = special.gammaincc(needed, demands), special.gammainc(needed, demands)
-        if not np.all(cold):
-            size = np.maximum(self.switch / np.maximum(self.dormancy, _COLD), 1e-300)
-            early = lost < 0.5  # each form is accurate while its argument is the small one
-            warm_left = np.where(early, special.betaincc(needed, size, lost), special.betainc(size, needed, kept))
-            warm_spent = np.where(early, special.betainc(needed, size, lost), special.betaincc(size, needed, kept))
-            left, spent = np.where(cold, left, warm_left), np.where(cold, spent, warm_spent)
-        switched, stuck = surviving(exposure_at(complement(self.switch), exposure))
-        return switched * left, np.minimum(stuck + switched * spent, 1.0)
+        exposure, half, terms = self._float_series(t)
+        p = np.minimum(sum(islice(terms, self.spares + 1)) * half, 1.0)
+        rare = p > 0.99  # there q is the rest of the series, and not what a subtraction leaves
+        rest = next(terms) * rare
+        while rare.any() and ((term := next(terms) * rare) > 1e-17 * rest).any():
+            rest = rest + term
+        return p, np.where(rare, rest * half - np.expm1(-complement(self.switch) * exposure), 1 - p)
 
     def _exact_frequencies(self, t: sympy.Expr) -> ExactPair:
         if t is sympy.oo:
             return sympy.S.Zero, sympy.S.Zero
-        terms = self._terms(t)
-        ways = (1 - self.switch) * sympy.Add(*terms) + (self.switch + self.spares * self.dormancy) * terms[-1]
-        return self.rate * sympy.exp(-self.rate * t) * ways, sympy.S.Zero
+        return sympy.exp(-self.rate * t) * self._flow(self._terms(t), 1 - self.switch), sympy.S.Zero
 
     def _float_frequencies(self, t: Floats) -> FloatPair:
-        exposure, d = np.minimum(exposure_at(self.rate, t), 1e300), np.maximum(self.dormancy, _COLD)
-        waited = np.where(self.dormancy < _COLD, exposure, -np.expm1(-d * exposure) / d)
-        logs = sum(np.log((self.switch + used * self.dormancy) * waited / (used + 1)) for used in range(self.spares))
-        last = (self.switch + self.spares * self.dormancy) * np.exp(logs - exposure)
-        return self.rate * (complement(self.switch) * self._floats(t)[0] + last), np.zeros(1)
+        _, half, terms = self._float_series(t)
+        return half * self._flow(list(islice(terms, self.spares + 1)), complement(self.switch)), np.zeros(1)
+
+    def _flow(self, terms: list[Any], stuck: Any) -> Any:
+        return self.rate * (stuck * sum(terms) + (self.switch + self.spares * self.dormancy) * terms[-1])
 
     def _scales(self) -> list[float]:
         return [scale * factor for scale in super()._scales() for factor in (1 / (self.spares + 1), self.spares + 1)]

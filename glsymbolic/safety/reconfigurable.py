@@ -13,6 +13,7 @@ import sympy
 
 from glsymbolic.analysis.probability import exact_probability
 from glsymbolic.analysis.problem import checked_limit, over_events, with_evidence
+from glsymbolic.analysis.sums import sum_distribution
 from glsymbolic.components.data import ComponentData, Data
 from glsymbolic.components.events import resolve_events
 from glsymbolic.errors import InputError, InputTypeError, several, shown
@@ -24,7 +25,6 @@ from glsymbolic.logic.nodes import Threshold, weighted_conditions
 from glsymbolic.logic.operands import Condition, ConditionLike, all_of, negated
 from glsymbolic.logic.parser import is_bare_product
 from glsymbolic.logic.parts import PartNames
-from glsymbolic.safety.performance import performance_distribution
 from glsymbolic.safety.reconfigurable_views import figure, reconfigurable_html
 from glsymbolic.values import (
     ScalarLike,
@@ -148,7 +148,7 @@ class ReconfigurableSystem:
         scale = math.lcm(*(weight.q for _, weight in self._terms))
         circuit, given = self._problem([condition for condition, _ in self._terms], data)
         weights = [int(weight * scale) for _, weight in self._terms]
-        found = performance_distribution(circuit, weights, given, checked_limit(node_limit))
+        found = sum_distribution(circuit, weights, given, checked_limit(node_limit))
         if scale == 1:
             return found
         divide: Any = (lambda a, b: a / b) if self._decimal else Fraction

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numbers
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import accumulate
 from typing import Any, Unpack
 
 import numpy as np
@@ -13,12 +14,18 @@ from numpy.typing import NDArray
 
 from glsymbolic.analysis.estimation.estimate import checked_seed
 from glsymbolic.analysis.estimation.settling import require_numbers, sampled_chances
-from glsymbolic.components.data import ComponentData, Components, Data, name_of, resolve
+from glsymbolic.analysis.problem import checked_limit, over_events
+from glsymbolic.analysis.sums import sum_distribution
+from glsymbolic.components.common import checked_groups
+from glsymbolic.components.data import ComponentData, Data
+from glsymbolic.components.events import resolve_events
+from glsymbolic.components.names import Components, name_of
 from glsymbolic.errors import InputError, InputTypeError, TooLargeError, shown
-from glsymbolic.sampling.draws import FixedWeight
+from glsymbolic.logic.circuit import Circuit, negation, variable
+from glsymbolic.sampling.draws import FixedWeight, Random
 from glsymbolic.sampling.system import layer_masses
 from glsymbolic.sampling.workers import stream
-from glsymbolic.values import Value, whole_number
+from glsymbolic.values import Floats, Value, nearest_float, whole_number
 
 _MAX_COMPONENTS = 100_000
 _MAX_CELLS = 1 << 30
@@ -34,6 +41,7 @@ def layer_probabilities(components: int | Components, **data: Unpack[Data]) -> l
 
     ``components`` is a count, for x1 … xn, or their symbols or names. The data is as for ``probability``, and so is
     the kind of each entry: a sympy expression, a float or an array. A component in ``failed=`` counts as a failure.
+    With ``common=`` the components are not independent, and the recurrence is applied between their groups.
 
     >>> layer_probabilities(2, q={"x1": 0.5, "x2": 0.25})
     [0.375, 0.5, 0.125]
@@ -43,8 +51,10 @@ def layer_probabilities(components: int | Components, **data: Unpack[Data]) -> l
     Source: Rushdi, "Utilization of symmetric switching functions in the computation of k-out-of-n system
     reliability", as given in equation (3) of Romankevich, Romankevich and Feseniuk (2011).
     """
-    given = resolve(_names(components), data)
-    n = len(given.names)
+    given = resolve_events(names := _names(components), data)
+    n = len(names)
+    if given.causes:
+        return _dependent_layers(range(n), given)
     if given.kind == "exact":
         return _exact_layers(given)
     if given.kind == "float":
@@ -76,12 +86,19 @@ def fixed_weight_states(
     """
     failures, samples = whole_number(failures, "failures"), whole_number(samples, "samples", least=1)
     rng = stream(checked_seed(seed))
-    given = resolve(_names(components), data)
+    given = resolve_events(names := _names(components), data)
     require_numbers(given, "")
-    n = len(given.names)
+    n = len(names)
     if samples * max(n, 1) > _MAX_CELLS:
         raise TooLargeError(f"{samples:,} states of {n:,} components take over 1 GiB; draw them in parts")
-    p, q = sampled_chances(given)
+    if not given.causes:
+        return _independent_states(*sampled_chances(given), failures, samples, rng)
+    unknown = {name: at for at, name in enumerate(names) if at in given.causes and at not in given.evidence}
+    groups = [[unknown[m] for m in group.members if m in unknown] for group in checked_groups(data["common"])]
+    return _dependent_states(n, groups, given, failures, samples, rng)
+
+
+def _independent_states(p: Floats, q: Floats, failures: int, samples: int, rng: Random) -> NDArray[np.uint8]:
     free, fewest = np.flatnonzero((p > 0) & (q > 0)), int(np.count_nonzero(p == 0))
     if not fewest <= failures <= fewest + len(free):
         raise InputError(
@@ -91,12 +108,47 @@ def fixed_weight_states(
     log_odds, placed = np.log(q[free]) - np.log(p[free]), failures - fewest
     mirrored = 2 * placed > len(free)  # then it is quicker to place the working ones
     generator = FixedWeight(-log_odds if mirrored else log_odds)
-    states = np.empty((samples, n), dtype=np.uint8)
+    states = np.empty((samples, len(p)), dtype=np.uint8)
     states[:] = q == 0 if mirrored else p > 0
     for start in range(0, samples, _PART):
         rows = np.arange(start, min(start + _PART, samples))
         for positions in generator.steps(rng, np.full(len(rows), len(free) - placed if mirrored else placed)):
             states[rows, free[positions]] = mirrored
+    return states
+
+
+def _dependent_layers(positions: Sequence[int], data: ComponentData) -> list[Value]:
+    """The chance of each number of failures among some components, with common causes."""
+    components = data.names[: max(positions, default=-1) + 1]
+    failures = over_events(Circuit(components, (), tuple(negation(variable(at)) for at in positions)), data)
+    found = sum_distribution(failures, [1] * len(positions), data, checked_limit(None))
+    zero = sympy.S.Zero if data.kind == "exact" else np.zeros(data.shape) if data.shape else 0.0
+    return [found.get(count, 0 * zero) for count in range(len(positions) + 1)]
+
+
+def _dependent_states(
+    n: int, groups: list[list[int]], data: ComponentData, failures: int, samples: int, rng: Random
+) -> NDArray[np.uint8]:
+    """Draw how many fail in each group, and then which: its members are alike, so every choice is as likely."""
+    p, q = sampled_chances(data)
+    p[list(data.evidence)], q[list(data.evidence)] = 0.0, 1.0
+    alone = np.setdiff1d(np.arange(n), [at for group in groups for at in group])
+    masses = [np.array([*map(nearest_float, _dependent_layers(group, data))]) for group in groups]
+    totals = list(accumulate(masses, np.convolve, initial=layer_masses(p[alone], q[alone])))
+    if failures > n or totals[-1][failures] < 1e-290:
+        raise InputError(f"with this data, {failures} failures are impossible, or too unlikely for a float")
+    states, left = np.empty((samples, n), dtype=np.uint8), np.full(samples, failures)
+    for group, mass, before in reversed(list(zip(groups, masses, totals, strict=False))):
+        counts = np.empty(samples, dtype=int)
+        for total in np.unique(left):
+            options = np.arange(max(total - len(before) + 1, 0), min(total, len(group)) + 1)
+            odds = mass[options] * before[total - options]
+            counts[left == total] = rng.choice(options, np.count_nonzero(left == total), p=odds / odds.sum())
+        states[:, group] = rng.permuted(np.arange(len(group)) >= counts[:, None], axis=1)
+        left -= counts
+    for total in np.unique(left).tolist():
+        rows = np.flatnonzero(left == total)
+        states[np.ix_(rows, alone)] = _independent_states(p[alone], q[alone], total, len(rows), rng)
     return states
 
 

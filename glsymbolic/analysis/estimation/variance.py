@@ -12,7 +12,9 @@ import flint
 import sympy
 
 from glsymbolic.analysis.estimation.estimate import check_method
+from glsymbolic.analysis.evidence import evidence_probability
 from glsymbolic.analysis.formulas.polynomials import Ring
+from glsymbolic.analysis.probability import exact_probability
 from glsymbolic.analysis.problem import checked_limit, problem
 from glsymbolic.components.data import ComponentData, Data
 from glsymbolic.diagram.arrays import Diagram
@@ -56,6 +58,7 @@ def estimator_variance(
     - "layered_uniform": :math:`\sum_l (C - L)(C B - A^2) / (L (C - 1))`, over the layers with C > L
 
     The result is a float for floats, and otherwise a sympy expression. ``samples`` and ``gamma`` may be symbols.
+    With ``common=``, the states are those of the independent events, as in ``estimate``.
 
     >>> estimator_variance("~x1 & ~x2", "crude", 100, q=sympy.Rational(1, 2))
     3/1600
@@ -73,21 +76,24 @@ def estimator_variance(
     gamma = positive(1 if gamma is None else gamma, "gamma")
     factor = exact(gamma)
     limit = checked_limit(node_limit)
-    circuit, given = problem(condition, data)
+    circuit, given = problem(condition, data, conditional=True)
     if given.kind == "curve":
         raise InputError(f"estimator_variance takes one point of a curve at a time, got the shape {given.shape}")
     # Known components are no longer drawn, so they belong to no layer.
     kept = [at for at in range(len(circuit.names)) if at not in given.known]
     question = _Question(whole_diagram(circuit.restricted(given.known).on_only(kept), limit), method, count)
+    # What is sampled is the condition together with any evidence, and the estimate is divided by the evidence's chance.
+    chance: Any = evidence_probability(lambda each, plain: exact_probability(each, plain, limit), given)
     is_symbolic = given.symbols or count.free_symbols or factor.free_symbols
     if not is_symbolic and (given.kind == "float" or in_floats(gamma)):
-        return _in_floats(question, given, kept, factor)
+        return _in_floats(question, given, kept, factor) / nearest_float(chance) / nearest_float(chance)
     works = given.exact()
     ring = Ring([*(works[at][0] for at in kept), factor, 1 / factor])
     parts = _parts(question, ring.elements, ring.one, _polynomial_size)
     if count.is_Integer:
         parts = {sympy.S.One: sum((part * flint.fmpq(c.p, c.q) for c, part in parts.items()), 0 * ring.one)}
-    return sympy.Add(*(c * ring.expression(part) for c, part in parts.items()))
+    variance = sympy.Add(*(c * ring.expression(part) for c, part in parts.items()))
+    return variance / exact(chance) ** 2
 
 
 def _in_floats(question: _Question, data: ComponentData, kept: Sequence[int], gamma: sympy.Expr) -> float:

@@ -9,12 +9,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 import numpy as np
 import sympy
 
+from glsymbolic.analysis.evidence import evidence_chance, impossible
+from glsymbolic.analysis.explaining import views
 from glsymbolic.analysis.probability import warn_if_underflowed
-from glsymbolic.analysis.problem import checked_limit, problem
+from glsymbolic.analysis.problem import checked_limit, evidence_circuit, problem
 from glsymbolic.components.data import ComponentData, Data
 from glsymbolic.diagram.constants import for_each_variable
 from glsymbolic.diagram.plan import Plan
 from glsymbolic.errors import InputError, printable, several, shown, suggestion
+from glsymbolic.logic.circuit import Circuit
 from glsymbolic.logic.operands import ConditionLike
 from glsymbolic.values import Scalar, nearest_float
 
@@ -97,25 +100,18 @@ class Importance(Mapping[str, Any]):
 
     def draw(self, by: str = "criticality", *, most: int = 20, ax: Axes | None = None) -> Axes:
         """Draw one measure of the ``most`` important components as bars, and return the axes. It needs numbers."""
-        from glsymbolic.analysis.explaining.views import draw_importance
-
-        return draw_importance(self, by, most, ax)
+        values = {name: nearest_float(getattr(self, by)[name]) for name in self.ranked(by)}
+        return views.draw_importance(values, by, most, ax)
 
     def latex(self) -> str:
         """Every measure of every component, as an ``array`` environment."""
-        from glsymbolic.analysis.explaining.views import importance_latex
-
-        return importance_latex(self)
+        return views.importance_latex(self, list(self) if self._is_symbolic() else self.ranked())
 
     def _repr_html_(self) -> str | None:
-        from glsymbolic.analysis.explaining.views import importance_html
-
-        return importance_html(self)
+        return None if self._is_symbolic() else views.importance_html(self, self.ranked(), self.probability)
 
     def _repr_latex_(self) -> str | None:
-        from glsymbolic.analysis.explaining.views import importance_formulas
-
-        return importance_formulas(self)
+        return views.importance_formulas(self.birnbaum) if self._is_symbolic() else None
 
     def _is_symbolic(self) -> bool:
         return any(getattr(value, "free_symbols", None) for column in self._columns for value in column)
@@ -150,46 +146,83 @@ class Importance(Mapping[str, Any]):
 def importance(fails: ConditionLike, *, node_limit: int | None = None, **data: Unpack[Data]) -> Importance:
     """Five measures of importance for every component, from one pass over the diagram.
 
-    A ratio with 0 below it is ``inf``, or ``nan`` when 0 is above it too.
+    A ratio with 0 below it is ``inf``, or ``nan`` when 0 is above it too. With ``common=``, each common event has
+    a row too, and a member's row is for its own, independent failure.
 
     >>> result = importance("~x1 | ~x2 ~x3", q=sympy.Symbol("q"))
     >>> result.birnbaum
     {'x1': 1 - q**2, 'x2': -q**2 + q, 'x3': -q**2 + q}
     """
     limit = checked_limit(node_limit)
-    circuit, given = problem(fails, data, "fails")
+    circuit, given = problem(fails, data, "fails", conditional=True)
     if given.kind == "curve":
         raise InputError("importance is for one time: give numbers or symbols, not an array")
-    solve = _exactly if given.kind == "exact" else _in_floats
-    value, rows = for_each_variable(circuit, given, limit, lambda steps: solve(steps, given))
-    return Importance(value, circuit.names, [[row[index] for row in rows] for index in range(len(Measures._fields))])
+    value, columns = (_exactly if given.kind == "exact" else _in_floats)(circuit, given, limit)
+    return Importance(value, circuit.names, columns)
 
 
-def _in_floats(steps: Plan, data: ComponentData) -> tuple[float, list[list[float]]]:
+def _in_floats(circuit: Circuit, data: ComponentData, node_limit: int) -> tuple[float, list[list[float]]]:
     from glsymbolic.diagram.sensitivity import conditionals
 
     p, q = data.floats()
-    value, (if_working, if_failed, slope) = conditionals(steps, p, q)
-    warn_if_underflowed(value, steps, p, q)
-    birnbaum = 0.0 - slope
+
+    def solve(steps: Plan) -> tuple[float, Any]:
+        value, (if_working, if_failed, slope) = conditionals(steps, p, q)
+        warn_if_underflowed(value, steps, p, q)
+        return value, np.transpose([if_working, if_failed, 0.0 - slope])
+
+    def split(each: Circuit) -> _Split:
+        value, rows = for_each_variable(each, data, node_limit, solve)
+        return _Split(value, *np.reshape(rows, (-1, 3)).T)
+
+    evidence_chance(data)  # it must be possible
+    joint, evidence = split(circuit), split(evidence_circuit(data)) if data.evidence else _Split(1.0, 1.0, 1.0, 0.0)
     with np.errstate(all="ignore"):
-        columns = [birnbaum, birnbaum / value * q, if_failed / value * q, if_failed / value, value / if_working]
-    return value, np.transpose(columns).tolist()
+        columns = [above / below * factor for above, below, factor in _ratios(joint, evidence, q, 1.0)]
+    return joint.value / evidence.value, [column.tolist() for column in columns]
 
 
-def _exactly(steps: Plan, data: ComponentData) -> tuple[sympy.Expr, list[list[sympy.Expr]]]:
+def _exactly(circuit: Circuit, data: ComponentData, node_limit: int) -> tuple[sympy.Expr, list[list[sympy.Expr]]]:
     from glsymbolic.analysis.formulas.polynomials import Ring
     from glsymbolic.diagram.exact import MAX_TERMS, too_long_to_spell
     from glsymbolic.diagram.sensitivity import exact_slopes
 
     ring = Ring.of_working(data)
-    value, slopes = exact_slopes(steps, ring.elements, ring.one)
-    if len(slopes) * len(value) > 10 * MAX_TERMS:
-        raise too_long_to_spell()
-    rows = []
-    for p, slope in zip(ring.elements, slopes, strict=True):
-        q, birnbaum = ring.one - p, -slope
-        if_failed, if_working = value + p * birnbaum, value - q * birnbaum
-        ratios = [(birnbaum * q, value), (if_failed * q, value), (if_failed, value), (value, if_working)]
-        rows.append([ring.expression(birnbaum), *(ring.ratio(*ratio) for ratio in ratios)])
-    return ring.expression(value), rows
+    one = ring.one
+
+    def split(each: Circuit) -> tuple[Any, list[_Split]]:
+        value, slopes = for_each_variable(each, data, node_limit, lambda steps: exact_slopes(steps, ring.elements, one))
+        if len(slopes) * len(value) > 10 * MAX_TERMS:
+            raise too_long_to_spell()
+        pairs = zip(ring.elements, slopes, strict=True)
+        return value, [_Split(value, value + (one - p) * slope, value - p * slope, -slope) for p, slope in pairs]
+
+    (value, joint), (chance, evidence) = split(circuit), split(evidence_circuit(data))
+    if chance.is_zero():
+        raise impossible(data)
+    rows = [
+        [ring.ratio(above * factor, below) for above, below, factor in _ratios(own, given, one - p, one)]
+        for p, own, given in zip(ring.elements, joint, evidence, strict=True)
+    ]
+    return ring.ratio(value, chance), [[row[index] for row in rows] for index in range(len(Measures._fields))]
+
+
+class _Split(NamedTuple):
+    """A probability; the same given that a variable works, and given that it has failed; and their difference."""
+
+    value: Any
+    if_working: Any
+    if_failed: Any
+    rise: Any
+
+
+def _ratios(joint: _Split, evidence: _Split, q: Any, one: Any) -> list[tuple[Any, Any, Any]]:
+    """Each measure as above / below · factor. Without evidence, its probability is 1 whatever the variable does."""
+    rise = joint.rise * evidence.if_working - joint.if_working * evidence.rise
+    return [
+        (rise, evidence.if_failed * evidence.if_working, one),
+        (rise, joint.value * evidence.if_working, q),
+        (joint.if_failed, joint.value, q),
+        (joint.if_failed * evidence.value, joint.value * evidence.if_failed, one),
+        (joint.value * evidence.if_working, joint.if_working * evidence.value, one),
+    ]

@@ -9,6 +9,11 @@ from itertools import islice
 import sympy
 
 from glsymbolic.analysis.conditions.monotonicity import require_monotone
+from glsymbolic.analysis.explaining import views
+from glsymbolic.analysis.problem import over_events
+from glsymbolic.components.common import CommonCause
+from glsymbolic.components.data import names_in
+from glsymbolic.components.events import resolve_events
 from glsymbolic.diagram import families
 from glsymbolic.diagram.arrays import Diagram
 from glsymbolic.diagram.plan import whole_diagram
@@ -18,9 +23,11 @@ from glsymbolic.logic.compiler import compile_condition
 from glsymbolic.logic.decompiler import symbols_by_name
 from glsymbolic.logic.names import natural_key
 from glsymbolic.logic.operands import ConditionLike, as_condition
+from glsymbolic.logic.parts import PartNames
 from glsymbolic.values import whole_number
 
 _PRINTED = 20
+_MOST_NODES_SHOWN = 50_000
 _MAX_LISTED = 100_000_000
 
 
@@ -69,9 +76,9 @@ class MinimalSets:
         return self.count > 0
 
     def _repr_html_(self) -> str:
-        from glsymbolic.analysis.explaining.views import sets_html
-
-        return sets_html(self)
+        if self._family.size > _MOST_NODES_SHOWN:
+            return views.unlisted_sets_html(self._heading())
+        return views.sets_html(self._heading(), self.counts_by_order, ([x.name for x in members] for members in self))
 
     def _heading(self) -> str:
         order = "" if self._max_order is None else f" of order {self._max_order} or less"
@@ -85,30 +92,33 @@ class MinimalSets:
         return "\n".join([self._heading(), *(f"  {members!r}" for members in islice(self, _PRINTED)), *more])
 
 
-def cut_sets(fails: ConditionLike, max_order: int | None = None) -> MinimalSets:
+def cut_sets(fails: ConditionLike, max_order: int | None = None, *, common: Sequence[CommonCause] = ()) -> MinimalSets:
     """The minimal sets of components whose failure fails the system, up to ``max_order`` members.
+
+    With ``common``, the sets hold common events too, and a member's name stands for its own, independent failure.
 
     >>> sets = cut_sets("~x1 | ~x2 ~x3")
     >>> sets.count, list(sets)
     (2, [{x1}, {x2, x3}])
     """
-    return _minimal_sets("cut", fails, max_order)
+    return _minimal_sets("cut", fails, max_order, common)
 
 
-def path_sets(fails: ConditionLike, max_order: int | None = None) -> MinimalSets:
+def path_sets(fails: ConditionLike, max_order: int | None = None, *, common: Sequence[CommonCause] = ()) -> MinimalSets:
     """The minimal sets of components whose working keeps the system working, up to ``max_order`` members.
 
     >>> list(path_sets("~x1 | ~x2 ~x3"))
     [{x1, x2}, {x1, x3}]
     """
-    return _minimal_sets("path", fails, max_order)
+    return _minimal_sets("path", fails, max_order, common)
 
 
-def _minimal_sets(kind: str, fails: ConditionLike, max_order: int | None) -> MinimalSets:
+def _minimal_sets(kind: str, fails: ConditionLike, max_order: int | None, common: Sequence[CommonCause]) -> MinimalSets:
     max_order = None if max_order is None else whole_number(max_order, "max_order")
-    condition = as_condition(fails, "fails")
+    condition = as_condition(fails, "fails", names_in({"common": common}))
     circuit = compile_condition(condition)
     require_monotone(circuit, f"{kind}_sets")
-    family = families.minimal_sets(whole_diagram(circuit), cuts=kind == "cut")
-    symbols = symbols_by_name([condition])
-    return MinimalSets(kind, family, [symbols[name] for name in circuit.names], max_order)
+    events = resolve_events(circuit.names, {"q": sympy.S.Half, "common": common}, PartNames([condition]))
+    family = families.minimal_sets(whole_diagram(over_events(circuit, events)), cuts=kind == "cut")
+    own = symbols_by_name([condition])
+    return MinimalSets(kind, family, [own.get(name) or sympy.Symbol(name) for name in events.names], max_order)

@@ -9,6 +9,7 @@ from itertools import pairwise
 import sympy
 
 from glsymbolic.analysis.conditions.monotonicity import require_monotone
+from glsymbolic.analysis.explaining.views import tolerance_html
 from glsymbolic.diagram.comparison import fewest_failures, most_failures
 from glsymbolic.diagram.plan import plan, whole_diagram
 from glsymbolic.errors import InputError, TooLargeError, several
@@ -73,9 +74,7 @@ class Tolerance:
     at_most: int
 
     def _repr_html_(self) -> str:
-        from glsymbolic.analysis.explaining.views import tolerance_html
-
-        return tolerance_html(self)
+        return tolerance_html(self.always, self.at_most)
 
     def __str__(self) -> str:
         return f"survives any {several(self.always, 'failure')}, and {self.at_most} at most"

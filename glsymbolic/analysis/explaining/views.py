@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING
 
@@ -10,57 +11,48 @@ from glsymbolic.display.labels import number_label, value_label
 from glsymbolic.errors import InputError, TooLargeError, counted, several
 from glsymbolic.logic.formula_text import formula_latex, latex_name
 from glsymbolic.logic.names import runs_of
-from glsymbolic.values import nearest_float, whole_number
+from glsymbolic.values import Scalar, nearest_float, whole_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from glsymbolic.analysis.explaining.importance import Importance
-    from glsymbolic.analysis.explaining.minimal_sets import MinimalSets
-    from glsymbolic.analysis.explaining.profile import Tolerance
 
 MAX_BARS = 100
 MAX_LATEX_ROWS = 10_000
 
 _SHOWN_ROWS = 20
-_MOST_NODES_LISTED, _MOST_ORDERS = 50_000, 12
+_MOST_ORDERS = 12
 _MEASURES = ("Birnbaum", "criticality", "diagnostic", "risk achievement", "risk reduction")
 
 
-def draw_importance(result: Importance, by: str, most: int, ax: Axes | None) -> Axes:
-    names = result.ranked(by)[: whole_number(most, "most", least=1)]
+def draw_importance(result: Mapping[str, float], by: str, most: int, ax: Axes | None) -> Axes:
+    """``result`` is the measure ``by`` of each component, the highest first."""
+    names = list(result)[: whole_number(most, "most", least=1)]
     if not names:
         raise InputError("the condition is constant, so there is no component to draw")
     if len(names) > MAX_BARS:
         raise TooLargeError(f"a picture holds {MAX_BARS} bars, got most = {most:,}; use .ranked() for the rest")
     from glsymbolic.display.charts import draw_bars
 
-    values = [nearest_float(getattr(result, by)[name]) for name in names]
+    values = [result[name] for name in names]
     title = f"The {len(names)} most important of {len(result):,} components" if len(names) < len(result) else ""
     quantity = by.replace("birnbaum", "Birnbaum").replace("_", " ") + (" worth" if "risk" in by else " importance")
     return draw_bars(names, values, quantity=quantity, title=title, ax=ax)
 
 
-def importance_html(result: Importance) -> str | None:
-    if result._is_symbolic():
-        return None
-    rows = [
-        [rich.name(n), *(f"{nearest_float(value):.6g}" for value in result[n])] for n in result.ranked()[:_SHOWN_ROWS]
-    ]
+def importance_html(result: Mapping[str, Sequence[Scalar]], names: Sequence[str], probability: Scalar) -> str:
+    rows = [[rich.name(n), *(f"{nearest_float(value):.6g}" for value in result[n])] for n in names[:_SHOWN_ROWS]]
     return rich.card(
         f"Importance of {several(len(result), 'component')}, by criticality",
-        f"The probability of failure is {nearest_float(result.probability):.6g}.",
+        f"The probability of failure is {nearest_float(probability):.6g}.",
         rich.table(rows, ["component", *_MEASURES]),
         _more(len(result) - len(rows)),
     )
 
 
-def importance_formulas(result: Importance) -> str | None:
+def importance_formulas(result: Mapping[str, Scalar]) -> str:
     """Five formulas side by side fit no page, so the notebook shows the one that the others are made from."""
-    if not result._is_symbolic():
-        return None
     rows = [
-        (rf"I_B({latex_name(name)})", value_label(result[name].birnbaum, formula_latex).latex)
+        (rf"I_B({latex_name(name)})", value_label(result[name], formula_latex).latex)
         for name in islice(result, _SHOWN_ROWS)
     ]
     heading = f"Birnbaum importance of {several(len(result), 'component')}; the other measures are attributes"
@@ -68,11 +60,11 @@ def importance_formulas(result: Importance) -> str | None:
     return rich.formulas(rich.words(heading), rich.aligned(rows), rich.words(f"and {more:,} more") if more else "")
 
 
-def importance_latex(result: Importance) -> str:
+def importance_latex(result: Mapping[str, Sequence[Scalar]], names: Sequence[str]) -> str:
     require_few_rows(len(result), "components")
     rows = [
         [latex_name(name), *(number_label(v).latex if isinstance(v, float) else formula_latex(v) for v in result[name])]
-        for name in (result if result._is_symbolic() else result.ranked())
+        for name in names
     ]
     return rich.array(rows, ["component", *_MEASURES])
 
@@ -84,17 +76,18 @@ def require_few_rows(count: int, what: str) -> None:
         )
 
 
-def sets_html(sets: MinimalSets) -> str:
-    if sets._family.size > _MOST_NODES_LISTED:
-        return rich.card(sets._heading(), "Iterate to list them, the smallest first; .counts_by_order counts them.")
-    counts = sets.counts_by_order
+def unlisted_sets_html(heading: str) -> str:
+    return rich.card(heading, "Iterate to list them, the smallest first; .counts_by_order counts them.")
+
+
+def sets_html(heading: str, counts: Mapping[int, int], sets: Iterable[list[str]]) -> str:
     orders = [f"{counted(count)} of order {order}" for order, count in islice(counts.items(), _MOST_ORDERS)]
-    rows = [[str(len(members)), _set_html([x.name for x in members])] for members in islice(sets, _SHOWN_ROWS)]
+    rows = [[str(len(members)), _set_html(members)] for members in islice(sets, _SHOWN_ROWS)]
     return rich.card(
-        sets._heading(),
+        heading,
         ", ".join(orders) + (", …" if len(counts) > len(orders) else ""),
         rich.table(rows, ["order", "components"]),
-        _more(sets.count - len(rows)),
+        _more(sum(counts.values()) - len(rows)),
     )
 
 
@@ -108,8 +101,8 @@ def _set_html(names: list[str]) -> str:
     return rich.joined(["{", rich.joined(parts, ", "), "}"])
 
 
-def tolerance_html(result: Tolerance) -> str:
-    rows = [["always survives", several(result.always, "failure")], ["can survive", several(result.at_most, "failure")]]
+def tolerance_html(always: int, at_most: int) -> str:
+    rows = [["always survives", several(always, "failure")], ["can survive", several(at_most, "failure")]]
     return rich.card("Tolerance", rich.table(rows))
 
 

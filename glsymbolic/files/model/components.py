@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
+import contextlib
+import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Container, Sequence
 from pathlib import Path
 from typing import Any
 
-from glsymbolic.components.data import require_values
-from glsymbolic.errors import InputError, listed, shown, suggestion
+from glsymbolic.components.common import CommonCause
+from glsymbolic.components.events import resolve_events
+from glsymbolic.components.names import require_values
+from glsymbolic.errors import GLError, InputError, listed, shown, suggestion
 from glsymbolic.files.model.document import at, expect, field, table_of
+from glsymbolic.files.model.laws import group_of, is_one_law, law_of
+from glsymbolic.files.tables.reader import read_table
 from glsymbolic.logic.lexer import QUOTED, unquoted
-from glsymbolic.logic.names import check_count, name_range
+from glsymbolic.logic.names import check_count, name_range, without_bar
 from glsymbolic.values import nonnegative, unit_interval
 
-_LAWS = ("rate", "p", "q", "table")
+_LAWS = ("rate", "p", "q", "law", "table")
 _TABLE_OPTIONS = ("sheet", "column", "encoding")
 _RANGE = re.compile(r"\s*(?:\.\.\.?|…)\s*")
 
@@ -29,19 +35,35 @@ def declared_names(components: dict[str, Any]) -> list[str] | None:
     if "names" not in components:
         return None
     with at("names"):
-        given = expect(components["names"], str, list)
-        if isinstance(given, str):
-            given = given.split(",")
-            for item in given:
-                if len(_RANGE.sub("", item).split()) > 1:
-                    raise InputError(f"put commas between names, or give a list; got {shown(item)}")
-        names: list[str] = []
+        return _listed_names(components["names"])
+
+
+def _listed_names(given: Any, known: Container[str] = ()) -> list[str]:
+    """A list of names and ranges, or the same as text with commas. A ``known`` name is never taken apart."""
+    if isinstance(expect(given, str, list), str):
+        given = given.split(",")
         for item in given:
-            names += names_of(expect(item, str))
-            check_count(len(names), "the list")
-        for name, _ in Counter(names).most_common(1) if len(set(names)) < len(names) else ():
-            raise InputError(f"{shown(name)} is there twice")
-        return names
+            if len(_RANGE.sub("", item).split()) > 1:
+                raise InputError(f"put commas between names, or give a list; got {shown(item)}")
+    names: list[str] = []
+    for item in given:
+        names += [item] if expect(item, str) in known else names_of(item)
+        check_count(len(names), "the list")
+    for name, _ in Counter(names).most_common(1) if len(set(names)) < len(names) else ():
+        raise InputError(f"{shown(name)} is there twice")
+    return names
+
+
+def barred_names(components: dict[str, Any], folder: Path) -> list[str]:
+    """The names in the data, such as ȳ1, that a condition would otherwise read as a negation."""
+    with contextlib.suppress(GLError):  # what is wrong with the data is reported once the components are known
+        if "table" in components:
+            keys = list(_table_rows(components, folder)[1])
+        else:
+            tables = [components[law] for law in _LAWS if isinstance(components.get(law), dict)]
+            keys = [name for table in tables for key in table if not key.isascii() for name in names_of(key)]
+        return [name for name in keys if without_bar(name)]
+    return []
 
 
 def names_of(item: str) -> list[str]:
@@ -66,41 +88,79 @@ def component_data(components: dict[str, Any], names: Sequence[str], folder: Pat
     if laws == ["table"]:
         data = _from_table(components, names, folder)
     elif laws:
-        data = {laws[0]: _values(field(components, laws[0], float, dict), laws[0], names)}
+        data = {laws[0]: _values(components[laws[0]], laws[0], names)}
     if "time" in components:
-        if "rate" not in data:
-            raise InputError("time goes with rates; p and q are probabilities for a time that is already chosen")
-        _number(components["time"], "time")
+        if "rate" not in data and "law" not in data:
+            raise InputError(
+                "time goes with rates or laws; p and q are probabilities for a time that is already chosen"
+            )
+        if components["time"] != math.inf:
+            _number(components["time"], "time")
         data["t"] = components["time"]
     return data
 
 
-def _from_table(components: dict[str, Any], names: Sequence[str], folder: Path) -> dict[str, Any]:
-    from glsymbolic.files.tables.reader import read_table
+def common_causes(tables: Any, names: Sequence[str], data: dict[str, Any]) -> list[CommonCause]:
+    """The groups of the [[common_cause]] tables, checked against the components' ``data``."""
+    known = dict.fromkeys(names)
 
+    def members_of(given: Any) -> list[str]:
+        members = _listed_names(given, known)
+        for name in members:
+            _require_component(name, known, "it")
+        return members
+
+    if not isinstance(tables, list):
+        raise InputError("begin each group with [[common_cause]], in double brackets")
+    groups = []
+    for number, table in enumerate(tables, 1):
+        with at(f"group {number}"):
+            groups.append(group_of(table, members_of))
+    timed = {"t": 1.0} if "rate" in data or "law" in data else {}
+    resolve_events(names, {**(data or {"q": 0.5}), **timed, "common": groups})
+    return groups
+
+
+def _table_rows(components: dict[str, Any], folder: Path) -> tuple[str, dict[str, float]]:
     options = {option: field(components, option, str) for option in _TABLE_OPTIONS}
-    path = field(components, "table", str)
-    ((law, values),) = read_table(folder / path, **options).items()
-    require_values(values, names, f"the table {shown(path)}")
+    ((law, values),) = read_table(folder / field(components, "table", str), **options).items()
+    return law, values
+
+
+def _from_table(components: dict[str, Any], names: Sequence[str], folder: Path) -> dict[str, Any]:
+    law, values = _table_rows(components, folder)
+    require_values(values, names, f"the table {shown(components['table'])}")
     # One table may serve a whole plant, so its other rows are no error.
     return {law: {name: values[name] for name in names}}
 
 
-def _values(given: Any, law: str, names: Sequence[str]) -> float | dict[str, float]:
-    if not isinstance(given, dict):
-        return _number(given, law)
-    values: dict[str, float] = {}
+def _values(given: Any, law: str, names: Sequence[str]) -> Any:
+    """One value for all components, or a value for each."""
+
+    def value_of(item: Any, argument: str) -> Any:
+        if law != "law":
+            return _number(item, argument, law)
+        with at(argument):
+            return law_of(item)
+
+    if not isinstance(given, dict) or (law == "law" and is_one_law(given)):
+        return value_of(given, law)
+    values: dict[str, Any] = {}
     known = dict.fromkeys(names)
-    for key, value in given.items():
-        number = _number(value, f"{law}[{shown(key)}]", law)
+    for key, item in given.items():
+        value = value_of(item, f"{law}[{shown(key)}]")
         for name in [key] if key in known else names_of(key):
-            if name not in known:
-                raise InputError(f"{law} names {shown(name)}, which is not a component{suggestion(name, known)}")
+            _require_component(name, known, law)
             if name in values:
                 raise InputError(f"{law} gives {shown(name)} twice")
-            values[name] = number
+            values[name] = value
     require_values(values, names, law)
     return values
+
+
+def _require_component(name: str, known: Collection[str], source: str) -> None:
+    if name not in known:
+        raise InputError(f"{source} names {shown(name)}, which is not a component{suggestion(name, known)}")
 
 
 def _number(value: Any, argument: str, law: str = "") -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -9,11 +10,18 @@ from typing import Any
 import sympy
 
 from glsymbolic.errors import InputError, listed, shown, suggestion
-from glsymbolic.files.model.components import component_data, components_table, declared_names
+from glsymbolic.files.model.components import (
+    barred_names,
+    common_causes,
+    component_data,
+    components_table,
+    declared_names,
+)
 from glsymbolic.files.model.document import at, expect, field, one_of, read_toml, table_of
 from glsymbolic.files.study import Study
 from glsymbolic.files.text import file_label, read_text
 from glsymbolic.logic.lexer import Vocabulary
+from glsymbolic.logic.names import without_bar
 from glsymbolic.logic.operands import Condition, negated
 from glsymbolic.logic.parser import read_condition, read_conditions
 from glsymbolic.logic.parts import Named, component_names
@@ -23,7 +31,7 @@ from glsymbolic.models.multigraph import Multigraph
 
 FORMAT = 1
 
-_SECTIONS = ("format", "title", "components", "definitions", "subsystems", "model", "specification")
+_SECTIONS = ("format", "title", "components", "definitions", "subsystems", "model", "specification", "common_cause")
 _SIDES = ("works", "fails")
 _KINDS = ("cycle", "edges", *_SIDES, "mle", "consecutive", "cascade", "from_condition", "series", "conditional")
 _CHANGES = ("chords", "weaken", "strengthen")
@@ -48,9 +56,9 @@ def study_of(text: str, folder: Path) -> Study:
     with at("[components]"):
         components = components_table(document)
         names = declared_names(components)
-    reader = _Reader(
-        names, field(document, "definitions", dict, default={}), field(document, "subsystems", dict, default={})
-    )
+    definitions, subsystems = (field(document, key, dict, default={}) for key in ("definitions", "subsystems"))
+    has_bars = names is None and any(map(without_bar, re.findall(r"\w+", text)))
+    reader = _Reader(names, definitions, subsystems, barred_names(components, folder) if has_bars else [])
     with at("[model]"):
         system = reader.system(document["model"])
     specified = None
@@ -67,6 +75,9 @@ def study_of(text: str, folder: Path) -> Study:
         model = model._over([sympy.Symbol(name) for name in names])
     with at("[components]"):
         data = component_data(components, names, folder)
+    if document.get("common_cause", []) != []:
+        with at("[[common_cause]]"):
+            data["common"] = common_causes(document["common_cause"], names, data)
     return Study(fails, data, tuple(names), model, specified, field(document, "title", str, default=""))
 
 
@@ -93,7 +104,9 @@ class _Meanings(Mapping[str, Condition]):
 
 
 class _Reader:
-    def __init__(self, names: list[str] | None, definitions: dict[str, Any], subsystems: dict[str, Any]) -> None:
+    def __init__(
+        self, names: list[str] | None, definitions: dict[str, Any], subsystems: dict[str, Any], barred: list[str]
+    ) -> None:
         self.names, self.definitions, self.subsystems = names, definitions, subsystems
         taken = set(names or ())
         for name in [*definitions, *subsystems]:
@@ -101,7 +114,9 @@ class _Reader:
                 raise InputError(f"{shown(name)} must name one thing only: a component, a definition or a subsystem")
             taken.add(name)
         self.meanings = _Meanings([*definitions, *subsystems])
-        self.vocabulary = Vocabulary([*(names or ()), *self.meanings], closed=names is not None, meanings=self.meanings)
+        self.vocabulary = Vocabulary(
+            [*(names or barred), *self.meanings], closed=names is not None, meanings=self.meanings
+        )
         self.models: dict[str, GLModel] = {}
         for name in self.meanings:
             self._define(name)
@@ -175,14 +190,14 @@ class _Reader:
                 return GLModel._of(graph)
             case "mle":
                 table = table_of(value, ("m", "of"), required=["m"])
-                return mle_model(field(table, "m", int), self._inputs(table))
+                return mle_model(m := field(table, "m", int), self._inputs(table, m + 1))
             case "consecutive":
                 table = table_of(value, ("k", "circular", "of"), required=["k"])
                 circular = field(table, "circular", bool, default=False)
                 return consecutive_model(field(table, "k", int), self._inputs(table), circular)
             case "cascade":
                 table = table_of(value, ("stages", "of"), required=["stages"])
-                return cascade_model(field(table, "stages", list), self._inputs(table))
+                return cascade_model(field(table, "stages", list), self._inputs(table, 2))
             case "from_condition":
                 return GLModel.from_condition(fails=self.failure(table_of(value, _SIDES)))
             case "series":
@@ -190,14 +205,15 @@ class _Reader:
         table = table_of(value, ("cases", "otherwise"), required=["cases", "otherwise"])
         return GLModel.conditional(_each(table["cases"], self._case), self._subsystem(table["otherwise"]))
 
-    def _inputs(self, table: dict[str, Any]) -> list[Condition]:
+    def _inputs(self, table: dict[str, Any], needed: int = 0) -> list[Condition]:
         if "of" not in table:
             if self.names is None:
                 raise InputError("say which components it is of: set names in [components], or of here")
             return [sympy.Symbol(name) for name in self.names]
         with at("of"):
             items = [table["of"]] if isinstance(table["of"], str) else table["of"]
-            lists = _each(items, lambda text: read_conditions(expect(text, str), self.vocabulary))
+            needed = needed if len(expect(items, list)) == 1 else 0
+            lists = _each(items, lambda text: read_conditions(expect(text, str), self.vocabulary, needed))
         return [condition for conditions in lists for condition in conditions]
 
     def _edge(self, edge: Any) -> tuple[Hashable, Hashable, Condition]:

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-import sympy
+import numpy as np
 
-from glsymbolic.errors import InputTypeError, shown
+from glsymbolic.components.common import checked_groups
+from glsymbolic.components.data import as_law, checked_time
+from glsymbolic.components.names import name_of
+from glsymbolic.errors import InputError, InputTypeError, shown
 from glsymbolic.files.model.document import toml_key, toml_value
+from glsymbolic.files.model.laws import group_lines, law_text, number_text
 from glsymbolic.files.model.reader import FORMAT, study_of
 from glsymbolic.files.study import Study
 from glsymbolic.files.text import PathLike, write_new
@@ -21,7 +26,6 @@ from glsymbolic.logic.operands import Condition
 from glsymbolic.logic.parts import Named, key_of, operands_of, postorder, with_operands
 from glsymbolic.logic.printing import written
 from glsymbolic.models.model import GLModel
-from glsymbolic.values import exact, has_symbols, is_array, nearest_float, nonnegative
 
 _MAX_DEPTH = 40  # the parser takes 100 brackets, and one level can open two
 
@@ -78,30 +82,35 @@ def _lines(study: Study) -> Iterator[str]:
 
 
 def _components(study: Study) -> Iterator[str]:
-    names = []
-    for run in runs_of(study.components):
-        if len(run) > 2 and is_plain_name(run[0]):
-            names.append(f"{run[0]}..{run[-1]}")
-        else:
-            names += [name if is_plain_name(name) else quoted(name) for name in run]
-    yield f"\n[components]\nnames = {toml_value(names)}"
-    if "t" in study.data:
-        yield f"time = {_number(study.data['t'])}"
-    for law, given in study.data.items():
+    data = {key: value for key, value in study.data.items() if value is not None}
+    groups = checked_groups(data.pop("common", None))
+    names = list(dict.fromkeys([*study.components, *(member for group in groups for member in group.members)]))
+    yield f"\n[components]\nnames = {toml_value(_in_ranges(names))}"
+    if "t" in data:
+        time = checked_time(data.pop("t"), "t")
+        yield f"time = {'inf' if np.all(time == math.inf) else number_text(time)}"
+    for key, given in data.items():
+        if key in ("failed", "working"):
+            raise InputError(f"a model file holds no known states, and the study's data has {key}=")
+        text = (lambda law: law_text(as_law(law, "law"))) if key == "law" else number_text
         if isinstance(given, Mapping):
-            yield f"\n[components.{law}]"
-            yield from (f"{toml_key(name)} = {_number(given[name])}" for name in study.components if name in given)
-        elif law != "t":
-            yield f"{law} = {_number(given)}"
+            yield f"\n[components.{key}]"
+            table = {name_of(name, f"each key of {key}"): value for name, value in given.items()}
+            yield from (f"{toml_key(name)} = {text(table[name])}" for name in names if name in table)
+        else:
+            yield f"{key} = {text(given)}"
+    for group in groups:
+        yield from group_lines(group, _in_ranges(group.members))
 
 
-def _number(value: Any) -> str:
-    number = nonnegative.or_array(value, "the data")
-    if isinstance(number, sympy.Integer):
-        return toml_value(int(number))
-    if is_array(number) or has_symbols(number) or exact(rounded := nearest_float(number)) != exact(number):
-        raise InputTypeError(f"a model file holds its data as integers and floats, got {shown(value)}")
-    return toml_value(rounded)
+def _in_ranges(names: Sequence[str]) -> list[str]:
+    items = []
+    for run in runs_of(names):
+        if len(run) > 2 and is_plain_name(run[0]):
+            items.append(f"{run[0]}..{run[-1]}")
+        else:
+            items += [name if is_plain_name(name) else quoted(name) for name in run]
+    return items
 
 
 def _plain_vertex(vertex: Hashable) -> Any:

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import re
-import sys
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Unpack
 from xml.sax.saxutils import escape
 
-import sympy
-
+from glsymbolic.components.common import CommonCause, checked_groups
 from glsymbolic.components.data import ComponentData, Data, names_in, resolve
+from glsymbolic.components.events import resolve_events
+from glsymbolic.components.names import known_states
 from glsymbolic.diagram.direct import gate_diagram
 from glsymbolic.errors import InputError, TooLargeError, listed, printable, shown
 from glsymbolic.files.openpsa.complements import negated_events
 from glsymbolic.files.openpsa.expressions import MISSION_TIME
+from glsymbolic.files.openpsa.written_data import group_lines, law_expression, number, require_numbers
 from glsymbolic.files.text import PathLike, as_path, write_new
 from glsymbolic.logic.circuit import (
     FALSE,
@@ -32,7 +33,6 @@ from glsymbolic.logic.circuit import (
 from glsymbolic.logic.compiler import add_gate
 from glsymbolic.logic.operands import Condition, ConditionLike, as_condition
 from glsymbolic.logic.parts import Named, component_names, key_of, operands_of, postorder
-from glsymbolic.values import nearest_float
 
 MAX_GATES = 200_000
 MAX_ARGUMENTS = 1_000_000
@@ -46,9 +46,12 @@ def export_openpsa(fails: ConditionLike, path: PathLike, *, overwrite: bool = Fa
     """Write a failure condition and its data as a fault tree in the Open-PSA Model Exchange Format.
 
     Each component becomes the basic event that it has failed, and ``failed=`` and ``working=`` become house events.
-    ``rate=`` with ``t=`` writes the time into the file; without ``t=``, whoever reads the file gives the mission
-    time. With no data, only the structure is written. A name that the format forbids is respelled, and kept as the
-    label. A file that exists is replaced only with ``overwrite=True``.
+    ``rate=`` or ``law=`` with ``t=`` writes the time into the file; without ``t=``, whoever reads the file gives the
+    mission time. With no data, only the structure is written. A name that the format forbids is respelled, and kept
+    as the label. A file that exists is replaced only with ``overwrite=True``.
+
+    The format has the laws Fixed, Exponential, Weibull, Repairable and ProofTested, and any other is refused. Its
+    common-cause groups share out a probability, so groups that share out a rate are written as their events.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -60,40 +63,50 @@ def export_openpsa(fails: ConditionLike, path: PathLike, *, overwrite: bool = Fa
     as_path(path)
     condition = as_condition(fails, "fails", names_in(data) if isinstance(fails, str) else ())
     names = component_names([condition])
-    open_time = data.get("rate") is not None and data.get("t") is None
-    resolved = resolve(names, {**data, "t": 1} if open_time else data)
-    has_data = any(data.get(law) is not None for law in ("p", "q", "rate"))
-    expressions = _expressions(resolved, open_time) if has_data else {}
-    if has_data and data.get("rate") is None:
+    keyword = next((key for key in ("p", "q", "rate", "law") if data.get(key) is not None), None)
+    open_time = keyword in ("rate", "law") and data.get("t") is None
+    given: dict[str, Any] = {**data, "t": 1} if open_time else {**data}
+    has_data = keyword is not None
+    groups = [group for group in checked_groups(data.get("common")) if not set(names).isdisjoint(group.members)]
+    if groups and not has_data:
+        raise InputError("a common-cause group in a fault tree needs its members' data: give q=, rate= or law=")
+    resolved = resolve_events(names, given)
+    if resolved.evidence:
+        raise InputError(
+            f"failed= names {listed(resolved.names[at] for at in resolved.evidence)}, in a common-cause group, which "
+            "is evidence about the other members, and a fault tree cannot hold that"
+        )
+    if has_data:
+        require_numbers(resolved)
+    # The format's groups share out a probability. Any others are written as the events that they stand for.
+    if groups and all(_is_in_the_format(group, resolved, given) for group in groups):
+        resolved = resolve(names, {**given, "common": None})
+    else:
+        groups = []
+    time = "<system-mission-time/>" if open_time else f'<parameter name="{MISSION_TIME}"/>'
+    unknown = [at for at in range(len(resolved.names)) if has_data and at not in resolved.known]
+    expressions = {at: law_expression(resolved, at, time) for at in unknown}
+    if has_data:
         _refuse_lost_complements(condition, resolved)
-    time = None if open_time or resolved.time is None else _number(resolved.time, "t")
-    lines = _Writer(condition, names, resolved.known).lines(expressions, time)
+    mission = None if open_time or resolved.time is None else number(resolved.time, "t")
+    lines = _Writer(condition, resolved).lines(expressions, mission, groups)
     write_new(path, "\n".join(lines) + "\n", overwrite=overwrite)
 
 
-def _expressions(data: ComponentData, open_time: bool) -> dict[int, str]:
-    """The expression of each component whose state is not known, by position."""
-    if data.kind == "curve":
-        raise InputError("a fault tree holds one value for each component and one time, got an array")
-    if data.symbols:
-        raise InputError(f"a fault tree holds numbers, got the symbols {listed(sorted(map(str, data.symbols)))}")
-    unknown = [position for position in range(len(data.names)) if position not in data.known]
-    if data.time is not None:
-        values = data.values
-    else:
-        values = [q for _, q in data.exact()] if data.kind == "exact" else data.floats()[1].tolist()
-    what = "the rate" if data.time is not None else "q"
-    numbers = {i: _number(values[i], f"{what} of {shown(data.names[i])}") for i in unknown}
-    if data.time is None:
-        return numbers
-    time = "<system-mission-time/>" if open_time else f'<parameter name="{MISSION_TIME}"/>'
-    return {position: f"<exponential>{rate}{time}</exponential>" for position, rate in numbers.items()}
+def _is_in_the_format(group: CommonCause, events: ComponentData, data: Mapping[str, Any]) -> bool:
+    stated = known_states(data.get("failed"), data.get("working"), names_in(data))
+    laws = [law for name, law in zip(events.names, events.laws, strict=True) if name in group.members]
+    return stated.keys().isdisjoint(group.members) and not laws[0]._timed
 
 
 def _refuse_lost_complements(fails: Condition, data: ComponentData) -> None:
+    fixed = [not law._timed for law in data.laws]
+    if not any(fixed):
+        return
     p, q = data.floats()
     written = dict(zip(data.names, q.tolist(), strict=True))
     lost = abs(resolve(data.names, {"q": written}).floats()[0] - p) > 1e-6 * p
+    lost &= fixed
     if not lost.any():
         return
     negated = negated_events(fails, {data.names[position]: works for position, works in data.known.items()})
@@ -103,13 +116,6 @@ def _refuse_lost_complements(fails: Condition, data: ComponentData) -> None:
                 f"the condition needs p of {shown(name)}, {value:.3g}, but a fault tree holds only q, which is too "
                 "near 1 to keep it; give rate= and t=, or use a variable for the opposite event, with that value as q"
             )
-
-
-def _number(value: Any, what: str) -> str:
-    number = nearest_float(value, what)
-    if value != 0 and not sys.float_info.min <= number <= sys.float_info.max:
-        raise InputError(f"{what} must be 0 or between 1e-307 and 1e308 to be written, got {shown(sympy.N(value, 3))}")
-    return f'<float value="{number!r}"/>'
 
 
 def _too_large() -> TooLargeError:
@@ -214,8 +220,9 @@ class _Identifiers:
 class _Writer:
     """Writes a gate for each literal that is needed, with negations pushed down to the events."""
 
-    def __init__(self, condition: Condition, names: Sequence[str], known: Mapping[int, bool]) -> None:
-        self.names, self.known = names, known
+    def __init__(self, condition: Condition, data: ComponentData) -> None:
+        names = self.names = data.names
+        self.known, self.causes = data.known, data.causes
         self.builder = _PlainBuilder(names)
         self.titles: dict[int, str] = {}
         self.root = self._compile(condition)
@@ -229,7 +236,10 @@ class _Writer:
         self.titles.setdefault(self.root, "top" if negation(self.root) not in self.titles else "")
 
     def _compile(self, condition: Condition) -> int:
-        variables = {name: variable(position) for position, name in enumerate(self.names)}
+        variables = {
+            name: self.builder.all_of(map(variable, (at, *self.causes.get(at, ()))))
+            for at, name in enumerate(self.names)
+        }
         literals: dict[Any, int] = {}
         for part in postorder([condition]):
             if part.is_Symbol:
@@ -241,12 +251,23 @@ class _Writer:
                 self.titles.setdefault(literal, part.name)
         return literals[key_of(condition)]
 
-    def lines(self, expressions: Mapping[int, str], time: str | None) -> Iterator[str]:
+    def lines(self, expressions: Mapping[int, str], time: str | None, groups: list[CommonCause]) -> Iterator[str]:
         top = self._gate(self.root)
         yield from ('<?xml version="1.0" encoding="UTF-8"?>', "<opsa-mef>", f'  <define-fault-tree name="{top}">')
         for identifier, label, literal in self.queue:  # it grows as gates name others
             yield from _definition("gate", identifier, label, self._formula(literal))
-        yield from ("  </define-fault-tree>", "  <model-data>")
+        yield "  </define-fault-tree>"
+        positions = {name: at for at, name in enumerate(self.names)}
+        for group in groups:  # a group defines its members
+            inside = [positions[member] for member in group.members if member in positions]
+            members = [
+                self.events[positions[m]] if m in positions else self.identifiers.claim(m) for m in group.members
+            ]
+            yield from group_lines(
+                group, self.identifiers.claim(group.name or "common"), members, expressions[inside[0]]
+            )
+            self.used.difference_update(inside)
+        yield "  <model-data>"
         if time is not None:
             yield from _definition("parameter", MISSION_TIME, "", [time])
         for position in sorted(self.used):

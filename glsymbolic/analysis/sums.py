@@ -1,9 +1,10 @@
-"""The distribution of a sum of performances."""
+"""The distribution of a sum over the conditions that are true: a system's performance, or its number of failures."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,26 +13,27 @@ from glsymbolic.analysis.probability import exact_probability
 from glsymbolic.analysis.problem import with_evidence
 from glsymbolic.components.data import ComponentData
 from glsymbolic.errors import TooLargeError
-from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Circuit, is_negated, negation, node_of, position_of
+from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Circuit, is_negated, negation, node_of, position_of, variable
 from glsymbolic.logic.graphs import component_labels
 from glsymbolic.values import Value
 
 MAX_SUMS = 1_000_000
 MAX_SHARING_SUMS = 500
+_MAX_SPLITS = 4
 _MAX_DENSE_WORK, _MAX_SPARSE_WORK = 2_000_000_000, 5_000_000
 
 # What some parts can add to the sum, with the probability of each amount.
 _Outcomes = list[tuple[int, Value]]
 
 
-def performance_distribution(
+def sum_distribution(
     circuit: Circuit, weights: Sequence[int], data: ComponentData, node_limit: int
 ) -> dict[int, Value]:
     """The probability of each sum of the weights of the true roots, the lowest sum first."""
     circuit = circuit.restricted(data.known)
     chances = _component_chances(data)
     groups: list[_Outcomes] = []
-    for members in _independent_groups(circuit):
+    for members in _independent_groups(circuit, data):
         root = circuit.roots[members[0]]
         if len(members) == 1 and circuit.is_variable(root):
             pair = chances(position_of(root))
@@ -55,10 +57,16 @@ def _component_chances(data: ComponentData) -> Callable[[int], Sequence[Value]]:
     return (data.exact() if data.kind == "exact" else np.array(data.floats()).T.tolist()).__getitem__
 
 
-def _independent_groups(circuit: Circuit) -> list[list[int]]:
-    """The roots, by position, gathered where they share a component."""
+def _independent_groups(circuit: Circuit, data: ComponentData) -> list[list[int]]:
+    """The roots, by position, gathered where they share a variable, or where the evidence ties their variables."""
     gates = enumerate(circuit.gates, circuit.first_gate)
     links = [(node, node_of(x)) for node, gate in gates for x in gate.inputs if x not in (FALSE, TRUE)]
+    links += [
+        (node_of(variable(own)), node_of(variable(at)))
+        for own in data.evidence
+        for at in data.causes[own]
+        if at not in data.known
+    ]
     label = component_labels(circuit.first_gate + len(circuit.gates), links)
     groups: dict[int, list[int]] = {}
     for position, root in enumerate(circuit.roots):
@@ -68,6 +76,12 @@ def _independent_groups(circuit: Circuit) -> list[list[int]]:
 
 def _outcomes(circuit: Circuit, weights: dict[int, int], data: ComponentData, node_limit: int) -> _Outcomes:
     """Subsystems that share components are not independent, so each of their sums is a condition of its own."""
+    builder = Builder(circuit.names)
+    roots = builder.include(circuit)
+    part = builder.finish(*(roots[i] for i in weights))
+    causes = part.positions_read().intersection(at for held_by in data.causes.values() for at in held_by)
+    if 0 < len(causes) <= _MAX_SPLITS and len(weights) > 2:
+        return _split_on(min(causes), part, [*weights.values()], data, node_limit)
     sums = {0}
     for weight in weights.values():
         sums |= {total + weight for total in sums}
@@ -76,8 +90,6 @@ def _outcomes(circuit: Circuit, weights: dict[int, int], data: ComponentData, no
                 f"subsystems that share components can add up to more than {MAX_SHARING_SUMS} different performances; "
                 "round the performances, or ask for probabilities() alone"
             )
-    builder = Builder(circuit.names)
-    roots = builder.include(circuit)
 
     def exactly(total: int) -> Circuit:
         reaches, passes = (
@@ -86,6 +98,17 @@ def _outcomes(circuit: Circuit, weights: dict[int, int], data: ComponentData, no
         return builder.finish(builder.all_of([reaches, negation(passes)]))
 
     return [(total, exact_probability(with_evidence(exactly(total), data), data, node_limit)) for total in sums]
+
+
+def _split_on(cause: int, circuit: Circuit, weights: list[int], data: ComponentData, node_limit: int) -> _Outcomes:
+    """Once it is known whether their common causes have struck, the members of a group are independent."""
+    outcomes: _Outcomes = []
+    for works, literal in ((True, variable(cause)), (False, negation(variable(cause)))):
+        chance = exact_probability(with_evidence(Circuit(circuit.names, (), (literal,)), data), data, node_limit)
+        if np.any(chance != 0):
+            given = sum_distribution(circuit, weights, replace(data, known={**data.known, cause: works}), node_limit)
+            outcomes += [(total, chance * each) for total, each in given.items()]
+    return outcomes
 
 
 def _dense_convolution(groups: list[_Outcomes], shape: tuple[int, ...]) -> dict[int, Value]:
