@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import io
 import json
 import os
 import sys
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,12 +17,13 @@ import typer
 from typer import Argument, Option
 
 from glsymbolic import __version__
-from glsymbolic.errors import GLError, InputError, printable
+from glsymbolic.errors import GLError, InputError, listed, printable
 from glsymbolic.files.text import as_path, write_new
 from glsymbolic.reports.console import for_console
 from glsymbolic.reports.picture_file import save_picture
 
 if TYPE_CHECKING:
+    from glsymbolic.files.study import Study
     from glsymbolic.reports.commands import Report
 
 DIFFERS, BAD_INPUT = 1, 2
@@ -70,46 +73,35 @@ def analyze(
     failed: Annotated[list[str] | None, Option(metavar="NAMES", help="Known to have failed: x1,x2.")] = None,
     working: Annotated[list[str] | None, Option(metavar="NAMES", help="Known to work throughout.")] = None,
     time: Annotated[float | None, _figure("T", help="The mission time, in place of the file's.")] = None,
-    top: Annotated[str | None, Option(metavar="GATE", help="Which of a fault tree's gates to analyze.")] = None,
+    top: Annotated[str | None, Option(metavar="NAME", help="The one gate or sequence to analyze.")] = None,
     cut_sets: Annotated[int, Option(metavar="N", min=0, max=10**6, help="List the N smallest cut sets.")] = 0,
     importance: Annotated[int, Option(metavar="N", min=0, help="List the N most important components.")] = 0,
+    uncertainty: Annotated[int | None, Option(metavar="N", help="Draw the file's random deviates N times.")] = None,
     plot: Annotated[str | None, Option(metavar="FILE", help="Save the curve over time: .png, .svg or .pdf.")] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Let --plot replace a file.")] = False,
     node_limit: Annotated[int | None, Option(metavar="N", help="Sample when the diagram needs more nodes.")] = None,
     rel_error: Annotated[float | None, Option(metavar="E", help="If sampled, the relative error to reach.")] = None,
-    seed: Annotated[int | None, Option(metavar="N", help="If sampled, the random seed.")] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="The seed of anything that is random.")] = None,
     as_json: Json = False,
 ) -> None:
     """The probability that a system has failed.
 
-    It is exact where the decision diagram fits, and sampled otherwise; the output says which.
+    It is exact where the decision diagram fits, and sampled otherwise; the output says which. A file with an event
+    tree, or with several top gates, gives a table.
     """
-    from glsymbolic.analysis.estimation.estimate import assess
-    from glsymbolic.files.load import load
-    from glsymbolic.reports import commands as reports
-    from glsymbolic.reports.specification import specification_report
+    from glsymbolic.files.load import load_studies
+    from glsymbolic.reports.analysis import Request, studies_report
 
-    study = load(*files, top=top, time=time)
-    down, up = _names(failed, study.components), _names(working, study.components)
-    given = study._given(down, up)
+    studies = load_studies(files, top=top, time=time)
+    down, up = (_names(given, studies) for given in (failed, working))
     if plot is not None:
-        save_picture(
-            lambda ax: study.draw(failed=down, working=up, node_limit=node_limit, ax=ax), plot, overwrite=overwrite
-        )
-    result = assess(study.fails, **given, node_limit=node_limit, rel_error=rel_error, seed=seed)
-    parts = [
-        reports.probability_report(study, result, given, down, up),
-        specification_report(study, result, down, up, node_limit=node_limit, rel_error=rel_error, seed=seed),
-    ]
-    if cut_sets:
-        keys = ["cut_sets", "cut_set_count"]
-        parts.append(reports.or_why_not("cut sets", keys, lambda: reports.cut_set_report(study, cut_sets, down, up)))
-    if importance:
-        data = given | {"node_limit": node_limit}
-        parts.append(
-            reports.or_why_not("importance", ["importance"], lambda: reports.importance_report(study, importance, data))
-        )
-    _show(as_json, *parts)
+        study, *others = studies.values()
+        if others:
+            raise InputError(f"--plot draws one curve, so choose one of {listed(studies)} with --top")
+        draw = functools.partial(study.draw, failed=down, working=up, node_limit=node_limit)
+        save_picture(lambda ax: draw(ax=ax), plot, overwrite=overwrite)
+    request = Request(down, up, cut_sets, importance, uncertainty, node_limit, rel_error, seed)
+    _show(as_json, studies_report(studies, request, as_table=not as_json))
 
 
 @app.command()
@@ -243,21 +235,21 @@ def examples(folder: Annotated[str, Argument(help="Where to put them.")] = ".") 
             print(printable(str(copy)))
 
 
-def _names(options: list[str] | None, components: tuple[str, ...]) -> list[str]:
+def _names(options: list[str] | None, studies: Mapping[str, Study]) -> list[str]:
     """The components in options such as x1,x2 and x1..x4."""
     from glsymbolic.files.model.components import names_of
 
-    known = set(components)
+    known = {name for study in studies.values() for name in study.components} if options else set()
     items = [item.strip() for option in options or () for item in ([option] if option in known else option.split(","))]
     return list(dict.fromkeys(name for item in items if item for name in ([item] if item in known else names_of(item))))
 
 
-def _show(as_json: bool, *reports: Report) -> None:
+def _show(as_json: bool, report: Report) -> None:
     if as_json:
         sys.set_int_max_str_digits(0)  # a count of states can have any number of digits
-        print(json.dumps({key: value for report in reports for key, value in report.values.items()}, indent=2))
+        print(json.dumps(report.values, indent=2))
     else:
-        print(for_console("\n".join(line for report in reports for line in report.lines), sys.stdout.encoding))
+        print(for_console("\n".join(report.lines), sys.stdout.encoding))
 
 
 def _tell(message: Any) -> None:

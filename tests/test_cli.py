@@ -40,7 +40,7 @@ def test_analyze_prints_the_closed_form_beside_the_number(run):
     assert (status, err) == (0, "")
     assert f"{line_fails(0.00995016625083195):.8g}"[:-1] in out
     assert "(exact)" in out
-    assert "- 9*q**3 + 10*q**2" in out
+    assert "10*q**2 - 9*q**3" in out
 
 
 def test_analyze_as_json_with_known_failures_and_another_time(run):
