@@ -46,6 +46,41 @@ def conditionals(plan: Plan, p: Floats, q: Floats) -> tuple[float, Conditionals]
     return chance.item(plan.root), Conditionals(*table[:, 1 : plan.variables + 1])
 
 
+def slopes_for(plan: Plan, p: Floats, q: Floats, weights: Floats) -> Floats:
+    """The slopes alone, which is far less work. Only their sum by ``weights`` keeps all its digits, not each one."""
+    chance = literal_chances(plan, p, q)
+    # Beside each slope, the size of the terms that were subtracted on the way to it.
+    slope, size = np.zeros((2, len(chance) // 2))
+    slope[plan.root >> 1], size[plan.root >> 1] = -1.0 if plan.root & 1 else 1.0, 1.0
+    for step in reversed(plan.steps):
+        tests = chance[step.literals]
+        if step.count:
+            own = terms = chances_of_the_others(step.count, *tests)[1][1]
+        else:
+            own, terms = _rough_slopes(step.diagram, tests)
+        nodes, negated = np.divmod(step.literals[0], 2)
+        slope[nodes], size[nodes] = slope[step.node] * own * (1 - 2 * negated), size[step.node] * terms
+    slope, size, weights = slope[1 : plan.variables + 1], size[1 : plan.variables + 1], abs(weights)
+    return (
+        slope if weights @ size <= _WORST_CANCELLATION * (weights @ abs(slope)) else conditionals(plan, p, q)[1].slope
+    )
+
+
+def _rough_slopes(diagram: Diagram, tests: Floats) -> tuple[Floats, Floats]:
+    level, reach = diagram.level[2:], _reach(diagram, tests)[2:]
+    difference, size = _differences(diagram, both_node_values(diagram, tests[0], tests[1]))
+    return np.bincount(level, reach * difference, len(diagram.tests)), np.bincount(
+        level, reach * size, len(diagram.tests)
+    )
+
+
+def _differences(diagram: Diagram, values: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+    """Each node's high value less its low value, and their sum, from whichever pair is smaller: true or false."""
+    (high_true, low_true), (high_false, low_false) = ((v[diagram.high[2:]], v[diagram.low[2:]]) for v in values)
+    true, false = high_true + low_true, high_false + low_false
+    return np.where(true <= 1, high_true - low_true, low_false - high_false), np.minimum(true, false)
+
+
 def _of_diagram(diagram: Diagram, tests: Floats) -> tuple[tuple[float, float], Floats, Floats]:
     """The chances; ``given[outcome, test]`` by level, with 0 for true and 1 for false; and the slope by level."""
     levels = len(diagram.tests)
@@ -62,10 +97,7 @@ def _of_diagram(diagram: Diagram, tests: Floats) -> tuple[tuple[float, float], F
     for outcome, value in enumerate(values):
         jumping = _range_sums(first, diagram.level[target] - 1, flow * value[target], levels)
         given[outcome] = [np.bincount(level, reach * child, levels) + jumping for child in children[outcome]]
-    # Subtract whichever pair is the smaller: the chances of true, or those of false.
-    (high_true, low_true), (high_false, low_false) = children
-    size = np.minimum(high_true + low_true, high_false + low_false)
-    difference = np.where(high_true + low_true <= 1, high_true - low_true, low_false - high_false)
+    difference, size = _differences(diagram, values)
     spread = np.bincount(level, reach * np.abs(difference), levels)
     if (np.bincount(level, reach * size, levels) > _WORST_CANCELLATION * spread).any():
         difference = _precise_differences(diagram, tests)

@@ -53,7 +53,7 @@ def _integral(
     terms, searches = [], 0
     for powers, coefficient in ring.terms(polynomial):
         factors = sympy.Mul(*(leaf**power for leaf, power in zip(ring.plain, powers, strict=False) if power))
-        constant, varying = factors.as_independent(TIME, as_Add=False)
+        constant, varying = factors.as_independent(TIME, as_Add=False) if ring.plain else (factors, factors)
         parts = defaultdict(list)
         for (k, factor), times in zip(exponents, powers[len(ring.plain) :], strict=False):
             if times:
@@ -93,13 +93,15 @@ def _from_table(
     m, factor = (sympy.S.Zero, varying) if varying == 1 else _by_power(varying)
     if m is None or not m.is_nonnegative or any(k is None or not k.is_positive for k in decay):
         return None
-    if any(a.is_negative for a in decay.values()):
+    if any(a.could_extract_minus_sign() and a.is_negative for a in decay.values()):
         return None
     if not decay:
         return factor * (stop ** (m + 1) - start ** (m + 1)) / (m + 1)
     if len(decay) == 1:
         ((k, a),) = decay.items()
-        a, order = sympy.factor_terms(a), (m + 1) / k
+        a, order = sympy.factor_terms(a) if a.is_Add else a, (m + 1) / k
+        if (m, k, start, stop) == (0, 1, 0, sympy.oo):  # the usual term, in half the time
+            return factor / a
         scale = factor * sympy.powdenest(a**-order)
         if stop is sympy.oo and start == 0:
             return scale * sympy.gamma(order + 1) / (m + 1)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
 from typing import Unpack
@@ -13,7 +12,14 @@ import numpy as np
 import sympy
 
 from glsymbolic.analysis.measures import quadrature
-from glsymbolic.analysis.measures.system import is_long_run, laws_read, point_by_point, timed_problem, without_constants
+from glsymbolic.analysis.measures.system import (
+    along,
+    is_long_run,
+    laws_read,
+    point_by_point,
+    timed_problem,
+    without_constants,
+)
 from glsymbolic.analysis.measures.timeline import Schedule, Timeline
 from glsymbolic.analysis.probability import exact_probability
 from glsymbolic.analysis.problem import checked_limit, evidence_circuit
@@ -116,10 +122,9 @@ def _areas(circuit: Circuit, laws: Mapping[int, Law], data: ComponentData, timel
     schedules = _schedules(laws, fraction)
     ages = {schedule: in_floats(timeline.ages(schedule)) for schedule in set(schedules.values())}
     plans = [plan(each, limit) for each in ([circuit, evidence_circuit(data)] if data.evidence else [circuit])]
-    scalar = replace(data, time=0.0)
 
     def values(stretch: Indices, since: Floats) -> Floats:
-        now = scalar.at(starts[stretch] + since)
+        now = along(data, starts[stretch] + since)
 
         def component(at: int, points: slice) -> FloatPair:
             if at not in schedules:

@@ -28,9 +28,9 @@ from glsymbolic.diagram import floats
 from glsymbolic.diagram.curves import curve
 from glsymbolic.diagram.exact import Expansion
 from glsymbolic.diagram.plan import Plan, plan, whole_diagram
-from glsymbolic.diagram.sensitivity import conditionals, exact_slopes
+from glsymbolic.diagram.sensitivity import exact_slopes, slopes_for
 from glsymbolic.errors import InputError, shown
-from glsymbolic.logic.circuit import Builder, Circuit, Op, is_negated, negation, node_of, position_of
+from glsymbolic.logic.circuit import Builder, Circuit, Op, is_negated, negation, position_of
 from glsymbolic.logic.operands import ConditionLike
 from glsymbolic.values import Floats, Value, exact, nearest_float, vanishes
 
@@ -129,18 +129,14 @@ def sides_of(fails: Circuit, data: ComponentData) -> Floats:
     return sides
 
 
-def _drifts(sides: Any, failures: Floats, repairs: Floats) -> Floats:
-    """How fast q moves, counting only the moves that can bring the system down."""
-    return np.where(sides > 0, failures, np.where(sides < 0, -repairs, 0.0))
-
-
 def _float_flow(steps: Plan, data: ComponentData, sides: Floats) -> float:
     p, q = data.floats()
-    drifts, slopes = _drifts(sides, *data.float_frequencies()), conditionals(steps, p, q)[1].slope
-    read = [position_of(test) for step in steps.steps for test in step.tests] if np.isinf(drifts).any() else None
-    if read is not None:  # an infinite rate counts for nothing where the system does not depend on the component
-        drifts = np.where(np.isin(np.arange(len(p)), [*read, node_of(steps.root) - 1]), drifts, 0.0)
-    return float(abs(drifts * slopes).sum())
+    failures, repairs = data.float_frequencies()
+    drifts = np.where(sides > 0, failures, np.where(sides < 0, repairs, 0.0))
+    if np.isinf(drifts).any():  # which counts for nothing where the system does not depend on the component
+        read = [steps.root, *(test for step in steps.steps for test in step.tests)]
+        drifts[~np.isin(np.arange(len(p)), list(map(position_of, read)))] = 0.0
+    return float((drifts * abs(slopes_for(steps, p, q, drifts))).sum())
 
 
 def _curve_flow(steps: Plan, data: ComponentData, sides: Floats) -> Floats:

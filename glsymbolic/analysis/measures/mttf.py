@@ -13,7 +13,7 @@ from glsymbolic.analysis.conditions.monotonicity import require_monotone
 from glsymbolic.analysis.measures import quadrature
 from glsymbolic.analysis.measures.antiderivatives import TIME, probability_integral
 from glsymbolic.analysis.measures.average import mean_probability
-from glsymbolic.analysis.measures.system import laws_read, point_by_point, without_constants
+from glsymbolic.analysis.measures.system import along, laws_read, point_by_point, without_constants
 from glsymbolic.analysis.probability import exact_probability
 from glsymbolic.analysis.problem import checked_limit, over_events, problem
 from glsymbolic.components.common import CommonCause
@@ -123,10 +123,10 @@ def _without_repair(works: Circuit, laws: Mapping[int, Law], data: ComponentData
     exact = data.kind == "exact"
 
     def can_work(time: Value) -> bool:
-        then = data.at(time if exact else float(time))
-        return works.evaluate([not vanishes(p) for p, _ in then.exact()] if exact else (then.floats()[0] > 0).tolist())[
-            0
-        ]
+        then = replace(data, time=time if exact else float(time))
+        if not exact:
+            return works.evaluate((then.floats()[0] > 0).tolist())[0]
+        return works.evaluate([not vanishes(p) for p, _ in then.exact()])[0]
 
     if can_work(sympy.oo):
         return _never(data)
@@ -144,7 +144,7 @@ def _without_repair(works: Circuit, laws: Mapping[int, Law], data: ComponentData
         raise InputError("rates and times must lie between 1e-280 and 1e280 in floats; give them as fractions")
 
     def reliability(times: Floats) -> Floats:
-        return curve(steps, len(times), data.at(smooth_from + times).curve)
+        return curve(steps, len(times), along(data, smooth_from + times).curve)
 
     return early + quadrature.for_ever(reliability, shortest, 50 * longest, early)
 

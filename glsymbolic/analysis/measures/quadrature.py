@@ -20,6 +20,7 @@ from glsymbolic.values import Floats
 _TOLERANCE = 1e-12
 _NEGLIGIBLE = 1e-16
 _MOST_HALVINGS = 14
+_REFINEMENTS = (8, 4, 4, 4, 4, 4, 4)  # several halvings at once, since a pass costs far more than a point
 _MOST_POINTS, _POINTS_AT_ONCE = 50_000_000, 1 << 17
 _LARGEST_LOG = 700.0
 
@@ -89,13 +90,15 @@ def for_ever(reliability: Callable[[Floats], Floats], shortest: float, longest: 
         more = logs[-1] + reach[logs[-1] + reach < _LARGEST_LOG + 2] if late else logs[0] - reach[::-1]
         logs, found = (np.concatenate(pair[:: 1 if late else -1]) for pair in ((logs, more), (found, terms(more))))
     start, stop, step, value = logs[0], logs[-1], 1.0, math.fsum(found)
-    for _ in range(_MOST_HALVINGS):
+    for finer in _REFINEMENTS:
         stop = min(stop, logs[found > small / 100].max(initial=start) + 2 * step)  # nothing after it counts
-        logs = np.arange(start + step / 2, stop, step)
+        step /= finer
+        places = np.flatnonzero(np.arange(math.ceil((stop - start) / step)) % finer)
+        logs = start + step * places
         found = terms(logs)
-        previous, value = value, (value + step * math.fsum(found)) / 2
-        step /= 2
-        if abs(value - previous) <= _TOLERANCE * (value + besides):
+        coarser = 2 * (value / finer + step * math.fsum(found[places % 2 == 0]))
+        value = value / finer + step * math.fsum(found)
+        if abs(value - coarser) <= _TOLERANCE * (value + besides):
             return value
     raise _unsettled()
 

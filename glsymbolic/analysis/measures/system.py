@@ -44,6 +44,11 @@ def is_long_run(time: Value) -> bool:
     return time is sympy.oo or (isinstance(time, float) and time == math.inf)
 
 
+def along(data: ComponentData, times: Floats) -> ComponentData:
+    """``data.at(times)`` for data that is all floats already, and so needs no look at each law."""
+    return replace(data, time=times, kind="curve", shape=times.shape)
+
+
 def at_point(data: ComponentData, index: int) -> ComponentData:
     """The data at one point of a flattened curve."""
 
