@@ -1,0 +1,163 @@
+"""The leading terms of a probability when failures are rare, and bounds that hold however common they are."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Unpack
+
+import sympy
+
+from glsymbolic.analysis.formulas.approximation_views import Statement
+from glsymbolic.analysis.formulas.rare_measures import Quantity, rare_average, rare_frequency, rare_probability
+from glsymbolic.analysis.measures.average import average
+from glsymbolic.analysis.measures.frequency import frequency
+from glsymbolic.analysis.measures.system import timed_problem
+from glsymbolic.analysis.probability import probability
+from glsymbolic.analysis.problem import checked_limit, problem
+from glsymbolic.components.data import Data
+from glsymbolic.diagram.exact import MAX_TERMS, TooLongToSpellError
+from glsymbolic.errors import InputError, TooLargeError, shown
+from glsymbolic.logic.operands import ConditionLike
+from glsymbolic.values import Scalar, Value, fraction, nearest_float, rounded_down, whole_number
+
+MAX_FURTHER_ORDERS = 1000  # past the first that is not zero
+
+_MOST_TRIES = 30
+_QUANTITIES = [
+    (probability, "P", rare_probability),
+    (average, "average", rare_average),
+    (frequency, "frequency", rare_frequency),
+]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Approximation:
+    """What ``approximation`` returns: a short ``formula`` that is close while failures are rare, and two bounds.
+
+    ``formula`` holds the terms up to ``order``. It is no bound, and may be far off where failures are common. The true
+    value lies between ``lower`` and ``upper`` for all values of the symbols. They are worked out when first asked for.
+    All three are floats where the data is.
+    """
+
+    formula: Scalar
+    order: int
+    _name: str
+    _quantity: Quantity
+
+    @functools.cached_property
+    def lower(self) -> Scalar:
+        """A value that the true one is never below. It counts only the states with the fewest failures."""
+        return self._bound(self._quantity.lower, rounded_down)
+
+    @functools.cached_property
+    def upper(self) -> Scalar:
+        """A value that the true one never exceeds. It adds up the minimal sets of failures."""
+        return self._bound(self._quantity.upper, _rounded_up)
+
+    def latex(self) -> str:
+        """The formula and its bounds, as an ``aligned`` environment."""
+        return self._statement.latex(whole=True)
+
+    def _bound(self, find: Callable[[], sympy.Expr], rounded: Callable[[Fraction], float]) -> Scalar:
+        try:
+            bound = find()
+        except TooLargeError as error:
+            raise _too_long("the bound", error) from None
+        return rounded(fraction(bound)) if isinstance(self.formula, float) else bound
+
+    @functools.cached_property
+    def _statement(self) -> Statement:
+        def or_why_not(name: str) -> Scalar | str:
+            try:
+                return getattr(self, name)
+            except (InputError, TooLargeError) as error:
+                return str(error)
+
+        return Statement(self._name, self.order, (self.formula, or_why_not("lower"), or_why_not("upper")))
+
+    def _repr_latex_(self) -> str:
+        return self._statement.formulas()
+
+    def __repr__(self) -> str:
+        return self._statement.text()
+
+
+def approximation(
+    fails: ConditionLike,
+    *,
+    order: int | None = None,
+    of: Callable[..., Value] = probability,
+    node_limit: int | None = None,
+    **data: Unpack[Data],
+) -> Approximation:
+    """A short formula for the probability of failure when failures are rare, with a lower and an upper bound.
+
+    Think of every q and every failure rate as multiplied by a small ε. The probability is then a series in ε, and the
+    *order* of a term is its power of ε: roughly, how many failures it takes. The result holds the terms up to
+    ``order``, or by default the first that is not zero. The full formula is never made, so the system may be large.
+
+    The data is as for ``probability``. ``of`` may also be the function ``average`` or ``frequency``.
+
+    >>> q = sympy.Symbol("q")
+    >>> approximation("atleast(4, ~x1..x40)", q=q).formula
+    91390*q**4
+    >>> approximation("atleast(2, ~x1..x3)", q=q)
+    Approximation to order 2 in rare failures, with lower and upper bounds:
+      P ≈ 3*q**2
+      P ≥ 3*q**2*(1 - q)
+      P ≤ 3*q**2
+    """
+    limit = checked_limit(node_limit)
+    order = None if order is None else whole_number(order, "order")
+    name, make = next(((name, make) for function, name, make in _QUANTITIES if of is function), (None, None))
+    if name is None or make is None:
+        got = getattr(of, "__name__", None) or shown(of)
+        raise InputError(f"of must be one of the functions probability, average and frequency, got {got}")
+    if of is probability:
+        circuit, given = problem(fails, data, "fails", conditional=True)
+    else:
+        circuit, given = timed_problem(fails, data, name)
+    if given.kind == "curve":
+        raise InputError("an approximation is a formula or one number: give symbols or numbers, not an array")
+    quantity = make(circuit, given, limit)
+    terms = _leading_terms(quantity) if order is None else _terms(quantity, order)
+    formula = sympy.Add(*terms)
+    return Approximation(nearest_float(formula) if given.kind == "float" else formula, len(terms) - 1, name, quantity)
+
+
+def _rounded_up(value: Fraction) -> float:
+    below = rounded_down(value)
+    return below if math.isinf(below) or fraction(below) == value else math.nextafter(below, math.inf)
+
+
+def _terms(quantity: Quantity, order: int) -> list[sympy.Expr]:
+    if order > min(quantity.order, quantity.highest_order) + MAX_FURTHER_ORDERS:
+        raise TooLargeError(
+            f"order may be at most {MAX_FURTHER_ORDERS:,} past the first that is not zero, got {shown(order)}"
+        )
+    try:
+        return quantity.series(order)
+    except TooLargeError as error:
+        raise _too_long(f"the series to order {order:,}", error) from None
+
+
+def _leading_terms(quantity: Quantity) -> list[sympy.Expr]:
+    for order in range(quantity.order, quantity.highest_order + 1):
+        if order == quantity.order + _MOST_TRIES:
+            raise TooLargeError(f"the series has no term up to order {order - 1:,}; give order= to look further")
+        if (terms := _terms(quantity, order))[-1] != 0:
+            return terms
+    return [sympy.S.Zero]
+
+
+def _too_long(what: str, error: TooLargeError) -> TooLargeError:
+    if not isinstance(error, TooLongToSpellError):
+        return error
+    return TooLargeError(
+        f"{what} is too large to spell out (the limit is {MAX_TERMS:,} terms, or a few seconds of algebra); "
+        "give like components one symbol, or give numbers"
+    )

@@ -1,0 +1,196 @@
+"""A condition whose components fail rarely: the series of its probability or its frequency, and bounds on them.
+
+The frequency of a monotone system is the sum of w·∂P/∂q over its components, where w is how often one fails. So each
+pass that gives a probability gives a frequency too, as the part that is linear in δ when each q is q + δw.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import sympy
+
+from glsymbolic.analysis.formulas.polynomials import Ring
+from glsymbolic.analysis.formulas.rarity import EPSILON, Rarity
+from glsymbolic.analysis.formulas.small_chance import keeping_digits
+from glsymbolic.diagram.exact import MAX_TERMS, Expansion, too_long_to_spell
+from glsymbolic.diagram.plan import plan
+from glsymbolic.diagram.series import NEVER, Departures
+from glsymbolic.logic.circuit import Circuit
+from glsymbolic.values import fraction
+
+# A component's chance as terms: each a coefficient, its power of ε and its power of δ.
+Terms = list[tuple[sympy.Expr, int, int]]
+
+_DELTA = sympy.Dummy("delta")
+_DIGITS = 30
+_MOST_FACTORS = 5000  # in a lower bound, past which a slightly lower and far shorter one is given
+_MOST_UNROUNDED = 50  # components with floats, past which fractions are rounded as they are multiplied
+
+
+class RareSystem:
+    """``rarities`` has each variable's law, or None where the circuit does not read it.
+
+    With ``rounded``, numbers are fractions of many digits. Sums that hold a symbol of ``expanding`` are multiplied out.
+    """
+
+    def __init__(
+        self,
+        circuit: Circuit,
+        rarities: Sequence[Rarity | None],
+        node_limit: int,
+        *,
+        rounded: bool,
+        expanding: frozenset[sympy.Symbol] = frozenset(),
+    ) -> None:
+        self._circuit, self._rarities, self._rounded, self._expanding = circuit, rarities, rounded, expanding
+        self.sizes = Counter(rarity for rarity in rarities if rarity)
+        self._coarse = rounded and self.sizes.total() > _MOST_UNROUNDED
+        orders = [rarity.order if rarity else NEVER for rarity in rarities]
+        self._departures = Departures(plan(circuit, node_limit), orders, [True] * len(orders))
+        self.order = self._departures.order
+        self.highest_order = sum(rarity.order * size for rarity, size in self.sizes.items())
+
+    def series(self, order: int, *, frequency: bool = False) -> list[sympy.Expr]:
+        """The terms of each order, from 0 to ``order``."""
+        if order < self.order:
+            return [sympy.S.Zero] * (order + 1)
+
+        def terms(rarity: Rarity) -> Terms:
+            rows = rarity.series(min(rarity.order + order - self.order, order) + 1)[: 1 + frequency]
+            return [(term, power, delta) for delta, row in enumerate(rows) for power, term in enumerate(row)]
+
+        algebra = self._algebra(terms)
+        polynomial = algebra.wanted(self._departures.series(algebra.chances, order, algebra.expansion), frequency)
+        return [algebra.restored(algebra.written(part)) for part in algebra.by_order(polynomial, order)]
+
+    def upper(self, *, frequency: bool = False) -> sympy.Expr:
+        """The sum over the minimal sets of failures, one of which every true state holds."""
+        algebra = self._algebra(lambda x: [(x.most_q, 0, 0), (x.most_fails, 0, 1)][: 1 + frequency])
+        return algebra.restored(algebra.written(algebra.wanted(self._over_minimal_sets(algebra), frequency)))
+
+    def lower(self, *, frequency: bool = False) -> sympy.Expr:
+        """The chance of the true states of the lowest order, or how often one of them is entered by a failure.
+
+        A state's chance is that of all working, times q/p for each failure. Without those divisions it is lower
+        still, and the common factor can stand outside the sum.
+        """
+        exact = all(rarity.p != 0 for rarity in self.sizes)
+        algebra, states = self._lowest_states(lambda x: (x.q, x.fails), frequency, divided=exact)
+        divided = exact and len(states) * len(self.sizes) <= _MOST_FACTORS
+        if divided != exact:
+            algebra, states = self._lowest_states(lambda x: (x.q, x.fails), frequency, divided=False)
+        working = self.product_of(lambda rarity: rarity.p)
+        if not divided:
+            return sympy.Mul(algebra.restored(algebra.written(states)), working)
+        return sympy.Add(
+            *(sympy.Mul(algebra.restored(x), working) for x in sympy.Add.make_args(algebra.written(states)))
+        )
+
+    def over_lowest_states(self, chance: Callable[[Rarity], sympy.Expr]) -> sympy.Expr:
+        """The sum, over the true states of the lowest order, of the product of ``chance`` over their failures."""
+        algebra, states = self._lowest_states(lambda x: (chance(x), x.fails), False, divided=False)
+        return algebra.restored(algebra.written(states))
+
+    def product_of(self, chance: Callable[[Rarity], sympy.Expr]) -> sympy.Expr:
+        """The product of ``chance`` over all components."""
+        factors = [(self._number(chance(rarity)), size) for rarity, size in self.sizes.items()]
+        if self._coarse:
+            factors = [(value.evalf(_DIGITS), size) for value, size in factors]
+        return sympy.Mul(*(keeping_digits(value) ** size for value, size in factors))
+
+    def _lowest_states(
+        self, chances: Callable[[Rarity], tuple[sympy.Expr, sympy.Expr]], frequency: bool, *, divided: bool
+    ) -> tuple[_Algebra, Any]:
+        def terms(x: Rarity) -> Terms:
+            p = keeping_digits(self._number(x.p)) if divided else sympy.S.One
+            values = [keeping_digits(self._number(value)) / p for value in chances(x)[: 1 + frequency]]
+            return [(value, x.order, delta) for delta, value in enumerate(values)]
+
+        algebra = self._algebra(terms, whole=divided)
+        if self.order == NEVER:
+            return algebra, 0 * algebra.ring.one
+        states = algebra.wanted(self._departures.series(algebra.chances, self.order, algebra.expansion), frequency)
+        if frequency and states.is_zero():  # nothing in the lowest states ever changes, so take the next minimal sets
+            states = algebra.wanted(self._over_minimal_sets(algebra), frequency)
+        return algebra, next((part for part in algebra.by_order(states, states.degrees()[0]) if part), states)
+
+    def _over_minimal_sets(self, algebra: _Algebra) -> Any:
+        monotone = self._circuit.falls_as_written()
+        return self._departures.over_minimal_sets(algebra.chances, algebra.expansion, monotone=monotone)
+
+    def _algebra(self, terms_of: Callable[[Rarity], Terms], *, whole: bool = False) -> _Algebra:
+        terms = {
+            rarity: [(self._number(value), *powers) for value, *powers in terms_of(rarity) if value != 0]
+            for rarity in self.sizes
+        }
+        return _Algebra(self._rarities, terms, self._expanding, whole)
+
+    def _number(self, value: sympy.Expr) -> sympy.Expr:
+        if value.is_Rational:  # unlike denominators would multiply, where decimal and binary ones do not
+            return sympy.Rational(value.evalf(_DIGITS)) if self._coarse and pow(10, 2000, value.q) else value
+        return sympy.Rational(fraction(value, _DIGITS)) if self._rounded and value.is_number else value
+
+
+class _Algebra:
+    """Terms as polynomials, and back. A bracket such as 1 − p stays as it is; with ``whole``, each coefficient does."""
+
+    def __init__(
+        self,
+        rarities: Sequence[Rarity | None],
+        terms: dict[Rarity, Any],
+        expanding: frozenset[sympy.Symbol],
+        whole: bool,
+    ) -> None:
+        self._expanding = expanding
+        self._stand_ins: dict[sympy.Expr, sympy.Dummy] = {}
+        hide = self._stand_in if whole else self._without_brackets
+        self.ring = Ring([EPSILON, _DELTA, *(hide(value) for row in terms.values() for value, _, _ in row)])
+        self._epsilon, delta, *coefficients = self.ring.elements
+        zero, following = 0 * self.ring.one, iter(coefficients)
+        sums = {
+            rarity: sum((next(following) * self._epsilon**i * delta**j for _, i, j in row), zero)
+            for rarity, row in terms.items()
+        }
+        self.chances = [sums[rarity] if rarity else zero for rarity in rarities]
+        self.expansion = Expansion(self.ring.one, 5 * MAX_TERMS)
+
+    def wanted(self, polynomial: Any, frequency: bool) -> Any:
+        return polynomial.derivative(1).subs({1: 0}) if frequency else polynomial
+
+    def by_order(self, polynomial: Any, order: int) -> list[Any]:
+        if len(polynomial) > MAX_TERMS:
+            raise too_long_to_spell()
+        parts = []
+        for _ in range(order + 1):
+            polynomial, part = divmod(polynomial, self._epsilon)
+            parts.append(part)
+        return parts
+
+    def written(self, polynomial: Any) -> sympy.Expr:
+        if len(polynomial) > MAX_TERMS:
+            raise too_long_to_spell()
+        return self.ring.expression(polynomial)
+
+    def restored(self, formula: sympy.Expr) -> sympy.Expr:
+        return formula.xreplace(self._meanings) if self._stand_ins else formula
+
+    @functools.cached_property
+    def _meanings(self) -> dict[sympy.Dummy, sympy.Expr]:
+        return {dummy: keeping_digits(value) for value, dummy in self._stand_ins.items()}
+
+    def _stand_in(self, value: sympy.Expr) -> sympy.Expr:
+        return value if value.is_Rational else self._stand_ins.setdefault(value, sympy.Dummy())
+
+    def _without_brackets(self, value: sympy.Expr) -> sympy.Expr:
+        if not value.has(sympy.Add):
+            return value
+        factors = []
+        for factor in sympy.Mul.make_args(sympy.factor_terms(value, sign=False)):
+            base, power = factor.args if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
+            hidden = base.is_Add and base.free_symbols.isdisjoint(self._expanding)
+            factors.append(self._stand_in(base) ** power if hidden else factor)
+        return sympy.Mul(*factors)
