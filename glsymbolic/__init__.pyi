@@ -28,6 +28,7 @@ from .analysis.formulas.typesetting import latex as latex
 from .analysis.measures.average import average as average
 from .analysis.measures.frequency import frequency as frequency
 from .analysis.measures.frequency import hazard as hazard
+from .analysis.measures.largest import largest as largest
 from .analysis.measures.mttf import mttf as mttf
 from .analysis.probability import probability as probability
 from .analysis.uncertainty.propagation import uncertainty as uncertainty
