@@ -21,6 +21,8 @@ from .analysis.explaining.profile import failure_profile as failure_profile
 from .analysis.explaining.profile import signature as signature
 from .analysis.explaining.profile import tolerance as tolerance
 from .analysis.families.family import Family as Family
+from .analysis.formulas.approximation import Approximation as Approximation
+from .analysis.formulas.approximation import approximation as approximation
 from .analysis.formulas.derivation import Derivation as Derivation
 from .analysis.formulas.derivation import derivation as derivation
 from .analysis.formulas.layers import survival_signature as survival_signature
