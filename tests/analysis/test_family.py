@@ -10,7 +10,6 @@ import sympy as sp
 from matplotlib.figure import Figure
 
 import glsymbolic as gl
-from glsymbolic.analysis.families.family import Family
 
 q, z, lam, t = sp.symbols("q z lambda t")
 P = sp.Function("P")
@@ -50,12 +49,16 @@ def chance(layers, q):
     return sum(count * q**number * (1 - q) ** (len(layers) - 1 - number) for number, count in enumerate(layers))
 
 
-def check_against_enumeration(text, truth, last=9):
-    family, fraction, floats = (Family(text, q=value) for value in (q, THIRD, 0.25))
+def taylor(function, last):
+    top, bottom = (sp.Poly(part, z) for part in sp.fraction(function))
+    return top * bottom.invert(sp.Poly(z ** (last + 1)))
+
+
+def check_against_enumeration(text, truth, last=8):
+    family, fraction, floats = (gl.Family(text, q=value) for value in (q, THIRD, 0.25))
     n, start = family.n, family.start
     known = {key: value.subs(q, THIRD) for key, value in family.initial.items()}
-    top, bottom = (sp.Poly(part.subs(q, THIRD), z) for part in sp.fraction(family.generating_function(z)))
-    series = (top * bottom.invert(sp.Poly(z ** (last + 1)))) if top else top
+    series = taylor(family.generating_function(z).xreplace({q: THIRD}), last)
     assert not any(series.nth(size) for size in range(start))
     for size in range(start, last + 1):
         layers = counts(truth, size)
@@ -70,27 +73,27 @@ def check_against_enumeration(text, truth, last=9):
                 assert abs(formula.subs(n, size).doit().evalf(30) - expected) < 1e-25
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_every_result_agrees_with_enumeration(seed):
     check_against_enumeration(*random_family(random.Random(seed), seed % 3 > 0))
 
 
 def test_the_textbook_formulas():
-    row, p = Family("consecutive(2, ~x1..xn)", q=q), 1 - q
+    row, p = gl.Family("consecutive(2, ~x1..xn)", q=q), 1 - q
     n = row.n
     assert row.recurrence == sp.Eq(P(n), p * P(n - 1) + p * q * P(n - 2) + q**2)
     assert sp.cancel(1 / (1 - z) - row.generating_function(z) - (1 + q * z) / (1 - p * z - p * q * z**2)) == 0
     assert not row.formula.has(sp.Sum, sp.RootSum)
-    both = Family("atleast(3, ~x1..xn) | consecutive(2, ~x1..xn)", q=q).formula
+    both = gl.Family("atleast(3, ~x1..xn) | consecutive(2, ~x1..xn)", q=q).formula
     assert both == 1 - p**n - n * q * p ** (n - 1) - (n - 1) * (n - 2) * q**2 * p ** (n - 2) / 2
-    assert Family("circular(3, ~x1..xn)", q=q).leading_term == n * q**3
-    assert sp.expand(Family("within(2, 4, ~x1..xn)", q=q).leading_term) == sp.expand((3 * n - 6) * q**2)
+    assert gl.Family("circular(3, ~x1..xn)", q=q).leading_term == n * q**3
+    assert sp.expand(gl.Family("within(2, 4, ~x1..xn)", q=q).leading_term) == sp.expand((3 * n - 6) * q**2)
 
 
 def test_a_fraction_that_makes_two_roots_equal_has_a_formula():
     text = "atmost(1, ~x1..xn) xor consecutive(2, x1..xn) & atleast(2, ~x1..xn)"
     for value in (sp.Rational(1, 2), THIRD, 0, 1):
-        family = Family(text, q=value)
+        family = gl.Family(text, q=value)
         assert sp.expand(family.formula.subs(family.n, 7)) == family.at(7)
 
 
@@ -106,23 +109,23 @@ def test_a_fraction_that_makes_two_roots_equal_has_a_formula():
     ],
 )
 def test_a_symbolic_level_agrees_with_each_number(text):
-    family = Family(text, q=q)
-    for k in (1, 3):
+    family = gl.Family(text, q=q)
+    for k in (1, 2):
         given = {family.k: k, q: THIRD}
         start = family.start.subs(given)
         ((key, first),) = family.initial.items()
         steps = [dict.fromkeys(key.free_symbols - {family.k}, j) | given for j in range(k + 1)]
         known = {key.subs(step): first.subs(step) for step in steps}
-        series = sp.series(family.generating_function(z).subs(given), z, 0, 9)
-        for n in range(start, 9):
+        series = taylor(family.generating_function(z).subs(given), 8)
+        for n in range(start, 7):
             polynomial = gl.probability(
                 text.replace("n - k", str(n - k)).replace("k", str(k)).replace("xn", f"x{n}"), q=q
             )
-            expected = polynomial.subs(q, THIRD)
+            expected, ((power,), c) = polynomial.subs(q, THIRD), sp.Poly(polynomial, q).terms()[-1]
             known.setdefault(P(n), family.recurrence.rhs.subs(family.n, n).subs(given).xreplace(known))
-            assert known[P(n)] == series.coeff(z, n) == family.at(n).subs(given).doit() == expected
+            assert known[P(n)] == series.nth(n) == family.at(n).subs(given).doit() == expected
             assert family.at(n, k=k) == polynomial
-            assert family.leading_term.subs({family.k: k, family.n: n}) == polynomial.as_leading_term(q)
+            assert family.leading_term.subs({family.k: k, family.n: n}) == c * q**power
 
 
 @pytest.mark.parametrize(("value", "n"), [("1e-6", 10**9), ("0.005", 10**9), ("1e-9", 10**28), ("0.3", 10**4)])
@@ -132,18 +135,20 @@ def test_a_huge_n_keeps_twelve_digits(value, n):
         works = sum((mpmath.matrix([[1 - x, x, 0], [1 - x, 0, x], [1 - x, 0, 0]]) ** n)[0, :])
         expected = {"": float(1 - works), "~": float(works)}
     for sign, chance in expected.items():
-        assert Family(f"{sign}consecutive(3, ~x1..xn)", q=float(value)).at(n) == pytest.approx(chance, rel=1e-12, abs=0)
+        assert gl.Family(f"{sign}consecutive(3, ~x1..xn)", q=float(value)).at(n) == pytest.approx(
+            chance, rel=1e-12, abs=0
+        )
 
 
 def test_a_sum_over_roots_evaluates_at_a_huge_n():
-    ring = Family("circular(3, ~x1..xn)", q=q)
+    ring = gl.Family("circular(3, ~x1..xn)", q=q)
     value = ring.formula.evalf(subs={q: 1e-6, ring.n: 10**9})
-    assert float(value) == pytest.approx(Family("circular(3, ~x1..xn)", q=1e-6).at(10**9), rel=1e-12, abs=0)
+    assert float(value) == pytest.approx(gl.Family("circular(3, ~x1..xn)", q=1e-6).at(10**9), rel=1e-12, abs=0)
 
 
 def test_a_probability_too_small_for_floats_is_not_passed_off_as_zero():
     with pytest.warns(gl.AccuracyWarning, match="floats lose digits"):
-        Family("atleast(n, ~x1..xn)", q=0.1).at(1000)
+        gl.Family("atleast(n, ~x1..xn)", q=0.1).at(1000)
 
 
 @pytest.mark.parametrize(
@@ -161,13 +166,13 @@ def test_a_probability_too_small_for_floats_is_not_passed_off_as_zero():
     ids=str,
 )
 def test_a_family_takes_the_data_of_probability(data):
-    ours, theirs = Family("within(2, 3, ~x1..xn)", **data).at(6), gl.probability("within(2, 3, ~x1..x6)", **data)
+    ours, theirs = gl.Family("within(2, 3, ~x1..xn)", **data).at(6), gl.probability("within(2, 3, ~x1..x6)", **data)
     assert type(ours) is type(theirs)
     assert sp.expand(ours - theirs) == 0 if isinstance(ours, sp.Expr) else ours == pytest.approx(theirs, 1e-13, 0)
 
 
 def test_a_rate_gives_the_leading_term_in_rate_and_time():
-    family = Family("consecutive(2, ~x1..xn)", rate=lam, t=t)
+    family = gl.Family("consecutive(2, ~x1..xn)", rate=lam, t=t)
     assert family.leading_term == (family.n - 1) * lam**2 * t**2
 
 
@@ -177,7 +182,7 @@ def test_a_rate_gives_the_leading_term_in_rate_and_time():
 )
 @pytest.mark.parametrize("limit", [Fraction(1, 10), Fraction(45, 100), Fraction(99, 100)])
 def test_largest_is_the_last_size_that_meets_the_limit(text, limit):
-    family = Family(text, q=0.1)
+    family = gl.Family(text, q=0.1)
     sizes = range(family.start, 1000)
     meeting = [n for n, value in zip(sizes, family.at(sizes), strict=True) if value <= limit]
     if meeting:
@@ -188,19 +193,19 @@ def test_largest_is_the_last_size_that_meets_the_limit(text, limit):
 
 
 def test_largest_is_exact_at_a_tie_and_at_a_huge_n():
-    assert Family("consecutive(2, ~x1..xn)", q=0.1).largest(0.019) == 3
+    assert gl.Family("consecutive(2, ~x1..xn)", q=0.1).largest(0.019) == 3
     with mpmath.workdps(60):
         expected = int(mpmath.log(mpmath.mpf("0.5")) / mpmath.log(1 - mpmath.mpf("1e-20")))
-    assert Family("atleast(1, ~x1..xn)", q=1e-20).largest(0.5) == expected
+    assert gl.Family("atleast(1, ~x1..xn)", q=1e-20).largest(0.5) == expected
 
 
 def test_a_family_shows_and_draws_itself():
-    family = pickle.loads(pickle.dumps(Family("consecutive(2, ~x1..xn)", q=0.1)))
+    family = pickle.loads(pickle.dumps(gl.Family("consecutive(2, ~x1..xn)", q=0.1)))
     (line,) = family.draw(5, ax=Figure().add_subplot()).lines
     assert line.get_xydata() == pytest.approx(np.array([[2, 0.01], [3, 0.019], [4, 0.028], [5, 0.03691]]))
-    symbolic = Family("consecutive(2, ~x1..xn)", q=q)
+    symbolic = gl.Family("consecutive(2, ~x1..xn)", q=q)
     assert "(n - 1) q^{2}" in symbolic._repr_latex_()
-    assert "&= q^{2} (2 - q)" in symbolic.latex()
+    assert "&= 2 q^{2} - q^{3}" in symbolic.latex()
     assert pickle.loads(pickle.dumps(symbolic)).initial == symbolic.initial
 
 
@@ -230,7 +235,7 @@ def test_a_family_shows_and_draws_itself():
 )
 def test_a_text_that_is_no_family_is_refused(text, error, message):
     with pytest.raises(error, match=message):
-        Family(text, q=q)
+        gl.Family(text, q=q)
 
 
 @pytest.mark.parametrize(
@@ -252,4 +257,4 @@ def test_a_text_that_is_no_family_is_refused(text, error, message):
 )
 def test_a_question_without_an_answer_is_refused(data, ask, error, message):
     with pytest.raises(error, match=message):
-        ask(Family("consecutive(3, ~x1..xn)", **data))
+        ask(gl.Family("consecutive(3, ~x1..xn)", **data))

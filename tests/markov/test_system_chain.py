@@ -9,9 +9,8 @@ import sympy as sp
 from markov.markov_oracles import exponential, null_vector
 
 import glsymbolic as gl
-from glsymbolic.analysis.chains.system_chain import chain_of, system_chain
+from glsymbolic.analysis.chains.system_chain import chain_of
 from glsymbolic.analysis.problem import problem
-from glsymbolic.components.common import CommonCause
 
 lam, mu, d, t = sp.symbols("lambda mu d t", positive=True)
 TMR = "~atleast(2, x1..x3)"
@@ -24,7 +23,7 @@ def long_run_down(chain):
 
 
 def test_two_of_three_has_the_textbook_values():
-    own, shared = (system_chain(TMR, law=gl.Repairable(lam, mu), crews=crews) for crews in (None, 1))
+    own, shared = (gl.system_chain(TMR, law=gl.Repairable(lam, mu), crews=crews) for crews in (None, 1))
     assert sp.cancel(long_run_down(own) - lam**2 * (lam + 3 * mu) / (lam + mu) ** 3) == 0
     one_crew = 6 * lam**2 * (lam + mu) / (6 * lam**3 + 6 * lam**2 * mu + 3 * lam * mu**2 + mu**3)
     assert sp.cancel(long_run_down(shared) - one_crew) == 0
@@ -49,7 +48,7 @@ def test_a_lumped_chain_agrees_with_the_chain_of_every_state(seed):
             rates[name][0] if state[place] else rates[name][1] * sp.Rational(min(crews or 4, failures), failures)
         )
     laws = {name: gl.Repairable(*pair) for name, pair in rates.items()}
-    chain = system_chain(text, law=laws, crews=crews)
+    chain = gl.system_chain(text, law=laws, crews=crews)
     assert long_run_down(chain) == sum(x for s, x in zip(states, null_vector(full, 16), strict=True) if s in down)
     assert len(chain.groups) <= len({rates[name] for name in names[:few]}) + 4 - few
     mean = gl.MarkovChain(full).mean_time_to({states.index(s) for s in down}, 0)
@@ -58,7 +57,7 @@ def test_a_lumped_chain_agrees_with_the_chain_of_every_state(seed):
 
 
 def test_a_hundred_like_processors_have_101_states():
-    chain = system_chain(gl.mle_model(3, 100).fails, law=gl.Repairable(1e-4, 0.1))
+    chain = gl.system_chain(gl.mle_model(3, 100).fails, law=gl.Repairable(1e-4, 0.1))
     assert chain.states == tuple(range(101))
     q = 1e-4 / 0.1001
     tail = sum(math.comb(100, k) * q**k * (1 - q) ** (100 - k) for k in range(4, 101))
@@ -77,15 +76,15 @@ def test_a_hundred_like_processors_have_101_states():
     ],
 )
 def test_components_are_grouped_only_where_the_condition_cannot_tell_them_apart(fails, groups):
-    assert len(system_chain(fails, rate=lam).groups) == groups
+    assert len(gl.system_chain(fails, rate=lam).groups) == groups
 
 
 def test_standby_and_chains_are_components_too():
-    spare = system_chain("~a", law=gl.Standby(lam, dormancy=d))
+    spare = gl.system_chain("~a", law=gl.Standby(lam, dormancy=d))
     assert sp.cancel(spare.mean_time_to(spare.down, spare.start) - (2 + d) / ((1 + d) * lam)) == 0
     pump, standby = gl.MarkovChain(PUMP).law(down=2, start=0), gl.Standby(0.7, spares=2, dormancy=0.3, switch=0.9)
     laws = {"a": pump, "b": pump, "c": standby, "d": standby}
-    chain = system_chain("~a & ~b | ~c & ~d", law=laws)
+    chain = gl.system_chain("~a & ~b | ~c & ~d", law=laws)
     q = exponential(PUMP, 3, 1.5)[2] ** 2, gl.probability("~c", law=standby, t=1.5) ** 2
     chances = chain.transient(1.5, chain.start)
     assert sum(chances[state] for state in chain.down) == pytest.approx(q[0] + q[1] - q[0] * q[1], rel=1e-12)
@@ -93,18 +92,18 @@ def test_standby_and_chains_are_components_too():
 
 def test_a_common_cause_is_one_more_event():
     beta = sp.Rational(1, 10)
-    chain = system_chain("~a & ~b", rate=lam, common=[CommonCause(["a", "b"], beta=beta)])
+    chain = gl.system_chain("~a & ~b", rate=lam, common=[gl.CommonCause(["a", "b"], beta=beta)])
     assert chain.mean_time_to(chain.down, chain.start) == 2 / lam - 1 / ((2 - beta) * lam)
 
 
 def test_known_failures_are_the_start():
-    chain = system_chain(TMR, law=gl.Repairable(lam, mu), failed=["x2"])
+    chain = gl.system_chain(TMR, law=gl.Repairable(lam, mu), failed=["x2"])
     assert chain.start == 1
     assert chain.mean_time_to(chain.down, chain.start) == (3 * lam + mu) / (6 * lam**2)
 
 
 def test_values_for_symbols_keep_the_system():
-    chain = pickle.loads(pickle.dumps(system_chain(TMR, law=gl.Repairable(lam, mu)))).subs({lam: 1.0, mu: 7.0})
+    chain = pickle.loads(pickle.dumps(gl.system_chain(TMR, law=gl.Repairable(lam, mu)))).subs({lam: 1.0, mu: 7.0})
     assert chain.mean_time_to(chain.down, chain.start) == pytest.approx(2)
 
 
@@ -123,7 +122,7 @@ def test_values_for_symbols_keep_the_system():
 )
 def test_what_has_no_clear_chain_is_refused(fails, data, error, message):
     with pytest.raises(error, match=message):
-        system_chain(fails, **data)
+        gl.system_chain(fails, **data)
 
 
 def test_a_chain_of_two_states_is_the_repairable_law():

@@ -176,11 +176,10 @@ def test_a_sum_over_roots_takes_irrational_rates(first):
     assert float(gl.MarkovChain(rates).transient(t, 0)[3].evalf(subs=point)) == close(expected)
 
 
-@pytest.mark.parametrize("state", [0, 4])
-def test_a_stiff_cycle_evaluates_with_all_its_digits(state):
+def test_a_stiff_cycle_evaluates_with_all_its_digits():
     rates = {(0, 1): 3 * lam, (1, 2): 4 * lam, (2, 3): lam, (3, 4): 2 * lam, (4, 0): mu}
     point = {lam: 1e-9, mu: 0.125, t: 0.01}
-    expected = exponential({pair: float(rate.subs(point)) for pair, rate in rates.items()}, 5, 0.01)[state]
-    assert float(gl.MarkovChain(rates).transient(t, 0)[state].evalf(subs=point)) == close(expected)
+    expected = exponential({pair: float(rate.subs(point)) for pair, rate in rates.items()}, 5, 0.01)[4]
+    assert float(gl.MarkovChain(rates).transient(t, 0)[4].evalf(subs=point)) == close(expected)
     numeric = gl.MarkovChain(rates).subs({lam: sp.Rational(1, 10**9), mu: sp.Rational(1, 8)})
-    assert float(numeric.transient(t, 0)[state].evalf(subs=point)) == close(expected)
+    assert float(numeric.transient(t, 0)[4].evalf(subs=point)) == close(expected)

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 from collections import defaultdict
 from typing import Any
 
+import flint
 import sympy
 
+from glsymbolic.analysis.families.leading import factored
 from glsymbolic.analysis.families.notation import N
 from glsymbolic.analysis.families.transform import Q, Transform
 from glsymbolic.markov.closed_form import Element, Roots
+from glsymbolic.markov.exact_solver import Ratio
 from glsymbolic.markov.roots import RootSum
 
 
@@ -27,7 +31,7 @@ def explicit_formula(transform: Transform, start: int, r: sympy.Symbol) -> sympy
         if roots.degree == 2:
             terms += [_of_two_roots(roots, weight, order) for order, weight in enumerate(weights)]
         else:
-            terms.append(_of_one_root(solver.write(-roots.monic[0]), [solver.write(x) for (x,) in weights], start))
+            terms.append(_of_one_root(transform, -roots.monic[0], [x for (x,) in weights], start))
     return sympy.Add(*terms)
 
 
@@ -35,29 +39,37 @@ def _ways(order: int) -> sympy.Expr:
     return sympy.expand_func(sympy.binomial(N, order))
 
 
-def _of_one_root(root: sympy.Expr, weights: list[sympy.Expr], start: int) -> sympy.Expr:
-    if root == 0:
-        return sympy.Add(*(weight * sympy.KroneckerDelta(N, n) for n, weight in enumerate(weights) if n >= start))
-    if root in (Q, 1 - Q) and (by_layers := _by_layers(root, weights)) is not None:
-        return by_layers
-    return sympy.Add(*(weight * _ways(order) * root ** (N - order) for order, weight in enumerate(weights)))
+def _of_one_root(transform: Transform, root: Ratio, weights: list[Ratio], start: int) -> sympy.Expr:
+    write = transform.solver.write
+    if not root:
+        return sympy.Add(*(write(x) * sympy.KroneckerDelta(N, n) for n, x in enumerate(weights) if n >= start))
+    base = write(root)
+    if base in (Q, 1 - Q) and (counts := _layers(transform, root, weights)):
+        return sympy.Add(*(sympy.Mul(*c.primitive(), (1 - base) ** i, base ** (N - i)) for i, c in counts.items()))
+    return sympy.Add(*(write(x) * _ways(order) * base ** (N - order) for order, x in enumerate(weights)))
 
 
-def _by_layers(root: sympy.Expr, weights: list[sympy.Expr]) -> sympy.Expr | None:
-    """The same terms as a count of states times qˡ pⁿ⁻ˡ, where they have that form."""
-    odds = sympy.Dummy()  # (1 - root) / root
-    chance = 1 / (1 + odds) if root == Q else odds / (1 + odds)
-    counts: dict[int, sympy.Poly] = defaultdict(lambda: sympy.Poly(0, N))
+def _layers(transform: Transform, root: Ratio, weights: list[Ratio]) -> dict[int, sympy.Expr]:
+    """For the root p or q, the count of each term (1 - root)ⁱ rootⁿ⁻ⁱ. Empty if the terms do not have that form."""
+    solver, n = transform.solver, flint.fmpq_poly([0, 1])
+    odds = solver.whole(transform.w)  # w stands for (1 - root) / root here
+    q = (solver.one if solver.write(root) == Q else odds) / (solver.one + odds)
+
+    def in_odds(polynomial: Any) -> Ratio:
+        return functools.reduce(lambda a, b: a * q + b, solver.coefficients(polynomial, solver.atoms.index(Q))[::-1])
+
+    counts: dict[int, flint.fmpq_poly] = defaultdict(flint.fmpq_poly)
+    ways, scale = n**0, solver.one
     for order, weight in enumerate(weights):
-        scaled = sympy.cancel(sympy.factor((weight / root**order).xreplace({Q: chance})))
-        top, bottom = (sympy.Poly(part, odds) for part in sympy.fraction(scaled))
-        if not bottom.is_monomial:
-            return None
-        ways = sympy.Poly(_ways(order), N)
-        for (power,), number in top.terms():
-            counts[power - bottom.degree()] += ways * (number / bottom.LC())
-    layers = (sympy.Mul(sympy.factor(c.as_expr()), (1 - root) ** i, root ** (N - i)) for i, c in counts.items())
-    return sympy.Add(*layers)
+        if weight:
+            value = in_odds(weight.top) / in_odds(weight.bottom) * scale
+            if len(value.bottom) > 1:
+                return {}
+            for powers, number in value.top.terms():
+                power = int(powers[transform.variable]) - transform.degree(value.bottom)
+                counts[power] += ways * flint.fmpq(number, value.bottom.leading_coefficient())
+        ways, scale = ways * (n - order) / (order + 1), scale * (solver.one + odds)
+    return {power: factored(count) for power, count in counts.items()}
 
 
 def _of_two_roots(roots: Roots, weight: Element, order: int) -> sympy.Expr:

@@ -105,7 +105,7 @@ class Family:
         if self._general:
             return self.formula.xreplace({N: sympy.Integer(size)})
         if data.kind == "exact":
-            return powers.exact_value(self._automaton, size, *data.exact()[0])
+            return powers.exact_values(self._automaton, range(size, size + 1), *self._chances)[0]
         if data.kind == "float":
             return float(self._floats([size])[0])
         p, q, _ = np.broadcast_arrays(*data.curve(0, slice(None)), np.empty(data.shape).ravel())
@@ -124,7 +124,8 @@ class Family:
         """The values that the recurrence begins with, by ``P(start)``, ``P(start + 1)``, and so on."""
         if self._general:
             return self._general.initial(self._hit)
-        return {key: self._with_data(value) for key, value in Transform(self._solved).initial(self._start).items()}
+        sizes = Transform(self._solved).initial_sizes(self._start)
+        return dict(zip(map(P, sizes), powers.exact_values(self._automaton, sizes, *self._chances), strict=True))
 
     def generating_function(self, z: ScalarLike) -> sympy.Expr:
         """The sum of P(n) zⁿ over every n from ``start`` on, as a quotient of two polynomials in ``z``."""
@@ -164,7 +165,7 @@ class Family:
         bound = unit_interval.rational(limit, "limit")
         self._require_numbers("largest")
         if self._data.kind == "exact":
-            p, q = (fraction(chance, 80) for chance in self._data.exact()[0])
+            p, q = (fraction(chance, 80) for chance in self._chances)
         else:
             p, q = (fraction(float(chance[0])) for chance in self._data.floats())
         q = q if q <= p else 1 - p  # the smaller of the two is the accurate one
@@ -180,29 +181,33 @@ class Family:
             sizes = sorted(self._sizes(n))
         else:
             sizes = views.sizes_to_draw(self._start, max(100, 2 * self._start) if n is None else self._size(n))
-        return views.draw_family(sizes, self._floats, label, ax)
+        return views.draw_family(sizes, self._floats(sizes), label, ax)
 
     def latex(self) -> str:
         """The recurrence and its initial values, as an ``aligned`` environment."""
-        return views.equations([self.recurrence.args, *self.initial.items()])
+        pairs = [self.recurrence.args, *self.initial.items()]
+        indices = pairs[-1][0].free_symbols - {N, self.k}
+        return views.equations(pairs, [(index, self.k) for index in indices])
 
     def _repr_latex_(self) -> str:
+        family, q = self, None
+        if not self._data.symbols:  # a long fraction in every term would hide the formulas
+            family = self._copy(self._tree, _like_data({"q": unused_symbol("q", sympy.Tuple(self._start))}))
+            q = None if self._data.kind == "curve" else float(self._data.floats()[1][0])
         recurrence = leading = None
-        if self._data.kind != "curve":
-            with contextlib.suppress(TooLargeError):
-                if self._general or self._automaton.size <= _MAX_SHOWN_STATES:
-                    recurrence = self.recurrence.rhs
-            with contextlib.suppress(TooLargeError):
-                leading = self.leading_term
-        return views.summary(self._text, self._start, recurrence, leading)
+        with contextlib.suppress(TooLargeError):
+            if self._general or self._automaton.size <= _MAX_SHOWN_STATES:
+                recurrence = family.recurrence.rhs
+        with contextlib.suppress(TooLargeError):
+            leading = family.leading_term
+        return views.summary(self._text, self._start, q, recurrence, leading)
 
     def __repr__(self) -> str:
         return f"<Family {shown(self._text, 100)}, n >= {self._start}>"
 
     @property
     def _automaton(self) -> Automaton:
-        if self._machine is None:
-            raise InputError(f"this needs a number for the level {self.k}; write one in the text")
+        assert self._machine, "a symbolic level has none"
         return self._machine
 
     @cached_property
@@ -210,10 +215,15 @@ class Family:
         return Solved(self._automaton)
 
     @cached_property
-    def _q(self) -> sympy.Expr:
+    def _chances(self) -> tuple[sympy.Expr, sympy.Expr]:
+        """p and q."""
         if self._data.kind == "curve":
             raise InputError("a formula needs numbers or symbols in the data, got an array; only .at takes one")
-        return self._data.exact()[0][1]
+        return self._data.exact()[0]
+
+    @property
+    def _q(self) -> sympy.Expr:
+        return self._chances[1]
 
     @property
     def _hit(self) -> sympy.Expr:
@@ -225,8 +235,10 @@ class Family:
     def _with_level(self, k: int) -> Family:
         if self.k is None:
             raise InputError("k= is for a family whose level is a symbol, and this one has none")
-        tree = with_level(self._tree, self.k, whole_number(k, "k", least=1))
-        return Family.__new__(Family)._fill(self._text, tree, self._data)
+        return self._copy(with_level(self._tree, self.k, whole_number(k, "k", least=1)), self._data)
+
+    def _copy(self, tree: Tree, data: ComponentData) -> Family:
+        return Family.__new__(Family)._fill(self._text, tree, data)
 
     def _size(self, n: Any) -> int:
         size = whole_number(n, "n")
@@ -247,10 +259,9 @@ class Family:
         return powers.float_values(self._automaton, sizes, p, q)
 
     def _require_numbers(self, what: str) -> None:
-        if self._data.kind == "curve" or self._data.symbols:
-            got = listed(sorted(self._data.symbols, key=str)) or "an array"
-            raise InputError(f"{what} needs one number for each item of the data, got {got}")
-        self._automaton  # noqa: B018 (it refuses a symbolic level)
+        symbols = sorted({*self._data.symbols, self.k} - {None}, key=str)
+        if symbols or self._data.kind == "curve":
+            raise InputError(f"{what} needs one number for each value and level, got {listed(symbols) or 'an array'}")
 
 
 def _like_data(data: Any) -> ComponentData:
@@ -259,7 +270,8 @@ def _like_data(data: Any) -> ComponentData:
         if by_name(data.get(keyword)) is not None:
             raise InputError(f"the components of a family are alike, so {keyword}= takes one value, and no mapping")
     for keyword in ("failed", "working", "common"):
-        if data.get(keyword) not in (None, (), []):
+        given = data.get(keyword)
+        if given is not None and not (isinstance(given, list | tuple) and not given):
             raise InputError(f"the components of a family are alike and independent, so it takes no {keyword}=")
     if all(data.get(keyword) is None for keyword in ("p", "q", "rate", "law")):
         data = {**data, "p": sympy.Symbol("p")}

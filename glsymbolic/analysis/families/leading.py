@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 
+import flint
 import numpy as np
 import sympy
 
@@ -14,7 +15,7 @@ from glsymbolic.errors import TooLargeError
 
 MAX_SIZES = 2_048  # that are looked at for the pattern to set in
 MAX_DEGREE = 60  # of the number of ways, as a polynomial in n
-_MAX_CELLS = 1_000_000  # sizes times states
+_MAX_CELLS = 2_100_000  # sizes times states
 
 
 def leading_term(automaton: Automaton, start: int, q: sympy.Expr) -> sympy.Expr:
@@ -30,8 +31,15 @@ def leading_term(automaton: Automaton, start: int, q: sympy.Expr) -> sympy.Expr:
         if ways != expected[0] or (ways and failures != expected[1]):
             cases.append((ways * q**failures, sympy.Eq(N, n)))
     for rest, (count, power) in enumerate(rules[:period]):
-        cases.append((sympy.factor(count) * q**power, rest == period - 1 or sympy.Eq(N % period, rest)))
+        cases.append((sympy.Mul(*count.primitive(), q**power), rest == period - 1 or sympy.Eq(N % period, rest)))
     return sympy.Piecewise(*cases)
+
+
+def factored(polynomial: flint.fmpq_poly) -> sympy.Expr:
+    """A polynomial in n."""
+    number, factors = polynomial.numer().factor()
+    parts = (sympy.Add(*(int(c) * N**i for i, c in enumerate(f.coeffs()))) ** int(power) for f, power in factors)
+    return sympy.Mul(sympy.Rational(int(number), int(polynomial.denom())), *parts)
 
 
 class _Paths:
@@ -71,11 +79,11 @@ class _Paths:
     def rule(self, n: int, period: int) -> tuple[sympy.Expr, sympy.Expr]:
         """The ways and the failures as formulas, for the sizes n, n + period, …, once ``pattern`` has found them."""
         ways, failures = zip(*map(self.at, range(n, len(self.ways) - 1, period)), strict=True)
-        steps = (N - n) / period
-        count, binomial = sympy.Poly(0, N), sympy.Poly(1, N)
+        steps = flint.fmpq_poly([-n, 1]) / period
+        count, binomial = 0 * steps, steps**0
         for order, differences in enumerate(_differences(np.array(ways, dtype=object))):
-            count, binomial = count + differences[0] * binomial, binomial * sympy.Poly((steps - order) / (order + 1), N)
-        return count.as_expr(), failures[0] + (failures[1] - failures[0]) * steps
+            count, binomial = count + differences[0] * binomial, binomial * (steps - order) / (order + 1)
+        return factored(count), failures[0] + (failures[1] - failures[0]) * (N - n) / period
 
     def _advance(self) -> None:
         fewest, ways = np.full_like(self.fewest[0], np.inf), np.zeros_like(self.ways[0])

@@ -67,8 +67,11 @@ class Lone(NamedTuple):
 
     def generating_function(self, a: sympy.Expr, z: sympy.Expr) -> sympy.Expr:
         k = self.k
-        rest = (1 - a * z) / (1 - z + (1 - a) * a**k * z ** (k + 1)) if self.in_a_row else (1 - (1 - a) * z) ** -k
-        return z**k * self._signed(a**k * rest) / (1 - z)
+        if self.in_a_row:
+            top, bottom = a**k * (1 - a * z), 1 - z + (1 - a) * a**k * z ** (k + 1)
+        else:
+            top, bottom = a**k, (1 - (1 - a) * z) ** k
+        return z**k * (bottom - top if self.negated else top) / ((1 - z) * bottom)
 
     def leading_term(self, q: sympy.Expr) -> sympy.Expr:
         k = self.k

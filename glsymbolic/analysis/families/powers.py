@@ -35,20 +35,21 @@ def terms(automaton: Automaton, p: Any, q: Any) -> Iterator[Any]:
         chances = [p * chances[i] + q * chances[j] for i, j in zip(automaton.working, automaton.failed, strict=True)]
 
 
-def exact_value(automaton: Automaton, n: int, p: sympy.Expr, q: sympy.Expr) -> sympy.Expr:
-    """A fraction, or else a polynomial in whichever of ``p`` and ``q`` is the simpler."""
+def exact_values(automaton: Automaton, sizes: range, p: sympy.Expr, q: sympy.Expr) -> list[sympy.Expr]:
+    """P(n) for each of ``sizes``: a fraction, or else a polynomial in whichever of ``p`` and ``q`` is the simpler."""
+    n = sizes.stop - 1
     bits = n * int(q.q).bit_length() if q.is_Rational else 2 * n * n
     if automaton.size * n * (bits + 10_000) > MAX_EXACT_WORK or (n > MAX_DEGREE and not q.is_Rational):
-        raise TooLargeError(f"the exact value for n = {n:,} is too long; give the data as floats, or use .formula")
+        raise TooLargeError(f"the exact value for n = {n:,} is too long; give the data as floats, and use .at")
     if q.is_Rational:
-        whole = next(islice(terms(automaton, flint.fmpz(q.q - q.p), flint.fmpz(q.p)), n, None))
-        value = flint.fmpq(whole, flint.fmpz(q.q) ** n)
-        return sympy.Rational.from_coprime_ints(int(value.p), int(value.q))
+        wholes = islice(terms(automaton, flint.fmpz(q.q - q.p), flint.fmpz(q.p)), sizes.start, sizes.stop)
+        values = (flint.fmpq(whole, flint.fmpz(q.q) ** size) for size, whole in zip(sizes, wholes, strict=True))
+        return [sympy.Rational.from_coprime_ints(int(value.p), int(value.q)) for value in values]
     if sympy.count_ops(p) < sympy.count_ops(q):
         automaton, q = automaton.swapped(), p
     x = flint.fmpz_poly([0, 1])
-    polynomial = next(islice(terms(automaton, 1 - x, x), n, None))
-    return sympy.Add(*(int(number) * q**power for power, number in enumerate(polynomial.coeffs()) if number))
+    polynomials = islice(terms(automaton, 1 - x, x), sizes.start, sizes.stop)
+    return [sympy.Add(*(int(c) * q**power for power, c in enumerate(each.coeffs()) if c)) for each in polynomials]
 
 
 def float_values(automaton: Automaton, sizes: Sequence[int], p: float, q: float) -> Floats:

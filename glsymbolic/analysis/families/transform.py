@@ -18,7 +18,7 @@ from glsymbolic.errors import TooLargeError
 from glsymbolic.markov.elimination import Rows
 from glsymbolic.markov.exact_solver import ExactSolver, Ratio
 
-MAX_ORDER = 200
+MAX_ORDER = 150
 Q = sympy.Dummy("q")
 
 _P, _W = sympy.Dummy("p"), sympy.Dummy("w")
@@ -29,6 +29,7 @@ class Solved:
     """The transform in p, q and w. With p kept apart from 1 - q, its polynomials have few terms."""
 
     def __init__(self, automaton: Automaton) -> None:
+        _check_order(_least_order(automaton))
         solver = ExactSolver([_P, Q, _W], _ADVICE)
         p, q, w = map(solver.read, (_P, Q, _W))
         # A Markov chain that makes the automaton's moves at the rates p and q, and stops at the rate s = w - p - q,
@@ -42,11 +43,23 @@ class Solved:
         ends = solver.reduced([*rows, {}, {}], keep=(0, true, false)).rows[0]
         accepted, rejected = (ends.get(end, solver.integer(0)) for end in (true, false))
         value = accepted / (accepted + rejected) / stop
-        if (order := int(value.bottom.total_degree())) > MAX_ORDER:
-            raise TooLargeError(f"the recurrence has {order:,} terms, and the limit is {MAX_ORDER}; {_ADVICE}")
+        _check_order(int(value.bottom.total_degree()))
         # Plain data, which can be pickled.
         self.automaton, self.symbols = automaton, solver.atoms
         self.parts = [{tuple(map(int, k)): int(x) for k, x in part.terms()} for part in (value.top, value.bottom)]
+
+
+def _least_order(automaton: Automaton) -> int:
+    """The order of the recurrence for one q modulo a prime, which is quick to find. It only serves to refuse early."""
+    ring = flint.fmpz_mod_poly_ctx(2**61 - 1)
+    q = flint.fmpz_mod_ctx(2**61 - 1)(3**37)
+    values = islice(terms(automaton, 1 - q, q), 2 * min(automaton.size, MAX_ORDER + 1))
+    return ring.minpoly(list(values)).degree()
+
+
+def _check_order(order: int) -> None:
+    if order > MAX_ORDER:
+        raise TooLargeError(f"this family's formulas span more than {MAX_ORDER} sizes, which is the limit; {_ADVICE}")
 
 
 class Transform:
@@ -75,16 +88,16 @@ class Transform:
         earlier = (self._term(-x / leading, P(N - back)) for back, x in enumerate(reversed(lower), 1))
         return sympy.Add(self.solver.write(constant / leading), *earlier)
 
-    def initial(self, start: int) -> dict[sympy.Expr, sympy.Expr]:
-        """The values from ``start`` up to where the recurrence takes over."""
+    def initial_sizes(self, start: int) -> range:
+        """The sizes from ``start`` up to where the recurrence takes over."""
         divisor, _, irregular = self._recurrence()
-        values = self._values(start, max(start, irregular) + self.degree(divisor))
-        return {P(n): self.solver.write(self.solver.whole(value)) for n, value in enumerate(values, start)}
+        return range(start, max(start, irregular) + self.degree(divisor))
 
     def generating_function(self, start: int, z: sympy.Expr) -> sympy.Expr:
         """The transform without the sizes below ``start``, and with 1/z for w."""
-        early = 0 * self.w
-        for value in self._values(0, start):
+        _check_order(start - 1)
+        early, q = 0 * self.w, self.solver.read(Q).top
+        for value in islice(terms(self.automaton, 1 - q, q), start):
             early = early * self.w + value
         top = self.top * self.w**start - self.solver.times(early, self.bottom)
         if top == 0:
@@ -112,9 +125,3 @@ class Transform:
         if remainder != 0:
             return divisor, zero, irregular
         return shorter, sum(self.solver.coefficients(self.top, self.variable), zero), irregular
-
-    def _values(self, first: int, end: int) -> list[Any]:
-        if end > 2 * MAX_ORDER:
-            raise TooLargeError(f"this needs P(n) up to n = {end:,}, and the limit is {2 * MAX_ORDER}; {_ADVICE}")
-        q = self.solver.read(Q).top
-        return list(islice(terms(self.automaton, 1 - q, q), first, end))

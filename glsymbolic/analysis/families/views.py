@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy
 
 from glsymbolic.display import rich
-from glsymbolic.display.labels import clipped, value_label
+from glsymbolic.display.labels import clipped, number_label, value_label
 from glsymbolic.errors import InputTypeError, shown
 from glsymbolic.logic.formula_text import formula_latex, formula_text, latex_name
 from glsymbolic.values import Floats
@@ -26,35 +26,30 @@ def sizes_to_draw(start: int, last: int) -> list[int]:
     return sorted({min(max(round(n), start), last) for n in spread(float(start), float(last), _POINTS).tolist()})
 
 
-def draw_family(
-    sizes: Sequence[int], values: Callable[[Sequence[int]], Floats], label: str | None, ax: Axes | None
-) -> Axes:
-    from glsymbolic.display.canvas import require_axes
+def draw_family(sizes: Sequence[int], values: Floats, label: str | None, ax: Axes | None) -> Axes:
     from glsymbolic.display.charts import draw_curve
 
-    require_axes(ax)
     if label is not None and not isinstance(label, str):
         raise InputTypeError(f"label must be text, got {shown(label)}")
-    ax = draw_curve(np.array(sizes, dtype=float), values(sizes), quantity="probability", label=label, ax=ax)
+    ax = draw_curve(np.array(sizes, dtype=float), values, quantity="probability", label=label, ax=ax)
     ax.set_xlabel("number of components n")
     if sizes[-1] > _LINEAR_UP_TO * sizes[0]:
         ax.set_xscale("log")
     return ax
 
 
-def equations(pairs: Iterable[tuple[sympy.Expr, sympy.Expr]]) -> str:
-    return rich.aligned((formula_latex(left), formula_latex(right)) for left, right in pairs)
+def equations(pairs: Iterable[Sequence[sympy.Expr]], ranges: Iterable[tuple[sympy.Symbol, sympy.Expr]]) -> str:
+    """``ranges`` gives the last value of each index that runs from 0."""
+    rows = [(formula_latex(left), formula_latex(right)) for left, right in pairs]
+    return rich.aligned([*rows, *((formula_latex(j), rf"0, \ldots, {formula_latex(last)}") for j, last in ranges)])
 
 
-def summary(text: str, start: int | sympy.Expr, recurrence: sympy.Expr | None, leading: sympy.Expr | None) -> str:
-    """The notebook form. ``recurrence`` is its right side. What is None is left out."""
-    heading = rich.words("Family ") + latex_name(clipped(" ".join(text.split()), 100)).replace(
-        r"\mathrm", r"\mathtt", 1
-    )
-    blocks = [rf"{heading}, \quad n \ge {formula_latex(sympy.S(start))}"]
-    for title, formula in (("recurrence", recurrence), ("leading term", leading)):
-        if formula is not None:
-            latex = value_label(formula, formula_latex, formula_text).latex
-            written = rich.aligned([("P(n)", latex)]) if formula is recurrence else latex
-            blocks.append(rich.words(f"{title}: ") + written)
-    return rich.formulas(*blocks)
+def summary(
+    text: str, start: int | sympy.Expr, q: float | None, recurrence: sympy.Expr | None, leading: sympy.Expr | None
+) -> str:
+    """The notebook form. ``recurrence`` is the right side of one. What is None is left out."""
+    heading = [latex_name(clipped(" ".join(text.split()), 100)), rf"n \ge {formula_latex(sympy.S(start))}"]
+    heading += [] if q is None else [f"q = {number_label(q).latex}"]
+    rows = [("P(n)", recurrence), (rich.words("leading term"), leading)]
+    cells = [(left, value_label(x, formula_latex, formula_text).latex) for left, x in rows if x is not None]
+    return rich.formulas(rich.words("Family ") + r", \quad ".join(heading), rich.aligned(cells) if cells else "")
