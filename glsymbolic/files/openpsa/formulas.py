@@ -11,6 +11,7 @@ import sympy
 
 from glsymbolic.errors import InputError, shown
 from glsymbolic.files.openpsa.definitions import EVENT_KINDS, Definition, Namespace, dependency_order
+from glsymbolic.logic.compiler import keep_compiled
 from glsymbolic.logic.nodes import AtLeast
 from glsymbolic.logic.operands import Condition, in_given_order, negated
 from glsymbolic.logic.parts import Named
@@ -103,6 +104,8 @@ class Formulas:
             else:
                 built = _built(part, self._inputs[part], conditions)
                 conditions[part] = Named(part.name, built) if part.kind == "gate" else built
+        for gate in self._inputs[formula] if formula.kind != "gate" else ():
+            keep_compiled(conditions[gate])  # what an event tree collects, many sequences hold
         return conditions[formula]
 
 
