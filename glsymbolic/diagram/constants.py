@@ -17,10 +17,13 @@ _WORTH_SHARING = 1 << 18
 _LEAST_COST = 1 << 13  # in nodes: what even a tiny diagram costs, for rewriting its circuit
 
 
-def plan_given(circuit: Circuit, data: ComponentData, node_limit: int) -> Plan:
-    """A plan whose probability is right for this data. It may leave out the components that are certain."""
+def plan_given(circuit: Circuit, data: ComponentData, node_limit: int, *, tables: bool = False) -> Plan:
+    """A plan whose probability is right for this data. It may leave out the components that are certain.
+
+    A plan with ``tables`` reaches further, but only ``floats.probability`` and ``floats.is_possible`` can read it.
+    """
     if data.kind == "exact":  # the algebra is dearer than the diagram, so the smallest diagram is best
-        return plan(circuit.restricted(certain_states(data)), node_limit)
+        return plan(circuit.restricted(certain_states(data)), node_limit, tables=tables)
     if whole := recalled_plan(circuit, node_limit):
         return whole
     certain = certain_states(data)
@@ -29,7 +32,7 @@ def plan_given(circuit: Circuit, data: ComponentData, node_limit: int) -> Plan:
         open_to_change = circuit.restricted({at: works for at, works in certain.items() if at not in data.known})
         with contextlib.suppress(TooLargeError):
             return recalled_plan(open_to_change, node_limit) or plan(open_to_change, min(node_limit, _WORTH_SHARING))
-    return plan(circuit.restricted(certain), node_limit)
+    return plan(circuit.restricted(certain), node_limit, tables=tables)
 
 
 def for_each_variable(

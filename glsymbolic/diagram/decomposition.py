@@ -18,7 +18,8 @@ Graph: TypeAlias = dict[int, set[int]]
 Elimination: TypeAlias = dict[int, set[int]]
 
 _MOST_NEIGHBOURS = 64
-_MOST_WORK = 30_000_000  # pairs of neighbours looked at: about a second
+_MOST_COMPARED = 24  # with more neighbours than this, a vertex is judged by their number alone
+_MOST_WORK = 10_000_000  # pairs of neighbours looked at: about half a second
 
 
 def graph_of(module: Module) -> Graph:
@@ -44,9 +45,10 @@ def eliminated(graph: Graph) -> Elimination | None:
         nonlocal work
         around = graph[vertex]
         degree = len(around)
-        if degree > _MOST_NEIGHBOURS:
+        work += 50 + degree
+        if degree > _MOST_COMPARED:
             return degree * degree, degree, vertex
-        work += 50 + degree * degree
+        work += degree * degree
         return degree * (degree - 1) - sum([len(around & graph[other]) for other in around]), degree, vertex
 
     scores = {vertex: score(vertex) for vertex in graph}

@@ -17,21 +17,23 @@ from glsymbolic.diagram.counting import count_chances
 from glsymbolic.diagram.plan import Plan, Step
 from glsymbolic.values import Floats
 
+_TINY = 16  # nodes so few that a call to numpy takes longer than all of them
 _WIDE = 40  # nodes in a level, on average, from which numpy beats a Python loop
 
 
 def probability(plan: Plan, p: Floats, q: Floats) -> float:
     chance = literal_chances(plan, p, q)
     for step in plan.steps[-1:]:
-        chance[plan.root] = _solved(step, chance, [plan.root & 1])[0]
+        chance[plan.root] = _solved(step, chance.data, [plan.root & 1])[0]
     return min(chance.item(plan.root), 1.0)
 
 
 def literal_chances(plan: Plan, p: Floats, q: Floats) -> Floats:
     """The chance that each literal is true, for the variables and for every step but the last."""
     chance = _of_variables(plan, p, q)
+    cells: Any = chance.data  # read and written as plain floats, which is quicker
     for step in plan.steps[:-1]:
-        chance[2 * step.node : 2 * step.node + 2] = _solved(step, chance, [0, 1])
+        cells[2 * step.node], cells[2 * step.node + 1] = _solved(step, cells, (0, 1))
     return chance
 
 
@@ -42,12 +44,27 @@ def _of_variables(plan: Plan, p: Floats, q: Floats) -> Floats:
     return chance
 
 
-def _solved(step: Step, chance: Floats, negations: Sequence[int]) -> list[float]:
-    true, false = chance[step.literals]
-    if step.count:
-        both = count_chances(step.count, true, false)
-        return [both[negated] for negated in negations]
-    return [node_values(step.diagram, true, false, negated)[step.diagram.root] for negated in negations]
+def _solved(step: Step, chance: Any, negations: Sequence[int]) -> list[float]:
+    if step.built and step.built.size <= _TINY:
+        both = _of_tiny(step.built, chance)
+    else:
+        true, false = np.asarray(chance)[step.literals]
+        if step.count:
+            both = count_chances(step.count, true, false)
+        elif step.tables:
+            both = step.tables.chances(true, false).tolist()
+        else:
+            return [node_values(step.diagram, true, false, negated)[step.diagram.root] for negated in negations]
+    return [both[negated] for negated in negations]
+
+
+def _of_tiny(diagram: Diagram, chance: Sequence[float]) -> tuple[float, float]:
+    values = [1j, 1 + 0j]
+    for level, low, high in zip(*[row.tolist()[2:] for row in (diagram.level, diagram.low, diagram.high)], strict=True):
+        true, false = chance[diagram.tests[level]], chance[diagram.tests[level] ^ 1]
+        low, high = values[low], values[high]
+        values.append(low + true * (high - low) if true < false else high + false * (low - high))
+    return values[diagram.root].real, values[diagram.root].imag
 
 
 def is_possible(plan: Plan, p: Floats, q: Floats) -> bool:
@@ -57,6 +74,9 @@ def is_possible(plan: Plan, p: Floats, q: Floats) -> bool:
         true, false = can_be[step.literals]
         if step.count:
             can_be[2 * step.node : 2 * step.node + 2] = true.sum() >= step.count, (~false).sum() < step.count
+            continue
+        if step.tables:
+            can_be[2 * step.node : 2 * step.node + 2] = step.tables.chances(true, false)
             continue
         diagram = step.diagram
         leads_to = np.zeros(len(diagram.level), dtype=np.int8)  # bit 0: it can lead to true; bit 1: to false

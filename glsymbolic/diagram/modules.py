@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 from operator import itemgetter
@@ -20,12 +21,25 @@ class Module:
     def whole(cls, circuit: Circuit) -> Module:
         return cls(dict(enumerate(circuit.gates, circuit.first_gate)), circuit.roots)
 
+    @property
+    def top(self) -> int:
+        """The node of its only root."""
+        return self.roots[0] >> 1
+
+    def moved(self, literals: Mapping[int, int] | Sequence[int]) -> Module:
+        """The same gates with each literal x, their own too, replaced by ``literals[x]``."""
+        gates = {
+            literals[2 * node] >> 1: Gate(op, tuple([literals[x] for x in inputs]), detail)
+            for node, (op, inputs, detail) in self.gates.items()
+        }
+        return Module(gates, tuple([literals[root] for root in self.roots]))
+
     def apart(self) -> tuple[Circuit, list[int]]:
         """The module as a circuit of its own, with no names, and the leaf that each of its variables stands for."""
         leaves = sorted({x >> 1 for gate in self.gates.values() for x in gate.inputs}.difference(self.gates, [0]))
-        moved = {node: 2 * new for new, node in enumerate([0, *leaves, *self.gates])}
-        gates = [Gate(op, tuple([moved[x >> 1] | x & 1 for x in xs]), detail) for op, xs, detail in self.gates.values()]
-        return Circuit(("",) * len(leaves), tuple(gates), tuple(moved[x >> 1] | x & 1 for x in self.roots)), leaves
+        nodes = enumerate([0, *leaves, *self.gates])
+        own = self.moved({2 * old + sign: 2 * new + sign for new, old in nodes for sign in (0, 1)})
+        return Circuit(("",) * len(leaves), tuple(own.gates.values()), own.roots), leaves
 
 
 def split(circuit: Circuit) -> list[Module]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from glsymbolic.diagram.decomposition import eliminated, graph_of, top_down
 from glsymbolic.diagram.modules import Module
 from glsymbolic.logic.circuit import Op
 
@@ -34,6 +35,9 @@ def _orders(module: Module) -> Iterator[list[int]]:
     deepest = _depth_first(module, lambda node: (-depth.get(node, 0), -uses[node]))
     # People number the processors of a line or a ring along it, and several roots are a GL-model's.
     yield from (sorted(deepest), deepest) if len(module.roots) > 1 else (deepest, sorted(deepest))
+    if removed := eliminated(graph_of(module)):
+        for small_first in (True, False):
+            yield [node for node in top_down(removed, small_first=small_first) if node not in gates]
     yield _relaxed(module, _depth_first(module, lambda node: -uses[node]), rounds=40)
     own_first = _depth_first(module, lambda node: (node in gates or uses[node] > 1, -uses[node], -weight.get(node, 1)))
     yield _relaxed(module, own_first, rounds=10)

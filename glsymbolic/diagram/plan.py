@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -14,15 +14,20 @@ from glsymbolic.diagram.arrays import DEFAULT_NODE_LIMIT, Diagram, Indices
 from glsymbolic.diagram.construction import Construction
 from glsymbolic.diagram.direct import gate_diagram
 from glsymbolic.diagram.manager import export
-from glsymbolic.diagram.modules import Module, split
-from glsymbolic.diagram.race import build, build_in_order
-from glsymbolic.diagram.remembered import Outcome, recalled, remembered
+from glsymbolic.diagram.modules import Module
+from glsymbolic.diagram.preparation import prepared
+from glsymbolic.diagram.race import MEDIUM, build, build_in_order
+from glsymbolic.diagram.remembered import Limit, Outcome, recalled, remembered
 from glsymbolic.diagram.rewriting import rewritten
+from glsymbolic.diagram.tables import Tables, tables_of
 from glsymbolic.errors import TooLargeError
 from glsymbolic.logic.circuit import Circuit, Gate, Op
 
 # Counting takes no memory for its nodes and a few nanoseconds for each, so the default limit is far higher for it.
 _COUNTING_LIMIT = 3_000_000_000
+# The multiplications that tables may take for each node of the limit, and how many are as quick as a medium diagram.
+_WORK_PER_NODE, _QUICK_WORK = 10_000, 5e9
+_SHORT = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +35,7 @@ class Step:
     """One module: the circuit's ``node`` as a function of independent literals.
 
     ``count`` is set for an at-least gate, whose diagram is only made when something asks for it, and only within
-    ``node_limit``.
+    ``node_limit``. A step with ``tables`` has no diagram, and only gives a probability in floats.
     """
 
     node: int
@@ -38,6 +43,7 @@ class Step:
     built: Diagram | None
     count: int = 0
     node_limit: int = 0
+    tables: Tables | None = None
 
     @cached_property
     def diagram(self) -> Diagram:
@@ -63,17 +69,19 @@ class Plan:
     needed: int = 0  # a node limit under which it can be built
 
 
-def plan(circuit: Circuit, node_limit: int = DEFAULT_NODE_LIMIT, *, or_remembered: int = 0) -> Plan:
-    """The modules' diagrams, which a circuit shares with its negation."""
-    if or_remembered and (found := recalled_plan(circuit, or_remembered)):
-        return found
-    return _as_asked(remembered(_plan, _positive(circuit), node_limit).result, circuit, node_limit)
+def plan(circuit: Circuit, node_limit: int = DEFAULT_NODE_LIMIT, *, tables: bool = False) -> Plan:
+    """The modules' diagrams, which a circuit shares with its negation. ``tables`` may stand in for a large one."""
+    return _as_asked(remembered(_plan, _positive(circuit), _limit(node_limit, tables)).result, circuit, node_limit)
 
 
 def recalled_plan(circuit: Circuit, node_limit: int) -> Plan | None:
-    """The plan, if it is built already."""
-    found = recalled(_plan, _positive(circuit), node_limit)
+    """The plan, if its diagrams are built already."""
+    found = recalled(_plan, _positive(circuit), Limit(node_limit))
     return _as_asked(found.result, circuit, node_limit) if found else None
+
+
+def _limit(node_limit: int, tables: bool) -> Limit:
+    return Limit(node_limit, tables and node_limit > MEDIUM)
 
 
 def _positive(circuit: Circuit) -> Circuit:
@@ -88,7 +96,7 @@ def _as_asked(found: Plan, circuit: Circuit, node_limit: int) -> Plan:
 
 def whole_diagram(circuit: Circuit, node_limit: int = DEFAULT_NODE_LIMIT) -> Diagram:
     """One reduced diagram, whose tests are the plain literals of variables."""
-    return remembered(_whole, circuit, node_limit).result
+    return remembered(_whole, circuit, Limit(node_limit)).result
 
 
 def readable_diagram(circuit: Circuit, node_limit: int) -> Diagram:
@@ -123,41 +131,66 @@ def exported(construction: Construction, function: Any) -> Diagram:
     return export(function, [2 * node for node in construction.order])
 
 
-def _plan(circuit: Circuit, node_limit: int) -> Outcome:
-    circuit = rewritten(circuit)
-    steps, needed = [], 0
-    for module in split(circuit):
-        step, nodes = _step(module, node_limit)
-        steps.append(step)
-        needed = max(needed, nodes)
-    size = sum(min(step.size, DEFAULT_NODE_LIMIT) for step in steps)
-    needed = min(needed, node_limit)
-    return Outcome(Plan(len(circuit.names), tuple(steps), circuit.root, needed), needed, size)
+def _plan(circuit: Circuit, limit: Limit) -> Outcome:
+    modules, root = prepared(circuit)
+    found = [_step(module, limit) for module in modules]
+    steps = tuple([step for step, _ in found])
+    needed = min(max([nodes for _, nodes in found], default=0), limit.nodes)
+    size = sum([min(step.size, DEFAULT_NODE_LIMIT) for step in steps])
+    return Outcome(Plan(len(circuit.names), steps, root, needed), needed, size, any(step.tables for step in steps))
 
 
-def _step(module: Module, node_limit: int) -> tuple[Step, int]:
-    node = module.roots[0] >> 1
+def _step(module: Module, limit: Limit) -> tuple[Step, int]:
+    node = module.top
     gate = module.gates[node]
+    if len(module.gates) == 1 and gate.op is Op.AND and len(gate.inputs) <= min(_SHORT, limit.nodes):
+        chain = _short_and(len(gate.inputs))
+        return Step(node, gate.inputs, Diagram(gate.inputs, chain.level, chain.low, chain.high, chain.root)), chain.size
     if len(module.gates) == 1 and len({literal >> 1 for literal in gate.inputs} - {0}) == len(gate.inputs):
         if gate.op is Op.AT_LEAST:
-            step = Step(node, gate.inputs, None, gate.detail, node_limit)
-            if step.size <= (node_limit if node_limit < DEFAULT_NODE_LIMIT else max(node_limit, _COUNTING_LIMIT)):
+            step = Step(node, gate.inputs, None, gate.detail, limit.nodes)
+            if step.size <= (limit.nodes if limit.nodes < DEFAULT_NODE_LIMIT else max(limit.nodes, _COUNTING_LIMIT)):
                 return step, step.size
-        diagram = gate_diagram(gate, node_limit)
+        diagram = gate_diagram(gate, limit.nodes)
         return Step(node, diagram.tests, diagram), diagram.size
     # The sequences of an event tree, like a plant's twin trains, have modules of the same shape.
     shape, leaves = module.apart()
-    diagram, nodes, _ = remembered(_as_written, shape, node_limit)
-    tests = tuple([2 * leaves[position] for position in diagram.positions])
-    return Step(node, tests, replace(diagram, tests=tests)), nodes
+    found, nodes, _, has_tables = remembered(_as_written, shape, limit)
+    if has_tables:
+        return Step(node, tuple([2 * leaf for leaf in leaves]), None, tables=found), nodes
+    tests = tuple([2 * leaves[position] for position in found.positions])
+    return Step(node, tests, replace(found, tests=tests)), nodes
 
 
-def _whole(circuit: Circuit, node_limit: int) -> Outcome:
-    return _as_written(rewritten(circuit), node_limit)
+@cache
+def _short_and(inputs: int) -> Diagram:
+    """Most modules of a fault tree are one short AND, and all of one length share their arrays."""
+    return gate_diagram(Gate(Op.AND, (0,) * inputs), inputs)
 
 
-def _as_written(circuit: Circuit, node_limit: int) -> Outcome:
-    diagram, nodes = build(Module.whole(circuit), node_limit, _root_diagram)
+def _whole(circuit: Circuit, limit: Limit) -> Outcome:
+    return _as_written(rewritten(circuit), limit)
+
+
+def _as_written(circuit: Circuit, limit: Limit) -> Outcome:
+    """A diagram, or else tables. A diagram is only given up before the limit when tables are sure to serve."""
+
+    @cache
+    def tables(work: float) -> Tables | None:
+        return tables_of(circuit, limit.nodes, min(work, _WORK_PER_NODE * limit.nodes)) if limit.tables else None
+
+    offers: list[Tables | None] = [None]
+
+    def gives_way(is_early: bool) -> bool:
+        offers.append(tables(_WORK_PER_NODE * DEFAULT_NODE_LIMIT if is_early else _QUICK_WORK))
+        return offers[-1] is not None
+
+    try:
+        diagram, nodes = build(Module.whole(circuit), limit.nodes, _root_diagram, None, gives_way)
+    except TooLargeError:
+        if found := offers[-1] or tables(_WORK_PER_NODE * limit.nodes):
+            return Outcome(found, limit.nodes, 0, has_tables=True)
+        raise
     return Outcome(diagram, nodes, diagram.size)
 
 

@@ -19,9 +19,11 @@ from glsymbolic.diagram.ordering import candidate_orders
 _Result = TypeVar("_Result")
 # From a manager and its number of variables, the states on which the result must be exact.
 Care = Callable[[Any, int], Any]
+# Asked before a large manager is made, and told whether little is built so far: whether to stop instead.
+GivesWay = Callable[[bool], bool]
 
 # A manager's capacity is all that can stop one operation, so it grows in steps: these, and then fourfold.
-_SMALL, _MEDIUM, _LARGE = 1 << 17, 1 << 20, 1 << 24
+_SMALL, MEDIUM, _LARGE = 1 << 17, 1 << 20, 1 << 24
 _LARGE_MANAGERS = 2  # how many orders may go past the medium one, which bounds the time and memory of a refusal
 _HEAD_START = 5000  # nodes that the first order may make before the others are even worked out
 _HANDICAP = 4  # the leader gets this many times the work of an equal rival, or of itself once it has overflowed
@@ -43,8 +45,13 @@ class _Runner:
     def overflowed(self) -> bool:
         return self.construction is None and self.capacity > 0
 
+    @property
+    def is_early(self) -> bool:
+        """Whether the last third of the gates, which are much the dearest, is still to come."""
+        return 3 * len(self.costs) < 2 * len(self.module.gates)
+
     def run(self, allowance: float, use: Callable[[Construction], _Result]) -> list[_Result]:
-        return with_stack_for(len(self.order), lambda: self._run(allowance, use), long=self.spent >= _MEDIUM)
+        return with_stack_for(len(self.order), lambda: self._run(allowance, use), long=self.spent >= MEDIUM)
 
     def _run(self, allowance: float, use: Callable[[Construction], _Result]) -> list[_Result]:
         """Build until the allowance is spent or the manager overflows. The list holds the result, once there is one."""
@@ -77,7 +84,7 @@ class _Runner:
 
     def _restart(self) -> Construction:
         least = max(self.capacity + 1, 4 * (len(self.order) + len(self.module.gates)))
-        wanted = min(next((size for size in (_SMALL, _MEDIUM, _LARGE) if size >= least), 4 * least), self.node_limit)
+        wanted = min(next((size for size in (_SMALL, MEDIUM, _LARGE) if size >= least), 4 * least), self.node_limit)
         capacity = affordable(wanted, self.promised)
         if capacity <= self.capacity:
             raise out_of_memory(wanted)
@@ -97,12 +104,16 @@ class _Runner:
 
 
 def build(
-    module: Module, node_limit: int, use: Callable[[Construction], _Result], care: Care | None = None
+    module: Module,
+    node_limit: int,
+    use: Callable[[Construction], _Result],
+    care: Care | None = None,
+    gives_way: GivesWay | None = None,
 ) -> tuple[_Result, int]:
     """``use`` of the first construction to finish, and a node limit under which it would finish too."""
     orders = candidate_orders(module)
     first = _Runner(module, next(orders), node_limit, care)
-    return with_stack_for(len(first.order), lambda: _race(first, orders, use))
+    return with_stack_for(len(first.order), lambda: _race(first, orders, use, gives_way))
 
 
 def build_in_order(
@@ -112,7 +123,10 @@ def build_in_order(
 
 
 def _race(
-    runner: _Runner, later: Iterable[Sequence[int]], use: Callable[[Construction], _Result]
+    runner: _Runner,
+    later: Iterable[Sequence[int]],
+    use: Callable[[Construction], _Result],
+    gives_way: GivesWay | None = None,
 ) -> tuple[_Result, int]:
     module, node_limit, care = runner.module, runner.node_limit, runner.care
     field = [runner]
@@ -125,29 +139,31 @@ def _race(
         if not entrants or _is_hopeless(runner):
             raise too_many_nodes(node_limit)
         runner = _most_promising(entrants, field)
+        if gives_way and runner.overflowed and runner.capacity == MEDIUM and gives_way(runner.is_early):
+            raise too_many_nodes(node_limit)
         runner.promised = sum(max(r.capacity - r.spent, 0) for r in field if r.construction and r is not runner)
         allowance = 1.2 * runner.spent + _NOISE
     return result[0], min(runner.capacity, 4 * runner.spent + len(runner.order))
 
 
 def _is_hopeless(runner: _Runner) -> bool:
-    """The last gates are much the dearest, so no other order will do where a large manager was full this early."""
+    """No other order will do where a large manager was full early."""
     full = runner.overflowed and runner.capacity >= max(runner.node_limit, _LARGE // 2)
-    return full and 3 * len(runner.costs) < 2 * len(runner.module.gates)
+    return full and runner.is_early
 
 
 def _may_go_on(runner: _Runner, field: list[_Runner]) -> bool:
     if runner.overflowed and runner.capacity >= runner.node_limit:
         return False
-    if not runner.overflowed or runner.capacity != _MEDIUM:
+    if not runner.overflowed or runner.capacity != MEDIUM:
         return True
-    large = [rival for rival in field if rival.capacity > _MEDIUM]
+    large = [rival for rival in field if rival.capacity > MEDIUM]
     return not large or (len(large) < _LARGE_MANAGERS and _is_ahead(runner, large[0]))
 
 
 def _is_ahead(runner: _Runner, large: _Runner) -> bool:
     """Whether a runner came at least as far on the medium manager as the one that was given a large one."""
-    return len(runner.costs) >= sum(cost < _MEDIUM for cost in large.costs)
+    return len(runner.costs) >= sum(cost < MEDIUM for cost in large.costs)
 
 
 def _most_promising(entrants: list[_Runner], field: list[_Runner]) -> _Runner:

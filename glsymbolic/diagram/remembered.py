@@ -15,13 +15,19 @@ _MOST_NODES = 20_000_000
 _NODES_PER_OPERAND, _NODES_PER_ENTRY = 20, 2000  # the memory that a circuit and the bookkeeping take, as nodes
 
 
+class Limit(NamedTuple):
+    nodes: int
+    tables: bool = False  # whether tables may stand in for a diagram
+
+
 class Outcome(NamedTuple):
     result: Any  # or the refusal's message
     needed: int  # a node limit under which it succeeds; unused for a refusal
     size: int
+    has_tables: bool = False
 
 
-Make = Callable[[Circuit, int], Outcome]
+Make = Callable[[Circuit, Limit], Outcome]
 
 
 @dataclass
@@ -49,18 +55,18 @@ _store = _Store(OrderedDict())
 _lock = threading.Lock()
 
 
-def remembered(make: Make, circuit: Circuit, node_limit: int) -> Outcome:
-    """``make(circuit, node_limit)``, unless its success or its refusal is remembered."""
-    outcome = recalled(make, circuit, node_limit)
+def remembered(make: Make, circuit: Circuit, limit: Limit) -> Outcome:
+    """``make(circuit, limit)``, unless its success or its refusal is remembered."""
+    outcome = recalled(make, circuit, limit)
     if outcome is None:
         with _lock:
-            outcome = _store.get(_key(make, circuit, node_limit))
+            outcome = _store.get(_key(make, circuit, limit))
     if outcome is None:
         try:
-            outcome = make(circuit, node_limit)
+            outcome = make(circuit, limit)
         except TooLargeError as error:
-            outcome = Outcome(str(error), node_limit, 0)
-        key = _key(make, circuit, node_limit if isinstance(outcome.result, str) else None)
+            outcome = Outcome(str(error), 0, 0)
+        key = _key(make, circuit, limit if isinstance(outcome.result, str) else None)
         operands = sum([len(gate.inputs) for gate in circuit.gates])
         with _lock:
             _store.put(key, outcome, outcome.size + _NODES_PER_OPERAND * operands + _NODES_PER_ENTRY)
@@ -69,12 +75,12 @@ def remembered(make: Make, circuit: Circuit, node_limit: int) -> Outcome:
     return outcome
 
 
-def recalled(make: Make, circuit: Circuit, node_limit: int) -> Outcome | None:
+def recalled(make: Make, circuit: Circuit, limit: Limit) -> Outcome | None:
     """The success of ``make``, if it is remembered and was within the limit."""
     with _lock:
         success = _store.get(_key(make, circuit, None))
-    return success if success and success.needed <= node_limit else None
+    return success if success and success.needed <= limit.nodes and success.has_tables <= limit.tables else None
 
 
-def _key(make: Make, circuit: Circuit, refused_at: int | None) -> Any:
+def _key(make: Make, circuit: Circuit, refused_at: Limit | None) -> Any:
     return make, len(circuit.names), circuit.gates, circuit.roots, refused_at

@@ -12,13 +12,17 @@ from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Circuit, Op
 MAX_OPERANDS = 5_000_000
 
 
-def rewritten(circuit: Circuit, rounds: int = 4) -> Circuit:
-    """An equivalent circuit on the same names."""
-    if sum(len(gate.inputs) for gate in circuit.gates) > MAX_OPERANDS:
+def require_few_operands(circuit: Circuit) -> None:
+    if sum([len(gate.inputs) for gate in circuit.gates]) > MAX_OPERANDS:
         raise TooLargeError(
             f"the condition has more than {MAX_OPERANDS:,} operands, which is the limit of the exact engine; "
             "for a probability, let assess() sample it"
         )
+
+
+def rewritten(circuit: Circuit, rounds: int = 4) -> Circuit:
+    """An equivalent circuit on the same names."""
+    require_few_operands(circuit)
     if len(circuit.gates) < 2:
         return circuit
     circuit = _flattened(circuit)

@@ -6,12 +6,13 @@ import textwrap
 from concurrent.futures import ThreadPoolExecutor
 
 import networkx as nx
+import numpy as np
 import pytest
 import sympy as sp
 from oracle import states
 
 import glsymbolic as gl
-from glsymbolic.diagram import plan
+from glsymbolic.diagram import floats, plan
 from glsymbolic.diagram.modules import split
 from glsymbolic.diagram.rewriting import rewritten
 from glsymbolic.logic.circuit import Builder, variable
@@ -166,3 +167,18 @@ def test_an_at_least_gate_with_exact_data_obeys_a_raised_limit(monkeypatch):
         else:
             assert gl.probability(gate, q=half, node_limit=limit) == half
             assert gl.importance(~gate, q=half, node_limit=limit).birnbaum["x1"] == sp.binomial(30, 15) / 2**30
+
+
+def test_a_plan_equals_enumeration_however_rewriting_changes_its_modules():
+    for seed in range(120):
+        circuit, q = random_tree(seed, 6, 6), np.random.default_rng(seed).random(6)
+        expected = sum(math.prod(np.where(s, 1 - q, q)) for s in states(6) if circuit.evaluate(s)[0])
+        assert floats.probability(plan.plan(circuit), 1 - q, q) == pytest.approx(expected, rel=1e-13)
+
+
+def test_a_module_that_cannot_matter_gets_no_diagram():
+    large, (a, b, c) = gl.Named("large", triples(120, 60)), sp.symbols("a b c")
+    absorbed = gl.Named("absorbed", a | (a & large)) & b
+    contradicted = gl.Named("never", gl.Named("both", a & b) & ~a) & c & large
+    assert gl.probability(absorbed, q=0.5, node_limit=100) == 0.25
+    assert gl.probability(contradicted, q=0.5, node_limit=100) == 0
