@@ -53,6 +53,9 @@ class Study:
     labels: dict[str, str] = field(default_factory=dict)
     initiator_frequency: float | None = None
     _initiator: str = ""  # what a sequence starts from
+    # For each path to a sequence: the functional event and state of its forks, and its place in the file's order.
+    _paths: tuple[tuple[tuple[str, str], ...], ...] = ()
+    _path_numbers: tuple[int, ...] = ()
     # For data that takes no t: the data at a time, or at an array of times, and the time of `data`.
     _data_at: Callable[[Value], dict[str, Any]] | None = None
     _time: Value = None

@@ -86,6 +86,7 @@ def test_the_shipped_plant_matches_its_formulas():
     alone = pickle.loads(pickle.dumps(gl.load(gl.example("power-loss.xml"), top="overheats")))
     assert (alone.fails, alone.data) == (studies["overheats"].fails, studies["overheats"].data)
     assert (alone.initiator_frequency, alone.title) == (0.05, "Nothing cools the plant")
+    assert (alone._path_numbers, alone._paths[1]) == ((2, 4), (("power", "failure"), ("spare_cooling", "failure")))
     with pytest.raises(gl.InputError, match=r"3 sequences: safe, cooled_late, overheats; choose .* load_all"):
         gl.load(gl.example("power-loss.xml"))
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import math
 import warnings
 from collections.abc import Callable, Container, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -13,6 +15,7 @@ from numpy.typing import NDArray
 
 from glsymbolic.analysis.estimation.estimate import checked_seed
 from glsymbolic.analysis.probability import probability
+from glsymbolic.analysis.problem import problem
 from glsymbolic.analysis.uncertainty.result import Uncertainty
 from glsymbolic.components.data import names_in
 from glsymbolic.components.names import name_of
@@ -25,7 +28,7 @@ from glsymbolic.values import Floats, by_name, whole_number
 DEFAULT_SAMPLES = 10_000
 MAX_SAMPLES = 10_000_000
 
-_BATCH_CELLS, _LARGEST_BATCH = 1 << 24, 1 << 16
+_BATCH_CELLS, _LARGEST_BATCH = 1 << 25, 1 << 14
 _HIGHEST = {"p": 1.0, "q": 1.0, "rate": np.inf, "t": np.inf}  # the keywords that may be uncertain; the lowest is 0
 
 
@@ -40,10 +43,9 @@ class Draws:
 
     def clip(self, values: Floats, highest: float, owner: str) -> Floats:
         """The values brought between 0 and ``highest``, with a note of those that were not."""
-        outside = (values < 0) | (values > highest)
-        if not outside.any():
+        if not (values.min() < 0 or values.max() > highest):
             return values
-        self.clipped[owner] = outside | self.clipped.get(owner, False)
+        self.clipped[owner] = (values < 0) | (values > highest) | self.clipped.get(owner, False)
         return np.clip(values, 0, highest)
 
 
@@ -77,7 +79,12 @@ def uncertainty(
             "such as scipy.stats.lognorm(0.5, scale=1e-3)"
         )
     used = None if data.get("common") else set(compile_condition(condition).names)
-    return propagated(condition, lambda *source: _drawn(data, used, *source), samples, seed, node_limit)
+    draw = functools.partial(_drawn, data, used)
+    # An array in the data would pass for draws in a batch, but it shows in a single trial.
+    _, trial = problem(condition, draw(np.random.default_rng(0), 1).data, conditional=True)
+    if trial.symbols or math.prod(trial.shape) != 1:
+        raise InputError("uncertainty needs a number or a distribution for each value, with no array and no symbol")
+    return propagated(condition, draw, samples, seed, node_limit)
 
 
 def _is_random(value: object) -> bool:
@@ -136,11 +143,8 @@ def propagated(
     samples, seed = whole_number(samples, "samples", least=2), checked_seed(seed)
     if samples > MAX_SAMPLES:
         raise TooLargeError(f"samples must be at most {MAX_SAMPLES:,}, got {shown(samples)}")
-    # One trial shows how much memory each needs, and an array in the data, which would pass for draws in a batch.
-    trial = draw(np.random.default_rng(seed), 1)
-    if np.size(first := _exact(condition, trial, node_limit)) != 1 or getattr(first, "free_symbols", None):
-        raise InputError("uncertainty needs a number or a distribution for each value, with no array and no symbol")
-    batch = min(max(_BATCH_CELLS // max(trial.width, 1), 1), _LARGEST_BATCH)
+    width = draw(np.random.default_rng(seed), 1).width
+    batch = min(max(_BATCH_CELLS // max(width, 1), 1), _LARGEST_BATCH)
     generator, values = np.random.default_rng(seed), np.empty(samples)
     clipped, owners = 0, {}
     with Progress(samples, label="drawing", unit=" trials") as progress:
@@ -150,6 +154,7 @@ def propagated(
             clipped += int(np.any(list(draws.clipped.values()), axis=0).sum())
             owners.update(dict.fromkeys(draws.clipped))
             progress.advance(draws.count)
+            del draws  # before the next batch is made
     if clipped:
         warnings.warn(
             f"in {clipped:,} of {samples:,} trials a draw was outside its range and was clipped to it, for "

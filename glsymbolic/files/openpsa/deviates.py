@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,13 +26,16 @@ def _lognormal_mean(first: Floats, second: Floats, level: Floats | None = None) 
     return np.where((first > 0) & (second >= 1) & (level > 0.5) & (level < 1), first, np.nan)
 
 
+def _normal_quantile(level: Floats) -> float | Floats:
+    inverse = NormalDist().inv_cdf
+    return np.array(list(map(inverse, level))) if level.ndim else inverse(float(level))
+
+
 def _lognormal_draws(generator: Generator, *arguments: Any) -> Any:
     if len(arguments) == 3:
         return generator.lognormal(*arguments)
-    from scipy.special import ndtri
-
     mean, error_factor, level, count = arguments
-    sigma = np.log(error_factor) / ndtri(level)
+    sigma = np.log(error_factor) / _normal_quantile(level)
     return generator.lognormal(np.log(mean) - sigma**2 / 2, sigma, count)
 
 

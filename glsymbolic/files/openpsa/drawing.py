@@ -27,7 +27,7 @@ class Drawing:
     keyword: Literal["q", "rate"]
 
     def __call__(self, time: Value | None, generator: Generator, count: int) -> Draws:
-        draws = Draws({}, count, width=len(self.steps))
+        draws = Draws({}, count)
 
         def apply(step: Step, arguments: list[Floats]) -> Floats:
             for position, role in enumerate(ARGUMENTS.get(step.operation, ())):
@@ -39,12 +39,13 @@ class Drawing:
             return DEVIATES[step.operation].draw(generator, *arguments, count)
 
         values = evaluated(self.steps, in_floats(time) if self.keyword == "q" else None, apply)
+        draws.width = sum(value is not None and value.ndim for value in values)
 
         def drawn(output: Output) -> Value:
             value = values[output.step]
             if value is None:
                 raise WithoutTime([output.owner]).refusal()
-            if np.isnan(value).any():
+            if np.isnan(value.min()):
                 raise undefined(self.steps, output.step, values, int(np.argmax(np.isnan(value))), " in a draw")
             return draws.clip(value, _HIGHEST[self.keyword], output.owner) if value.ndim else float(value)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
@@ -23,7 +24,10 @@ class Collected(NamedTuple):
 
 
 class Path(NamedTuple):
-    """What a path has gathered so far. ``states`` has the forks of its present tree, and ``earlier`` the others."""
+    """What a path has gathered so far. ``states`` has the forks of its present tree, and ``earlier`` the others.
+
+    ``route`` has the label and state of every fork, and ``number`` is the place of a whole path in the file's order.
+    """
 
     start: Definition
     tree: EventTree
@@ -32,6 +36,8 @@ class Path(NamedTuple):
     houses: tuple[tuple[Definition, bool], ...] = ()
     states: Mapping[str, str] = {}
     earlier: frozenset[tuple[str, str]] = frozenset()
+    route: tuple[tuple[str, str], ...] = ()
+    number: int = 0
 
 
 class Sequence(NamedTuple):
@@ -57,6 +63,7 @@ class Walk:
         self.defects: dict[Element, Callable[[], InputError]] = {}
         self._parts: dict[tuple[object, ...], Definition] = {}
         self._choices: dict[Term, bool] = {}
+        self._numbers = itertools.count()
         self.sequences: list[Sequence] = []
         home = self._trees.home
         declared = {routine: position for position, routine in enumerate(home)}
@@ -81,19 +88,21 @@ class Walk:
             if routine.kind == "sequence":
                 path, links = self._run(routine, contents(holder), path)
                 if not links:
-                    ends.setdefault(routine, []).append(path)
+                    ends.setdefault(routine, []).append(path._replace(number=next(self._numbers)))
                 pending += [(link.tree.start, link.tree.start.element, link) for link in reversed(links)]
                 continue
             *instructions, end = contents(holder)
             path, _ = self._run(routine, instructions, path)
-            if max(len(path.states), len(path.formulas), len(path.factors)) > MAX_DEPTH:
+            if len(path.route) > MAX_DEPTH:
                 raise _too_long(routine, end)
             if end.tag == "fork":
                 name = self._functional_event(routine, end, path)
+                declared = path.tree.functional_events.public.get(name)
+                label = declared.label if declared and declared.label else name
                 for way in reversed(end):
-                    pending.append(
-                        (routine, way, path._replace(states={**path.states, name: way.attrib["state"].strip()}))
-                    )
+                    state = way.attrib["state"].strip()
+                    onward = path._replace(states={**path.states, name: state}, route=(*path.route, (label, state)))
+                    pending.append((routine, way, onward))
             else:
                 target = self._trees.targets[end]
                 pending.append((target, target.element, path))
@@ -140,7 +149,7 @@ class Walk:
 
     def _after(self, owner: Definition, instruction: Element, path: Path) -> Path:
         (body,) = instruction
-        if max(len(path.formulas), len(path.factors)) > MAX_DEPTH:
+        if len(path.formulas) + len(path.factors) >= MAX_DEPTH:
             raise _too_long(owner, instruction)
         if instruction.tag == "collect-formula":
             # Many paths collect the same formula, which is then built once.

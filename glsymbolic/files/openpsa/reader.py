@@ -162,6 +162,8 @@ class _Model:
             labels=labels | ({name: top.definition.label} if top.definition.label else {}),
             initiator_frequency=frequency,
             _initiator=top.start.name,
+            _paths=tuple(path.route for path in top.paths),
+            _path_numbers=tuple(path.number for path in top.paths),
             _assumptions=tuple(dict.fromkeys([*study._assumptions, *[MEANS] * is_mean])),
         )
 
