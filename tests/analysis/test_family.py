@@ -219,6 +219,7 @@ def test_a_family_shows_and_draws_itself():
         ("atleast(2, ~x2..xn)", gl.InputError, "from 1 to n"),
         ("atleast(n/2, ~x1..xn)", gl.InputError, "a level is a whole number"),
         ("atleast(n + 1, ~x1..xn)", gl.InputError, "got n \\+ 1"),
+        ("atleast(x1, ~x1..xn)", gl.InputError, "got x1"),
         ("atleast(2.5, ~x1..xn)", gl.InputError, "got 5/2"),
         ("consecutive(0, ~x1..xn)", gl.InputError, "at least 1"),
         ("within(4, 3, ~x1..xn)", gl.InputError, "4 in a window of only 3"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Hashable, Sequence
 
@@ -9,10 +10,10 @@ import numpy as np
 
 from glsymbolic.diagram import floats
 from glsymbolic.diagram.comparison import are_equal
-from glsymbolic.diagram.plan import plan
+from glsymbolic.diagram.plan import Plan, plan
 from glsymbolic.logic.circuit import Builder, Circuit, Op, is_negated, position_of
 
-_MOST_COMPARED = 40  # groups of one kind; leaving two groups apart makes a chain larger, but never wrong
+_MOST_COMPARED = 20  # groups of one kind; leaving two groups apart makes a chain larger, but never wrong
 
 
 def interchangeable(circuit: Circuit, kinds: Sequence[Hashable]) -> list[list[int]]:
@@ -20,12 +21,13 @@ def interchangeable(circuit: Circuit, kinds: Sequence[Hashable]) -> list[list[in
     alike: dict[Hashable, list[int]] = {}
     for position, key in enumerate(zip(kinds, _roles(circuit), strict=True)):
         alike.setdefault(key, []).append(position)
+    swaps = _Swaps(circuit)
     by_kind: dict[Hashable, list[list[int]]] = {}
     for members in alike.values():
         groups = by_kind.setdefault(kinds[members[0]], [])
         # Swaps that share a component give every order, so one member speaks for its group.
         for group in groups if len(groups) <= _MOST_COMPARED else ():
-            if _may_swap(circuit, group[0], members[0]):
+            if swaps.change_nothing(group[0], members[0]):
                 group += members
                 break
         else:
@@ -47,13 +49,23 @@ def _roles(circuit: Circuit) -> list[Hashable]:
     return [tuple(sorted(role)) for role in roles]
 
 
-def _may_swap(circuit: Circuit, a: int, b: int) -> bool:
-    # A probability that changes with the swap settles most pairs, without a new diagram.
-    q = np.random.default_rng(0).uniform(0.3, 0.7, len(circuit.names))
-    values = []
-    for q[a], q[b] in ((0.1, 0.9), (0.9, 0.1)):
-        values.append(floats.probability(plan(circuit), 1 - q, q))
-    if not math.isclose(*values, abs_tol=1e-300):
-        return False
-    builder = Builder(circuit.names)
-    return are_equal(builder.finish(*(builder.include(circuit, {a: x, b: not x})[0] for x in (True, False))))
+class _Swaps:
+    """Tests pairs of variables. A probability that changes with the swap settles most pairs, without a new diagram."""
+
+    def __init__(self, circuit: Circuit) -> None:
+        self.circuit = circuit
+        self.q = np.random.default_rng(0).uniform(0.2, 0.8, len(circuit.names))
+
+    @functools.cached_property
+    def rarer(self) -> tuple[float, Plan]:
+        """The condition or its negation, with its probability: near 1, a change would be rounded away."""
+        plans = plan(self.circuit), plan(self.circuit.negated())
+        return min(((floats.probability(each, 1 - self.q, self.q), each) for each in plans), key=lambda pair: pair[0])
+
+    def change_nothing(self, a: int, b: int) -> bool:
+        (before, steps), q = self.rarer, self.q.copy()
+        q[a], q[b] = q[b], q[a]
+        if not math.isclose(floats.probability(steps, 1 - q, q), before, abs_tol=1e-300):
+            return False
+        builder = Builder(self.circuit.names)
+        return are_equal(builder.finish(*(builder.include(self.circuit, {a: x, b: not x})[0] for x in (True, False))))

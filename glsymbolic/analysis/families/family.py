@@ -28,6 +28,7 @@ from glsymbolic.values import (
     by_name,
     exact,
     fraction,
+    has_symbols,
     is_array,
     real,
     unit_interval,
@@ -241,6 +242,8 @@ class Family:
         return Family.__new__(Family)._fill(self._text, tree, data)
 
     def _size(self, n: Any) -> int:
+        if has_symbols(n):
+            raise InputTypeError(f"n must be a whole number, got {shown(n)}; .formula gives P(n) for a symbol")
         size = whole_number(n, "n")
         if size < (least := 1 if self._general else self._start):
             raise InputError(f"n must be at least {least:,}, where this family starts, got {size}")

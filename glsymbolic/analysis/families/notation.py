@@ -24,7 +24,7 @@ _CALLS = {
     "within": "within(2, 4, ~x1..xn)",
 }
 _LEVELS = "a level is a whole number such as 3, or n less a whole number, such as n - 2"
-_SYMBOLIC = "only a lone atleast, atmost or consecutive may have a symbol for its level"
+_SYMBOLIC = "only a lone atleast, atmost or consecutive may have a letter for its level"
 
 
 class Call(NamedTuple):
@@ -191,7 +191,8 @@ class _Reader:
     def check_level(self, item: _Item, name: str) -> None:
         counts = name in ("atleast", "atmost", "exactly")
         number = N - item.value if item.value.has(N) else item.value
-        if number.is_Symbol and number != N and (counts or number == item.value):
+        is_letter = number.is_Symbol and len(number.name) == 1 and number.name not in "nN"
+        if is_letter and (counts or number == item.value):
             return
         if not number.is_Integer or number < 0:
             raise self.error(item, f"{_LEVELS}; got {shown(item.value)}")
