@@ -7,7 +7,7 @@ and not without. Each set is tried on the wrong states met so far before the dia
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import combinations
 from typing import TypeVar
 
@@ -17,7 +17,7 @@ from glsymbolic.models.multigraph import Multigraph
 
 _Result = TypeVar("_Result")
 
-_MAX_TRIAL_EDGES = 2_000_000  # sets tried, times the edges of the graph
+_MAX_TRIAL_EDGES = 300_000  # all the sets tried, times the edges of the graph
 
 
 def connected_with(builder: Builder, graph: Multigraph, edges: list[int], fixed: Collection[int], value: int) -> int:
@@ -30,23 +30,29 @@ class Search:
     def __init__(self, graph: Multigraph, circuit: Circuit, find: Callable[[Circuit], Failed | None]) -> None:
         self.graph, self.circuit, self.find = graph, circuit, find
         self.wrong: list[list[bool]] = []  # the edges kept in each wrong state met
+        self.latest: Failed = ()  # the last of those states
 
     def single_edges(self) -> list[int]:
         return [edge for edge in range(len(self.graph.ends)) if self.unmended({edge}) is None]
 
-    def smallest_sets(self) -> Iterator[set[int]]:
-        """The smallest sets that mend, where those are few enough to try; else one from which no edge can go."""
-        edges = len(self.graph.ends)
-        grown: set[int] = set()
+    def smallest_sets(self, allowed: Sequence[int] | None = None) -> Iterator[set[int]]:
+        """The smallest sets that mend, where those are few enough to try; else one from which no edge can go.
+
+        With ``allowed``, which must mend as a whole, the sets are parts of it.
+        """
+        grown = set(allowed or ())
         while (kept := self.unmended(grown)) is not None:
             grown |= self._to_make_pivotal(kept, grown)
         for edge in sorted(grown):
             if self.unmended(grown - {edge}) is None:
                 grown.remove(edge)
+        edges = range(len(self.graph.ends)) if allowed is None else allowed
+        budget = _MAX_TRIAL_EDGES
         for size in range(1, len(grown) + 1):
-            if size > 1 and math.comb(edges, size) * edges > _MAX_TRIAL_EDGES:
+            budget -= math.comb(len(edges), size) * len(self.graph.ends)
+            if size > 1 and budget < 0:
                 break
-            sets = (set(chosen) for chosen in combinations(range(edges), size) if self.unmended(set(chosen)) is None)
+            sets = (set(chosen) for chosen in combinations(edges, size) if self.unmended(set(chosen)) is None)
             first = next(sets, None)
             if first is not None:
                 yield first
@@ -65,6 +71,7 @@ class Search:
         failed = self.find(query.finish(query.any_of([without, negation(with_them)])))
         if failed is None:
             return None
+        self.latest = failed
         state = [True] * len(self.circuit.names)
         for position in failed:
             state[position] = False

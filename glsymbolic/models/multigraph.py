@@ -95,12 +95,15 @@ class Multigraph:
         if len(self.vertices) == 1:
             neighbour = 2 if self.vertices[0] != 2 else 1
             return Multigraph((*self.vertices, neighbour), (*self.ends, (0, 1)), (*self.functions, condition))
+        cut = self.smallest_star
+        return self.carrying(all_of([f, condition]) if edge in cut else f for edge, f in enumerate(self.functions))
+
+    @property
+    def smallest_star(self) -> set[int]:
+        """The edges that join the vertex with the fewest edges to the others: on a ring, the first and the last."""
         degree = Counter(vertex for u, v in self.ends if u != v for vertex in (u, v))
         cut = min(range(len(self.vertices)), key=degree.__getitem__)
-        return self.carrying(
-            all_of([function, condition]) if (u == cut) != (v == cut) else function
-            for (u, v), function in zip(self.ends, self.functions, strict=True)
-        )
+        return {edge for edge, (u, v) in enumerate(self.ends) if (u == cut) != (v == cut)}
 
     def strengthened(self, condition: Condition) -> Multigraph:
         return self.carrying(any_of([function, condition]) for function in self.functions).bridged(condition)

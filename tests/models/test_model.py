@@ -130,12 +130,37 @@ def test_verdicts_equal_enumeration():
             return all(connected(v, e, s, chosen, holds(s)) == holds(s) for s in wrong)
 
         assert verdict.mending_edges == tuple(f"f{i + 1}" for i in range(len(edges)) if mends({i}))
+        if seed % 11:
+            continue
+        mended = gl.repair(model, works=works)
+        assert all(mended.survives(state) == holds(state) for state in states(N))
+
+
+def test_without_a_slip_repair_keeps_the_graph_and_changes_the_fewest_edges(monkeypatch):
+    monkeypatch.setattr("glsymbolic.models.repair.DEFAULT_BUDGET", 1)
+    for seed in range(30):
+        rng, model, vertices, edges = random_model(seed)
+        works, holds = random_condition(rng, N, depth=1)
+        wrong = [state for state in states(N) if connected(vertices, edges, state) != holds(state)]
+
+        def mends(chosen, v=vertices, e=edges, wrong=wrong, holds=holds):
+            return all(connected(v, e, s, chosen, holds(s)) == holds(s) for s in wrong)
+
         mended = gl.repair(model, works=works)
         assert all(mended.survives(state) == holds(state) for state in states(N))
         sizes = [k for k in range(len(edges) + 1) if any(map(mends, itertools.combinations(range(len(edges)), k)))]
         if sizes:
             assert sum(mended.functions[name] != f for name, f in model.functions.items()) == sizes[0]
             assert list(mended.graph.edges) == list(model.graph.edges)
+        chosen = rng.sample(range(len(edges)), 2)
+        names = [f"f{i + 1}" for i in chosen]
+        if mends(chosen):
+            mended = gl.repair(model, works=works, edges=names)
+            assert all(mended.survives(state) == holds(state) for state in states(N))
+            assert {name for name, f in mended.functions.items() if f != model.functions[name]} <= set(names)
+        else:
+            with pytest.raises(gl.InputError, match="cannot mend"):
+                gl.repair(model, works=works, edges=names)
 
 
 def test_the_papers_model_is_wrong_in_exactly_one_state():

@@ -1,0 +1,258 @@
+"""Writing a mended model into a copy of its file, in which all that did not change stays as it was typed.
+
+The least change is tried first. Each try is read back, and counts only if it gives the mended model.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import os
+from collections.abc import Callable, Hashable, Sequence
+from itertools import count, product
+from pathlib import Path
+from typing import Any
+
+import sympy
+import tomlkit
+from tomlkit.exceptions import TOMLKitError
+from tomlkit.items import InlineTable, String, Table
+
+from glsymbolic.errors import GLError
+from glsymbolic.files.model.document import toml_value
+from glsymbolic.files.model.reader import study_of
+from glsymbolic.files.model.spelling import Typed, spelled_like
+from glsymbolic.files.model.writer import save
+from glsymbolic.files.study import Study
+from glsymbolic.files.text import PathLike, as_path, file_label, read_bytes, write_new
+from glsymbolic.logic.compiler import compile_conditions
+from glsymbolic.logic.operands import Condition, all_of, any_of
+from glsymbolic.logic.parts import Named, postorder
+from glsymbolic.models.multigraph import Multigraph
+from glsymbolic.models.repair import Repair
+from glsymbolic.models.slips.diagnosis import Change
+
+_ADDITIONS = ("chords", "weaken", "strengthen", "vertices")
+
+
+def save_mended(source: PathLike, study: Study, repair: Repair, path: PathLike, *, overwrite: bool) -> bool:
+    """Write ``source``, which holds ``study``, to ``path`` with its model mended.
+
+    The result says whether its comments and spelling were kept. Where they cannot be, the file is written afresh.
+    """
+    typed = Typed(read_bytes(source), file_label(source))
+    folders = as_path(source).parent, as_path(path).parent
+    for change, plainly in product((_Copy.weaken, _Copy.edit_items, _Copy.edit_whole_edges), (False, True)):
+        try:
+            copy = _Copy(typed.text, folders[0], study, repair.model._multigraph, plainly)
+            for edit in repair.changes:
+                copy.define(edit)
+            if not copy.is_mended():
+                change(copy)
+            copy.move_to(folders[1])
+            if not copy.is_mended():
+                continue
+        except (GLError, TOMLKitError):
+            continue
+        write_new(path, typed.encoded(copy.document.as_string()), overwrite=overwrite)
+        return True
+    save(dataclasses.replace(study, model=repair.model, fails=repair.model.fails), path, overwrite=overwrite)
+    return False
+
+
+class _Copy:
+    def __init__(self, text: str, folder: Path, study: Study, mended: Multigraph, plainly: bool) -> None:
+        self.document: Any = tomlkit.parse(text)
+        self.folder, self.study, self.mended, self.plainly = folder, study, mended, plainly
+        self.table = self.document.get("model", {})
+        items = (item for key in ("cycle", "edges", "chords") for item in self.table.get(key, ()))
+        self.sample = ", ".join(item[-1] if isinstance(item, list) else item for item in items)
+        self.known: set[Named] = set()  # the Named parts for which the file has a name
+        self.labels: dict[Condition, str] = {}
+
+    def read(self) -> tuple[Multigraph, Condition]:
+        model, fails = study_of(self.document.as_string(), self.folder)._model_and_specification()
+        given = {*self.document.get("definitions", ()), *self.document.get("subsystems", ())}
+        self.known = {part for part in _named([*model._multigraph.functions, fails]) if part.name in given}
+        return model._multigraph, fails
+
+    def is_mended(self) -> bool:
+        graph, fails = self.read()
+        mine, wanted = [*graph.functions, fails], [*self.mended.functions, self.study.specified_fails]
+        return graph._shape == self.mended._shape and _written_alike(mine, wanted)
+
+    def move_to(self, folder: Path) -> None:
+        """A rate table is named from the folder of the model file."""
+        components = self.document.get("components", {})
+        if "table" in components and not os.path.isabs(components["table"]):
+            here, there = os.path.realpath(self.folder), os.path.realpath(folder)
+            table = os.path.realpath(os.path.join(here, components["table"]))
+            with contextlib.suppress(ValueError):  # no relative path leads to another drive
+                table = os.path.relpath(table, there)
+            if here != there:
+                components["table"] = _string(Path(table).as_posix(), components["table"])
+        self.folder = folder
+
+    def define(self, change: Change) -> None:
+        """Mend a slip within [definitions], unless the specification would change with it."""
+        definitions = self.document.get("definitions", {})
+        name, before, condition = change
+        if name in definitions and before is not None and Named(name, before) in _named(self.read()[0].functions):
+            old = definitions[name]
+            definitions[name] = self._text(condition, old, {part: part.name for part in _named([condition])})
+            if self.read()[1] != self.study.specified_fails:
+                definitions[name] = old
+
+    def weaken(self) -> None:
+        graph, _ = self.read()
+        if "weaken" not in self.table and graph._shape == self.mended._shape:
+            edge = min(graph.smallest_star, default=0)
+            self.table["weaken"] = self._function(
+                _without(self.mended.functions[edge], graph.functions[edge], sympy.And)
+            )
+
+    def edit_items(self) -> None:
+        """Leave weaken and strengthen in place, and take what they add out of each function again."""
+        graph, _ = self.read()
+        added = [(kind, self._condition(key)) for key, kind in (("strengthen", sympy.Or), ("weaken", sympy.And))]
+
+        def item(function: Condition) -> Condition:
+            for kind, condition in added:
+                function = function if condition is None else _without(function, condition, kind)
+            return function
+
+        self._edit(graph, item)
+
+    def edit_whole_edges(self) -> None:
+        for key in ("weaken", "strengthen"):
+            if key in self.table:
+                self._comment_out(key)
+        self._edit(self.read()[0], lambda function: function)
+
+    def _condition(self, key: str) -> Condition | None:
+        """What a key of [model] says, read as a specification is."""
+        if key not in self.table:
+            return None
+        document: Any = tomlkit.parse(self.document.as_string())
+        document["specification"] = {"fails": str(self.table[key])}
+        return study_of(document.as_string(), self.folder).specified_fails
+
+    def _edit(self, graph: Multigraph, item: Callable[[Condition], Condition]) -> None:
+        """Make the edges of [model], which now give ``graph``, give the mended graph."""
+        mended, table = self.mended, self.table
+        kind = next(key for key in table if key not in _ADDITIONS)
+        listed = len(graph.ends) - len(table.get("chords", []))
+        origins, ends = _origins(graph, mended), _ends(mended)
+        # A new edge at the end is a chord, unless the ring has grown.
+        head = max(place + 1 for place, origin in enumerate(origins) if origin is not None and origin < listed)
+        head = max(head, len(mended.vertices) if len(mended.vertices) > len(graph.vertices) else 0)
+        head = len(origins) if kind == "edges" and "chords" not in table else head
+        typed = [*(table[kind] if kind in ("cycle", "edges") else [""] * listed), *table.get("chords", [])]
+        is_same = [at is not None and graph.functions[at] == f for at, f in zip(origins, mended.functions, strict=True)]
+
+        def entry(place: int, with_ends: bool) -> Any:
+            old = "" if (origin := origins[place]) is None else typed[origin]
+            old = old[2] if isinstance(old, list) else old
+            text = old if old and is_same[place] else self._function(item(mended.functions[place]), old)
+            return [*ends[place], text] if with_ends else text
+
+        def update(key: str, places: range) -> None:
+            array = table[key]
+            for index, place in enumerate(places):
+                new = entry(place, key != "cycle")
+                if origins[place] is None or index == len(array):
+                    array.insert(index, new)
+                elif key == "cycle":
+                    _put(array, index, new)
+                else:
+                    for position, part in enumerate(new):
+                        _put(array[index], position, part)
+
+        is_ring = ends[:head] == [[i, i % head + 1] for i in range(1, head + 1)] and head == len(mended.vertices)
+        wanted = "cycle" if is_ring and kind != "edges" else "edges"
+        if kind in ("cycle", "edges") or not all(is_same[:head]) or ends[:head] != _ends(graph)[:listed]:
+            if kind != wanted:
+                self._comment_out(kind)
+                table[wanted] = tomlkit.array().multiline(not isinstance(table, InlineTable))
+            update(wanted, range(head))
+        if head < len(origins):
+            table.setdefault("chords", tomlkit.array())
+            update("chords", range(head, len(origins)))
+        if "vertices" in table and set(graph.vertices) != set(mended.vertices):
+            table["vertices"] = [_vertex(vertex) for vertex in mended.vertices]
+
+    def _comment_out(self, key: str) -> None:
+        """What a change replaces stays as a comment, and with it its own comments."""
+        lines = tomlkit.dumps({key: self.table[key]}).splitlines()
+        del self.table[key]
+        for line in lines if isinstance(self.table, Table) else ():
+            self.table.add(tomlkit.comment(line.strip()))
+
+    def _function(self, condition: Condition, old: str = "") -> Any:
+        """The text of a condition. A Named part that the file does not have is defined in it."""
+        for part in (part for part in _named([condition]) if part not in self.labels):
+            self.labels[part] = part.name
+            if part not in self.known:
+                definitions = self.document.setdefault("definitions", tomlkit.table())
+                taken = {*self.study.components, *definitions, *self.document.get("subsystems", ())}
+                names = (f"{part.name}_{number}" if number > 1 else part.name for number in count(1))
+                self.labels[part] = next(name for name in names if name not in taken)
+                definitions[self.labels[part]] = self._text(part.condition, "", self.labels)
+        return self._text(condition, old, self.labels)
+
+    def _text(self, condition: Condition, old: str, labels: dict[Condition, str]) -> Any:
+        return _string(spelled_like(f"{old}, {self.sample}", condition, labels, plainly=self.plainly), old)
+
+
+def _string(text: str, old: Any) -> Any:
+    """In double quotes where the old text was, unless that needs escapes."""
+    is_double = isinstance(old, String) and old.as_string().startswith('"') and not {'"', "\\"} & set(text)
+    return tomlkit.string(text) if is_double else tomlkit.value(toml_value(text))
+
+
+def _put(array: Any, index: int, value: Any) -> None:
+    if array[index] != value:
+        array[index] = value
+
+
+def _named(conditions: Sequence[Condition]) -> list[Named]:
+    return [part for part in postorder(conditions) if isinstance(part, Named)]
+
+
+def _written_alike(first: Sequence[Condition], second: Sequence[Condition]) -> bool:
+    """Whether conditions differ only in the names of their parts and the order of their operands."""
+    roots = compile_conditions([*first, *second]).roots
+    return roots[: len(first)] == roots[len(first) :]
+
+
+def _without(whole: Condition, part: Condition, kind: Any) -> Condition:
+    """An AND or an OR without the operands that ``part`` brought into it, if it has them all."""
+    operands, gone = (x.args if isinstance(x, kind) else (x,) for x in (whole, part))
+    rest = [operand for operand in operands if operand not in gone]
+    return (all_of if kind is sympy.And else any_of)(rest) if len(rest) == len(operands) - len(gone) else whole
+
+
+def _origins(old: Multigraph, new: Multigraph) -> list[int | None]:
+    """For each new edge, the old one that it was, or None. A mend may add edges, but never drops or reorders them."""
+    origins: list[int | None] = []
+    origin = 0
+    for place, function in enumerate(new.functions):
+        spare = len(new.ends) - len(old.ends) - (place - origin)
+        is_later = spare and old.functions[origin : origin + 1] != (function,)
+        # An edge that is edited is followed by its old neighbour; one that is put in, by the edge that stood here.
+        if is_later and (
+            origin == len(old.ends) or old.functions[origin] in new.functions[place + 1 : place + 1 + spare]
+        ):
+            origins.append(None)
+        else:
+            origins.append(origin)
+            origin += 1
+    return origins
+
+
+def _ends(graph: Multigraph) -> list[list[Any]]:
+    return [[_vertex(graph.vertices[end]) for end in ends] for ends in graph.ends]
+
+
+def _vertex(vertex: Hashable) -> Any:
+    return [_vertex(part) for part in vertex] if isinstance(vertex, tuple) else vertex

@@ -1,0 +1,1 @@
+"""Finding the small edits that mend a wrong model."""

@@ -1,0 +1,241 @@
+"""The single edits of a draft that leave few states wrong.
+
+With all else fixed, the specification makes a demand on each part of each formula. A part that cannot meet it is
+passed over with everything inside it, and an edit is judged by its own column alone.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any
+
+import sympy
+
+from glsymbolic.logic.parts import Named
+from glsymbolic.models.slips.connectivity import Pieces, ring_demands
+from glsymbolic.models.slips.construction import Construction
+from glsymbolic.models.slips.drafts import AND, DUAL, OR, Draft, Term, joined, leaf, opposite
+from glsymbolic.models.slips.rewrites import Kind, divisions, rewrites
+from glsymbolic.models.slips.table import Demand, Table
+
+_WIDE, _NARROW = 8, 2  # operands that are divided in every way: in a thorough search, and in a quick one
+_GUESSED_NAMES = 8
+_CONSTANTS = leaf(sympy.false), leaf(sympy.true)
+
+
+@dataclass(frozen=True, eq=False)
+class Edit:
+    """In the formula at ``place``, an edge's position or a Named, the part ``old`` becomes ``new``."""
+
+    kind: Kind
+    place: Any
+    old: Term | None
+    new: Term
+    wrong: int  # the states of the table that are still wrong
+    before: Draft
+    put: Callable[[Term], Draft]  # the draft with a term in that part's place
+    guessed: int = 0  # the names in the function of a missing edge, if no construction foretells it
+
+    @functools.cached_property
+    def after(self) -> Draft:
+        return self.put(self.new)
+
+
+class Edits:
+    """The edits after which fewer than ``bound`` states are wrong. The bound may be lowered on the way.
+
+    With ``only``, they leave every other edge as it is.
+    """
+
+    def __init__(
+        self,
+        draft: Draft,
+        names: Sequence[Term],
+        construction: Construction,
+        only: Collection[int] | None,
+        bound: float = 1,
+        thorough: bool = False,
+    ) -> None:
+        self.draft, self.names, self.construction, self.only = draft, names, construction, only
+        self.bound, self.thorough, self.width = bound, thorough, _WIDE if thorough else _NARROW
+        self.table = construction.table
+        self.values = self.table.values(draft.definitions)
+        self.columns = [self.values.learn(term) for term in draft.functions]
+        self._without: dict[int, Pieces] = {}
+
+    def __iter__(self) -> Iterator[Edit]:
+        draft, edges = self.draft, range(len(self.columns)) if self.only is None else sorted(self.only)
+        ring = _ring(len(draft.ends))
+        demands = (
+            ring_demands(self.table, self.columns) if draft.ends == ring and len(ring) == len(draft.vertices) else None
+        )
+        for edge in edges:
+            demand = demands[edge] if demands else self._pieces_without(edge).demand(*draft.ends[edge])
+            yield from self._in_formula(edge, demand, list(draft.definitions))
+        for position, named in enumerate(draft.definitions if self.only is None else ()):
+            outcomes = (connected(self.table, draft.with_formula(named, constant)) for constant in _CONSTANTS)
+            yield from self._in_formula(named, self.table.demand.on_part(*outcomes), list(draft.definitions)[:position])
+        if self.only is None:
+            yield from self._missing_from_ring()
+            yield from self._missing_between_vertices()
+        for edge in edges:
+            yield from self._moved(edge)
+
+    def _in_formula(self, place: int | Named, demand: Demand, parts: Sequence[Named]) -> Iterator[Edit]:
+        if demand.hopeless >= self.bound:
+            return
+        names = [*self.names, *map(leaf, parts)]
+        for name in names:
+            self.values.learn(name)
+        whole = functools.partial(self.draft.with_formula, place)
+        for term, inside, asked, put in self._parts(self.draft.formula(place), None, demand, whole):
+            column = self.values.of(term)
+            # A further factor cannot make a part true, nor a further term make it false.
+            best = {AND: column & ~asked.fail, OR: column | asked.hold}
+            joins = [kind for kind in best if asked.missed_by(best[kind]).bit_count() < self.bound]
+            for kind, new in rewrites(term, inside, names, joins, self.width):
+                self.table.budget.spend(3)
+                if (wrong := asked.missed_by(self.values.of(new)).bit_count()) < self.bound:
+                    yield Edit(kind, place, term, new, wrong, self.draft, put)
+
+    def _parts(
+        self, term: Term, inside: Term | None, demand: Demand, put: Callable[[Term], Draft]
+    ) -> Iterator[tuple[Term, Term | None, Demand, Callable[[Term], Draft]]]:
+        """Each part that could do enough, with its gate, its demand, and how to put another in its place."""
+        if demand.hopeless >= self.bound:
+            return
+        yield term, inside, demand, put
+        operands = term.operands
+        for position, operand in enumerate(operands):
+            before, after = operands[:position], operands[position + 1 :]
+            yield from self._parts(operand, term, *self._between(term, before, after, demand, put))
+        # Some operands of an AND or an OR are a part too, since sympy has merged whatever brackets they had.
+        for some, others in divisions(operands, self.width) if term.kind in DUAL else ():
+            if len(some) > 1:
+                at = operands.index(some[0])
+                asked, put_some = self._between(term, others[:at], others[at:], demand, put)
+                if asked.hopeless < self.bound:
+                    yield Term(term.kind, some), term, asked, put_some
+
+    def _between(
+        self, gate: Term, before: Sequence[Term], after: Sequence[Term], demand: Demand, put: Callable[[Term], Draft]
+    ) -> tuple[Demand, Callable[[Term], Draft]]:
+        left, right = ([self.values.of(term) for term in side] for side in (before, after))
+        outcomes = (self.table.gate(gate.kind, gate.parameters, [*left, x, *right]) for x in (0, self.table.everywhere))
+        return demand.on_part(*outcomes), lambda new: put(gate.on([*before, new, *after]))
+
+    def _pieces_without(self, edge: int) -> Pieces:
+        if edge not in self._without:
+            columns = [0 if other == edge else column for other, column in enumerate(self.columns)]
+            self._without[edge] = Pieces(self.table, len(self.draft.vertices), self.draft.ends, columns)
+        return self._without[edge]
+
+    def _moved(self, edge: int) -> Iterator[Edit]:
+        draft, function = self.draft, self.draft.functions[edge]
+        degrees = Counter(vertex for ends in draft.ends for vertex in ends)
+        for side, old in enumerate(draft.ends[edge]):
+            fixed = draft.ends[edge][1 - side]
+            choices = [(draft, fixed, self._pieces_without(edge))]
+            if degrees[old] == 1:  # the slip itself may have made this vertex
+                smaller = _without_vertex(draft, old, fixed)
+                pieces = Pieces(self.table, len(smaller.vertices), smaller.ends, self.columns)
+                choices.append((smaller, smaller.ends[edge][0], pieces))
+            for graph, u, pieces in choices:
+                for v in range(len(graph.vertices)):
+                    wrong = pieces.demand(u, v).missed_by(self.columns[edge]).bit_count()
+                    if wrong < self.bound and v != u:
+                        ends = (*graph.ends[:edge], (u, v) if side else (v, u), *graph.ends[edge + 1 :])
+                        put = functools.partial(replace(graph, ends=ends).with_formula, edge)
+                        yield Edit(Kind.WRONG_VERTEX, edge, function, function, wrong, draft, put)
+
+    def _missing_from_ring(self) -> Iterator[Edit]:
+        """A function left out of a ring's list takes a vertex with it. Chords keep the numbers that they were given."""
+        draft, size = self.draft, len(self.draft.vertices)
+        if draft.vertices != tuple(range(1, size + 1)) or draft.ends[:size] != _ring(size):
+            return
+        ends = (*_ring(size + 1), *draft.ends[size:])
+        longer = replace(draft, vertices=(*draft.vertices, size + 1), ends=ends)
+
+        def demand(at: int) -> Demand:
+            return Pieces(self.table, size + 1, ends, [*self.columns[:at], 0, *self.columns[at:]]).demand(*ends[at])
+
+        for at, function in self.construction.left_out(draft, size + 1, self.thorough):
+            yield from self._added(longer, at, demand(at), function)
+        for at in (range(size + 1) if len(ends) > size + 1 else [size]) if self.thorough else ():
+            yield from self._guessed(longer, at, demand(at))
+
+    def _missing_between_vertices(self) -> Iterator[Edit]:
+        draft, size = self.draft, len(self.draft.vertices)
+        pieces = Pieces(self.table, size, draft.ends, self.columns)
+        if pieces.connected & self.table.demand.fail and self.bound <= 1:
+            return
+        left_out = [] if draft.begins_with_ring else list(self.construction.left_out(draft, size, self.thorough))
+        for u, v in combinations(range(size), 2):
+            if (demand := pieces.demand(u, v)).hopeless < self.bound:
+                for at, function in left_out:
+                    longer = replace(draft, ends=(*draft.ends[:at], (u, v), *draft.ends[at:]))
+                    yield from self._added(longer, min(at, len(draft.ends)), demand, function)
+                if self.thorough:
+                    yield from self._guessed(replace(draft, ends=(*draft.ends, (u, v))), len(draft.ends), demand)
+
+    def _added(self, longer: Draft, at: int, demand: Demand, function: Term, guessed: int = 0) -> Iterator[Edit]:
+        if (wrong := demand.missed_by(self.values.of(function)).bit_count()) < self.bound:
+            functions = (*longer.functions[:at], function, *longer.functions[at:])
+            put = functools.partial(replace(longer, functions=functions).with_formula, at)
+            yield Edit(Kind.MISSING_EDGE, at, None, function, wrong, self.draft, put, guessed)
+
+    def _guessed(self, longer: Draft, at: int, demand: Demand) -> Iterator[Edit]:
+        """New edges that carry a name, the AND or OR of two, a short sum of products, or nothing that can fail."""
+        if demand.hopeless:
+            return
+        columns = {name: self.values.learn(name) for name in self.names}
+        factors = [name for name, column in columns.items() if not demand.hold & ~column]
+        terms = [name for name, column in columns.items() if not demand.fail & column]
+        guesses = [(1, name) for name in (*factors, _CONSTANTS[1])]
+        guesses += [
+            (2, joined(kind, pair)) for kind, names in ((AND, factors), (OR, terms)) for pair in combinations(names, 2)
+        ]
+        if products := self._products(demand):
+            guesses.append((sum(map(len, products)), joined(OR, [joined(AND, product) for product in products])))
+        for size, function in guesses:
+            yield from self._added(longer, at, demand, function, size)
+
+    def _products(self, demand: Demand) -> list[list[Term]]:
+        """Products that together meet a demand, each grown from a state not yet covered; none if they are long."""
+        plain = [name for name in self.names if not name.operands]
+        products: list[list[Term]] = []
+        uncovered = demand.hold
+        while uncovered:
+            state = uncovered & -uncovered
+            product = [name if self.values.of(name) & state else opposite(name) for name in plain]
+            # The names that hold in the fewest of the other states are dropped first, and NOTs before all.
+            for name in sorted(product, key=lambda x: (not x.operands, (self.values.of(x) & uncovered).bit_count())):
+                rest = [other for other in product if other is not name]
+                if rest and not self.values.of(joined(AND, rest)) & demand.fail:
+                    product = rest
+            products.append(product)
+            uncovered &= ~self.values.of(joined(AND, product))
+            if sum(map(len, products)) > _GUESSED_NAMES or not product:
+                return []
+        return products
+
+
+def connected(table: Table, draft: Draft) -> int:
+    values = table.values(draft.definitions)
+    return Pieces(table, len(draft.vertices), draft.ends, [values.learn(term) for term in draft.functions]).connected
+
+
+def _ring(size: int) -> tuple[tuple[int, int], ...]:
+    return tuple((i, (i + 1) % size) for i in range(size))
+
+
+def _without_vertex(draft: Draft, gone: int, heir: int) -> Draft:
+    """The draft with one vertex merged into another."""
+    moved = [vertex - (vertex > gone) for vertex in range(len(draft.vertices))]
+    moved[gone] = moved[heir]
+    vertices = (*draft.vertices[:gone], *draft.vertices[gone + 1 :])
+    return replace(draft, vertices=vertices, ends=tuple((moved[u], moved[v]) for u, v in draft.ends))

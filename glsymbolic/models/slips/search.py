@@ -1,0 +1,175 @@
+"""The search for one slip, and then for two. Edits are tried on a table of states, and those that pass are verified."""
+
+from __future__ import annotations
+
+import contextlib
+import heapq
+import math
+from collections.abc import Callable, Collection, Hashable, Iterator
+from typing import TypeAlias
+
+import numpy as np
+
+from glsymbolic.errors import TooLargeError
+from glsymbolic.logic.decompiler import symbols_by_name
+from glsymbolic.logic.operands import without_assumptions
+from glsymbolic.logic.parts import postorder
+from glsymbolic.models.model import GLModel
+from glsymbolic.models.slips.budget import Budget, OutOfBudgetError
+from glsymbolic.models.slips.construction import Construction
+from glsymbolic.models.slips.drafts import NOT, Draft, leaf, opposite, read_terms
+from glsymbolic.models.slips.edits import Edit, Edits, connected
+from glsymbolic.models.slips.rewrites import Kind
+from glsymbolic.models.slips.states import first_states, wrong_states
+from glsymbolic.models.slips.table import Table
+from glsymbolic.models.verify import Verdict, verify
+
+Mend: TypeAlias = tuple[Edit, ...]
+
+MOST_SLIPS = 20
+_PROMISING = 300  # first edits of a pair that are tried before all others
+_AFTER_A_PAIR = 30  # further first edits that are tried once a pair is found
+_STEPS_TO_VERIFY, _STEPS_A_PART = 5000, 20
+_STEPS_A_PROCESSOR = 200  # for its column of the table
+_LIKELIHOOD = {kind: rank for rank, kind in enumerate(Kind)}
+
+
+class Search:
+    """``found`` holds the verified mends, the likeliest first, each with its model.
+
+    ``has_more`` says that further edits passed the table but were not verified.
+    """
+
+    def __init__(self, verdict: Verdict, steps: int, only: Collection[int] | None = None) -> None:
+        self.given, self.only, self.steps = verdict._evidence, only, steps
+        self.budget = Budget(steps)
+        self.found: list[tuple[Mend, GLModel]] = []
+        self.gave_up = self.has_more = False
+        self._verified: dict[Hashable, GLModel] = {}
+        with self._giving_up():
+            self._prepare()
+            singles = self._confirmed(self._singles)
+            if all(mend[0].guessed for mend in singles):  # a made-up edge is less likely than some pairs
+                self._confirmed(self._pairs, singles)
+
+    @contextlib.contextmanager
+    def _giving_up(self) -> Iterator[None]:
+        try:
+            yield
+        except (OutOfBudgetError, RecursionError, TooLargeError):
+            self.gave_up = True
+
+    def _prepare(self) -> None:
+        given, graph = self.given, self.given.model._multigraph
+        self.budget.spend(_STEPS_A_PROCESSOR * len(given.processors))
+        functions, definitions = read_terms(graph.functions, self.budget)
+        self._steps_to_verify = _STEPS_TO_VERIFY + (self.steps - self.budget.left) * _STEPS_A_PART // 5
+        self.draft = Draft(graph.vertices, graph.ends, tuple(functions), definitions)
+        self._specified = symbols_by_name([given.works])
+        self.names = [leaf(without_assumptions(processor)) for processor in given.processors]
+        if any(type(part) is NOT for part in postorder(graph.functions)):
+            self.names += [opposite(name) for name in self.names]
+        n = len(given.processors)
+        self._tabulate(first_states(given.wrong, n, n - len(graph.vertices) + 1))
+
+    def _tabulate(self, rows: np.ndarray) -> None:
+        processors = self.given.processors
+        self.table = Table([processor.name for processor in processors], rows, self.given.works, self.budget)
+        self.table.values(self.draft.definitions)
+        # A name that only the model has may be a slip itself, so it is no processor of the construction.
+        own = [without_assumptions(processor) for processor in processors if processor.name in self._specified]
+        self.construction = Construction(own, self.table)
+
+    def _edits(self, draft: Draft, bound: float = 1, thorough: bool = False) -> Edits:
+        return Edits(draft, self.names, self.construction, self.only, bound, thorough)
+
+    def _wrong(self, draft: Draft) -> int:
+        return self.table.demand.missed_by(connected(self.table, draft)).bit_count()
+
+    def _singles(self) -> Iterator[Mend]:
+        return ((edit,) for edit in self._edits(self.draft, thorough=True))
+
+    def _pairs(self) -> Iterator[Mend]:
+        if self._is_beyond_two_edits():
+            return
+        last = math.inf
+        for tried, first in enumerate(self._firsts()):
+            for second in self._edits(first.after):
+                last = min(last, tried + _AFTER_A_PAIR)
+                yield first, second
+            if tried >= last:
+                return
+
+    def _is_beyond_two_edits(self) -> bool:
+        """Whether the graph is in four pieces in a state where it should be in one. An edit to an edge joins two."""
+        draft, table = self.draft, self.table
+        columns = [table.values(draft.definitions).learn(term) for term in draft.functions]
+        wrong = table.demand.hold & ~connected(table, draft)
+        state = wrong & -wrong  # the first, which in a full table has many failures
+        if not wrong or draft.definitions:
+            return False
+        return max(self.given.model._multigraph.pieces([bool(column & state) for column in columns])) > 2
+
+    def _firsts(self) -> Iterator[Edit]:
+        """Every edit, beginning with those that leave the fewest states wrong."""
+        edits = self._edits(self.draft, self._wrong(self.draft))
+        best: list[tuple[int, int, int, Edit]] = []
+        for number, edit in enumerate(edits):
+            heapq.heappush(best, (-edit.wrong, -_LIKELIHOOD[edit.kind], -number, edit))
+            if len(best) > _PROMISING:
+                edits.bound = -heapq.heappop(best)[0]
+        yield from (entry[-1] for entry in sorted(best, reverse=True))
+        yield from (edit for edit in self._edits(self.draft, math.inf) if edit.wrong >= edits.bound)
+
+    def _confirmed(self, search: Callable[[], Iterator[Mend]], earlier: Collection[Mend] = ()) -> list[Mend]:
+        """Verify what a search finds. A mend that fails adds its wrong states to the table, for another search."""
+        while True:
+            mends, table = list(earlier), self.table
+            with self._giving_up():
+                mends.extend(search())
+            # What was found is worth judging even when the search has used up its budget.
+            left, self.budget.left = self.budget.left, max(self.steps, 2 * self._steps_to_verify)
+            self.found = []
+            with self._giving_up():
+                self._verify(mends)
+            if len(self.found) > len(earlier) or self.table is table or self.gave_up:
+                self.budget.left = left
+                return [mend for mend, _ in self.found]
+            self.budget.left = left - self._steps_to_verify
+
+    def _verify(self, mends: list[Mend]) -> None:
+        distinct: dict[Hashable, Mend] = {}
+        for mend in sorted(mends, key=_effort):
+            self.budget.spend(len(self.draft.ends))
+            distinct.setdefault(mend[-1].after.key, mend)
+        for key, mend in sorted(
+            distinct.items(), key=lambda item: self.construction.unlikeness(item[1][-1].after, self.draft)
+        ):
+            if key not in self._verified and self._wrong(mend[-1].after):
+                continue
+            if len(self.found) == MOST_SLIPS:
+                self.has_more = True
+                return
+            model = self._verified.get(key) or self._if_right(mend[-1].after)
+            if model is not None and all(model != other for _, other in self.found):
+                self._verified[key] = model
+                self.found.append((mend, model))
+
+    def _if_right(self, draft: Draft) -> GLModel | None:
+        self.budget.spend(self._steps_to_verify)
+        given, graph = self.given, draft.graph()
+        mended = GLModel._of(graph, None, given.processors)
+        verdict = verify(mended, works=given.works, node_limit=given.node_limit)
+        if not verdict.ok:
+            self._tabulate(np.vstack([self.table.rows, wrong_states(verdict._evidence.wrong, len(given.processors))]))
+            return None
+        # A mistyped name was no processor, and goes with the slip.
+        before, after = symbols_by_name(given.model._multigraph.functions), symbols_by_name(graph.functions)
+        gone = before.keys() - after.keys() - self._specified.keys()
+        return mended._over([*(x for x in given.model.processors if x.name not in gone), *after.values()])
+
+
+def _effort(mend: Mend) -> tuple[int, int, int]:
+    """Small edits first, then the likelier kinds, and then those within a Named part before those around it."""
+    in_edges = sum(isinstance(edit.place, int) for edit in mend)
+    return sum(1 + edit.guessed for edit in mend), sum(_LIKELIHOOD[edit.kind] for edit in mend), in_edges

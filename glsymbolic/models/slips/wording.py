@@ -1,0 +1,70 @@
+"""An edit in words."""
+
+from __future__ import annotations
+
+from glsymbolic.analysis.conditions.views import condition_label
+from glsymbolic.display.labels import clipped
+from glsymbolic.logic.nodes import Consecutive, Threshold
+from glsymbolic.models.slips.drafts import AND, OR, Draft, Term
+from glsymbolic.models.slips.edits import Edit
+from glsymbolic.models.slips.rewrites import Kind
+
+_QUOTED_WIDTH = 100
+
+
+def place_name(edit: Edit) -> str:
+    return f"f{edit.place + 1}" if isinstance(edit.place, int) else edit.place.name
+
+
+def in_words(edit: Edit) -> str:
+    name, new = clipped(place_name(edit)), _text(edit.new)
+    if edit.old is None:
+        u, v = _ends(edit.after, edit.place)
+        if len(edit.after.vertices) > len(edit.before.vertices):
+            return f"the ring is missing an edge: {new} should be put in as {name}"
+        return f"an edge is missing: {name} should join the vertices {u} and {v}, and carry {new}"
+    if edit.kind is Kind.WRONG_VERTEX:
+        was, now = (" and ".join(_ends(draft, edit.place)) for draft in (edit.before, edit.after))
+        return f"{name} should join the vertices {now}, not {was}"
+    change = f"{_text(edit.old)} should be {new}"
+    return f"in {name}, " + (
+        change if edit.kind is Kind.WRONG_NAME else f"{_fault(edit.kind, edit.old, edit.new)}: {change}"
+    )
+
+
+def _fault(kind: Kind, old: Term, new: Term) -> str:
+    match kind:
+        case Kind.MISSING_NAME:
+            return f"{_text(_only_in(new, old))} is missing"
+        case Kind.EXTRA_NAME:
+            return f"{_text(_only_in(old, new))} does not belong"
+        case Kind.WRONG_NUMBER if old.kind is not Threshold:
+            return "k is wrong"
+        case Kind.WRONG_NUMBER:
+            return "a weight is wrong" if old.parameters[0] == new.parameters[0] else "the level is wrong"
+        case Kind.WRONG_OPERATOR if old.kind is Consecutive:
+            return "a line is taken for a ring" if old.parameters[1] else "a ring is taken for a line"
+        case Kind.WRONG_OPERATOR:
+            words = {AND: "an AND", OR: "an OR"}
+            return f"{words.get(old.kind, 'an XOR')} stands for {words[new.kind]}"
+        case Kind.MISSING_NOT:
+            return "a NOT is missing"
+        case Kind.EXTRA_NOT:
+            return "a NOT does not belong"
+    return "a bracket is misplaced"
+
+
+def _only_in(longer: Term, shorter: Term) -> Term:
+    """The operand that one term has over another."""
+    operands = list(longer.operands)
+    for term in [shorter] if shorter in operands else shorter.operands:
+        operands.remove(term)
+    return operands[0]
+
+
+def _text(term: Term) -> str:
+    return clipped(condition_label(term.condition()).text, _QUOTED_WIDTH)
+
+
+def _ends(draft: Draft, edge: int) -> list[str]:
+    return [clipped(str(draft.vertices[end])) for end in draft.ends[edge]]

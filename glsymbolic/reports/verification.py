@@ -1,0 +1,69 @@
+"""What the commands verify and repair say: each report as text, and as plain values for JSON."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+from glsymbolic.errors import listed, printable, several
+from glsymbolic.logic.printing import written
+from glsymbolic.models.repair import Repair
+from glsymbolic.models.slips.diagnosis import Change, Slip, diagnosis_of
+from glsymbolic.models.verify import Verdict
+from glsymbolic.reports.commands import Report
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def verdict_report(verdict: Verdict, states: int, budget: int | None = None) -> Report:
+    values: dict[str, Any] = {"ok": verdict.ok, "optimistic": verdict.optimistic, "pessimistic": verdict.pessimistic}
+    values["witness"] = None if verdict.witness is None else [symbol.name for symbol in verdict.witness]
+    values["processors"] = [symbol.name for symbol in verdict.processors]
+    values["mending_edges"] = list(verdict.mending_edges) if verdict.ok or verdict._searches_unasked() else None
+    diagnosis = diagnosis_of(verdict, budget)
+    values |= {"slips": [_slip_values(slip) for slip in diagnosis], "gave_up": diagnosis.gave_up}
+    lines = [str(verdict), *([] if verdict.ok else [str(diagnosis)])]
+    if states:
+        values["wrong_states"] = list(islice(verdict.wrong_states(), states))
+        if not verdict.ok:
+            lines += [f"Wrong states of {listed(verdict.processors, 20)}:", *(f"  {s}" for s in values["wrong_states"])]
+    return Report(lines, values)
+
+
+def draw_witness(verdict: Verdict, ax: Axes) -> None:
+    """The model in the witness's state, or by itself if it is right. The figure takes the picture's size."""
+    from glsymbolic.display.network import draw_fitted
+
+    model = verdict._evidence.model._over(verdict.processors)
+    draw_fitted(lambda ax: model.draw(verdict.witness_state, ax=ax), ax)
+
+
+def repair_report(repair: Repair) -> Report:
+    changes = _changes(repair.changes)
+    lines = [
+        f"The model verifies with {several(len(changes), 'edge')} changed."
+        if changes
+        else "The model is right as it is."
+    ]
+    if repair.slip is not None:
+        lines.append(f"The slip: {repair.slip}")
+    for change in (change for change in changes if change["old"] != change["new"]):
+        edge = printable(change["edge"])
+        lines += [f"  {edge} was {change['old'] or 'not there'}", f"  {edge} now {change['new']}"]
+    if repair.has_rivals:
+        lines.append("Other edits would mend it too; glsymbolic verify shows the likeliest.")
+    slip = None if repair.slip is None else str(repair.slip)
+    return Report(lines, {"ok": not changes, "changes": changes, "slip": slip})
+
+
+def _slip_values(slip: Slip) -> dict[str, Any]:
+    changes = _changes(slip.changes)
+    return {**changes[0], "text": str(slip), "changes": changes}
+
+
+def _changes(changes: Sequence[Change]) -> list[dict[str, Any]]:
+    return [
+        {"edge": edge, "old": None if old is None else written(old), "new": written(new)} for edge, old, new in changes
+    ]
