@@ -73,6 +73,7 @@ from .models.model import GLModel as GLModel
 from .models.repair import repair as repair
 from .models.verify import Verdict as Verdict
 from .models.verify import verify as verify
+from .reports.page.report import report as report
 from .safety.bands import sil_band as sil_band
 from .safety.moon import MooN as MooN
 from .safety.reconfigurable import ReconfigurableSystem as ReconfigurableSystem

@@ -38,9 +38,6 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
-ModelFile = Annotated[str, Argument(metavar="FILE", help="A model file with a [model] and a [specification].")]
-
 
 def _figure(metavar: str, help: str) -> Any:
     return Option(metavar=metavar, help=help, parser=_typed_number)
@@ -50,6 +47,18 @@ def _typed_number(text: str) -> float:
     from glsymbolic.values import faithful_float
 
     return faithful_float(text)
+
+
+Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+ModelFile = Annotated[str, Argument(metavar="FILE", help="A model file with a [model] and a [specification].")]
+Files = Annotated[list[str], Argument(metavar="FILE", help="One model file, or Open-PSA XML files.")]
+Failed = Annotated[list[str] | None, Option(metavar="NAMES", help="Known to have failed: x1,x2.")]
+Working = Annotated[list[str] | None, Option(metavar="NAMES", help="Known to work throughout.")]
+Time = Annotated[float | None, _figure("T", help="The mission time, in place of the file's.")]
+Top = Annotated[str | None, Option(metavar="NAME", help="The one gate or sequence to analyze.")]
+NodeLimit = Annotated[int | None, Option(metavar="N", help="Sample when the diagram needs more nodes.")]
+RelError = Annotated[float | None, Option(metavar="E", help="If sampled, the relative error to reach.")]
+Seed = Annotated[int | None, Option(metavar="N", help="The seed of anything that is random.")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -69,19 +78,19 @@ def _options(
 
 @app.command()
 def analyze(
-    files: Annotated[list[str], Argument(metavar="FILE", help="One model file, or Open-PSA XML files.")],
-    failed: Annotated[list[str] | None, Option(metavar="NAMES", help="Known to have failed: x1,x2.")] = None,
-    working: Annotated[list[str] | None, Option(metavar="NAMES", help="Known to work throughout.")] = None,
-    time: Annotated[float | None, _figure("T", help="The mission time, in place of the file's.")] = None,
-    top: Annotated[str | None, Option(metavar="NAME", help="The one gate or sequence to analyze.")] = None,
+    files: Files,
+    failed: Failed = None,
+    working: Working = None,
+    time: Time = None,
+    top: Top = None,
     cut_sets: Annotated[int, Option(metavar="N", min=0, max=10**6, help="List the N smallest cut sets.")] = 0,
     importance: Annotated[int, Option(metavar="N", min=0, help="List the N most important components.")] = 0,
     uncertainty: Annotated[int | None, Option(metavar="N", help="Draw the file's random deviates N times.")] = None,
     plot: Annotated[str | None, Option(metavar="FILE", help="Save the curve over time: .png, .svg or .pdf.")] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Let --plot replace a file.")] = False,
-    node_limit: Annotated[int | None, Option(metavar="N", help="Sample when the diagram needs more nodes.")] = None,
-    rel_error: Annotated[float | None, Option(metavar="E", help="If sampled, the relative error to reach.")] = None,
-    seed: Annotated[int | None, Option(metavar="N", help="The seed of anything that is random.")] = None,
+    node_limit: NodeLimit = None,
+    rel_error: RelError = None,
+    seed: Seed = None,
     as_json: Json = False,
 ) -> None:
     """The probability that a system has failed.
@@ -102,6 +111,31 @@ def analyze(
         save_picture(lambda ax: draw(ax=ax), plot, overwrite=overwrite)
     request = Request(down, up, cut_sets, importance, uncertainty, node_limit, rel_error, seed)
     _show(as_json, studies_report(studies, request, as_table=not as_json))
+
+
+@app.command()
+def report(
+    files: Files,
+    output: Annotated[str, Option("--output", "-o", metavar="FILE", help="The report to write: a .html file.")],
+    overwrite: Annotated[bool, Option("--overwrite", help="Let --output replace a file.")] = False,
+    failed: Failed = None,
+    working: Working = None,
+    time: Time = None,
+    top: Top = None,
+    node_limit: NodeLimit = None,
+    rel_error: RelError = None,
+    seed: Seed = None,
+) -> None:
+    """Write a report to hand over: one HTML file that needs no network."""
+    from glsymbolic.files.load import load_studies
+    from glsymbolic.reports.page.report import report as write_report
+
+    studies = load_studies(files, top=top, time=time)
+    down, up = (_names(given, studies) for given in (failed, working))
+    write_report(
+        studies, output, overwrite, failed=down, working=up, node_limit=node_limit, rel_error=rel_error, seed=seed
+    )
+    _tell(f"Wrote {printable(output)}")
 
 
 @app.command()

@@ -194,36 +194,44 @@ def looks_like_xml(data: bytes) -> bool:
     return head.lstrip("\ufeff").lstrip().startswith("<")
 
 
-def write_new(path: PathLike, content: str | bytes, *, overwrite: bool) -> None:
-    """Write bytes, or text as UTF-8, all of it or nothing. A file that exists is replaced only with ``overwrite``."""
+def require_writable(path: PathLike, *, overwrite: bool) -> Path:
+    """The file that writing to ``path`` would make or replace. Long work asks first, so as not to be lost."""
     file = as_path(path)
     if not isinstance(overwrite, bool):
         raise InputTypeError(f"overwrite must be True or False, got {shown(overwrite)}")
-    try:
-        data = content if isinstance(content, bytes) else content.encode("utf-8")
-    except UnicodeEncodeError as error:
-        raise InputError(f"{file_label(path)}: {shown(content[error.start])} cannot be written as UTF-8") from None
     target = Path(os.path.realpath(file))  # through a link, so that the link survives
     if os.path.exists(target) and not os.path.isfile(target):
         kind = "a folder" if os.path.isdir(target) else "a device or a pipe"
         raise _FileError(f"{file_label(path)} is {kind}, not a file")
+    if os.path.exists(target) and not overwrite:
+        raise _exists(path)
+    if not os.path.isdir(target.parent):
+        raise _MissingFileError(f"{file_label(path)}: there is no folder {file_label(file.parent)}")
+    return target
+
+
+def _exists(path: PathLike) -> GLError:
+    return _ExistingFileError(f"{file_label(path)} exists; to replace it, pass overwrite=True or --overwrite")
+
+
+def write_new(path: PathLike, content: str | bytes, *, overwrite: bool) -> None:
+    """Write bytes, or text as UTF-8, all of it or nothing. A file that exists is replaced only with ``overwrite``."""
+    target = require_writable(path, overwrite=overwrite)
+    try:
+        data = content if isinstance(content, bytes) else content.encode("utf-8")
+    except UnicodeEncodeError as error:
+        raise InputError(f"{file_label(path)}: {shown(content[error.start])} cannot be written as UTF-8") from None
     draft = target.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
-        if os.path.exists(target) and not overwrite:
-            raise FileExistsError
         with draft.open("xb") as stream:
             stream.write(data)
             stream.flush()
             os.fsync(stream.fileno())
         _publish(draft, target, overwrite)
     except FileExistsError:
-        raise _ExistingFileError(
-            f"{file_label(path)} exists; to replace it, pass overwrite=True or --overwrite"
-        ) from None
-    except (FileNotFoundError, NotADirectoryError):
-        raise _MissingFileError(f"{file_label(path)}: there is no folder {file_label(file.parent)}") from None
+        raise _exists(path) from None
     except OSError as error:
-        raise _refusal(error, file, "write") from None
+        raise _refusal(error, as_path(path), "write") from None
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()

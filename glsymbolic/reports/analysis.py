@@ -104,7 +104,12 @@ def _probability(study: Study, result: Estimate, request: Request) -> Report:
 
 def _cut_sets(study: Study, request: Request) -> Report:
     (fails,) = with_states([study.fails], dict.fromkeys(request.failed, False) | dict.fromkeys(request.working, True))
-    found = cut_sets(fails, common=study.data.get("common", ()))
+    try:
+        found = cut_sets(fails, common=study.data.get("common", ()))
+    except InputError:
+        if not study._initiator:
+            raise
+        raise InputError("the sequence needs some systems to work, so failures alone do not bring it about") from None
     smallest = list(islice(found, request.cut_sets))
     heading = found._heading() + (f", of which the smallest {len(smallest)}:" if found.count > len(smallest) else ":")
     values = {"cut_set_count": found.count, "cut_sets": [[symbol.name for symbol in members] for members in smallest]}

@@ -32,11 +32,11 @@ def specification_report(
             f"The model was not checked against its specification, since that takes more than {limit:,} nodes; "
             "raise --node-limit, or run glsymbolic verify."
         )
-        return Report([line], {"verified": None, "specified_probability": None})
+        return Report([line], _values(None, None))
     counts = [diagram.count(len(circuit.names)) for diagram in wrong]
     if not any(counts):
         line = "The model agrees with its specification in every state."
-        return Report([line], {"verified": True, "specified_probability": result.value})
+        return Report([line], _values(True, result))
     specified = replace(study, fails=study.specified_fails).assess(failed=failed, working=working, **options)
     lines = [
         f"The model contradicts its specification in {several(sum(counts), 'state')} "
@@ -44,4 +44,9 @@ def specification_report(
         + (" glsymbolic verify shows where." if study.model else ""),
         f"Probability of failure by the specification: {figure_of(specified)}",
     ]
-    return Report(lines, {"verified": False, "specified_probability": specified.value})
+    return Report(lines, _values(False, specified))
+
+
+def _values(verified: bool | None, specified: Estimate | None) -> dict[str, Any]:
+    value, method = (None, None) if specified is None else (specified.value, specified.method)
+    return {"verified": verified, "specified_probability": value, "specified_method": method}
