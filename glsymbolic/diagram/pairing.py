@@ -24,13 +24,13 @@ _ENTRIES = [2 ** (bits / 2) for bits in range(2000)]
 
 
 class Pairing(NamedTuple):
-    """Table ``len(scopes) + i`` is the product of ``pairs[i]``, and has the axes ``kept[i]``.
+    """Table ``len(scopes) + i`` is the product of ``pairs[i]``, and has the axes ``kept[i]``, the longest lived last.
 
     The ``fixed`` axes are in no product: all is done once for each of their values, which saves memory.
     """
 
     pairs: list[tuple[int, int]]
-    kept: list[set[int]]
+    kept: list[list[int]]
     fixed: list[int]
     work: float
 
@@ -149,5 +149,7 @@ class _Tree:
         order.reverse()
         moved = dict(zip(order, range(self.leaves, len(self.parts)), strict=True))
         pairs = [(moved.get(a, a), moved.get(b, b)) for a, b in map(self.parts.__getitem__, order)]
-        kept = [{axis for axis, bits in self.bits.items() if bits & self.masks[top]} for top in order]
+        kept = [[axis for axis, bits in self.bits.items() if bits & self.masks[top]] for top in order]
+        last_held = {axis: at for at, axes in enumerate(kept) for axis in axes}
+        kept = [sorted(axes, key=last_held.__getitem__) for axes in kept]
         return Pairing(pairs, kept, self.fixed, self.work)

@@ -111,12 +111,14 @@ def _at(table: Table, given: Mapping[int, int]) -> Table:
     return Table(tuple(axis for axis in table.axes if axis not in given), np.asarray(table.values[where]))
 
 
-def _product(pair: list[Table], kept: set[int]) -> Table:
+def _product(pair: list[Table], kept: list[int]) -> Table:
     """By one product of stacked matrices. The list is emptied, so that a table is freed once it has been copied."""
     pair.sort(key=lambda table: table.values.size)
     shared = [axis for axis in pair[1].axes if axis in pair[0].axes]
     stacked, summed = [axis for axis in shared if axis in kept], [axis for axis in shared if axis not in kept]
-    rows, columns = ([axis for axis in table.axes if axis in kept and axis not in shared] for table in pair)
+    # Axes that will not have to move for a long time go last, since long runs are far quicker to copy.
+    rows = [axis for axis in kept if axis not in pair[1].axes]
+    columns = [axis for axis in pair[1].axes if axis in kept and axis not in shared]
     sizes = {axis: size for axes, values in pair for axis, size in zip(axes, values.shape, strict=True)}
 
     def arranged(*groups: list[int]) -> NDArray[Any]:
@@ -127,7 +129,6 @@ def _product(pair: list[Table], kept: set[int]) -> Table:
         values = values.sum(tuple(range(len(own))), values.dtype) if own else values
         return values.reshape([math.prod(sizes[axis] for axis in group) for group in groups])
 
-    # The larger table's own axes stay last and in order, since long runs are far quicker to copy.
     right = arranged(stacked, summed, columns)
     left = arranged(stacked, rows, summed)
     axes = (*stacked, *rows, *columns)
