@@ -50,7 +50,11 @@ def estimate(
     executor: Executor | None = None,
     **data: Unpack[Data],
 ) -> Estimate:
-    r"""The probability of a condition by Monte Carlo, with a 99.7% interval.
+    r"""Estimate the probability of a condition by drawing random states of its components (Monte Carlo).
+
+    The result has an interval that is made to hold the true value in 99.7% of runs. That is proved for "crude" with
+    a fixed number of ``samples``, and measured for the rest. Each state X in which the condition φ is true counts
+    with its true probability, divided by the probability of drawing it:
 
     .. math:: \hat P = \frac{1}{L} \sum_X \varphi(X) \, \frac{P(X)}{P_\text{gen}(X)}
 
@@ -91,8 +95,9 @@ def assess(
     executor: Executor | None = None,
     **data: Unpack[Data],
 ) -> Estimate:
-    """The probability of a condition: exact when its diagram fits in ``node_limit`` nodes, and sampled otherwise.
+    """The probability of a condition: exact where that is in reach, and estimated from random states otherwise.
 
+    It first tries what ``probability`` does, within the same ``node_limit``, and then samples if that is refused.
     The result's ``method`` says which: "exact", or "auto" as in ``estimate``, whose keywords the others are.
     The data must be numbers, and the result is in floats.
 
