@@ -5,6 +5,7 @@ Common causes enter here. The circuit comes back over independent events, so no 
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,7 +13,7 @@ from glsymbolic.components.data import ComponentData, names_in
 from glsymbolic.components.events import resolve_events
 from glsymbolic.diagram.arrays import DEFAULT_NODE_LIMIT
 from glsymbolic.errors import InputError, listed
-from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Circuit, is_negated, negation, node_of, variable
+from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Circuit, Gate, is_negated, negation, node_of, variable
 from glsymbolic.logic.compiler import compile_condition
 from glsymbolic.logic.operands import ConditionLike, as_condition
 from glsymbolic.logic.parts import PartNames
@@ -44,17 +45,40 @@ def over_events(circuit: Circuit, data: ComponentData) -> Circuit:
     if not data.causes:
         return circuit
     builder = Builder(data.names)
-    works = [_works(builder, data, at) for at in range(len(circuit.names))]
-    for at in data.evidence:
-        works[at : at + 1] = [FALSE] * (at < len(works))
-    literals = [FALSE, *works]
+    count = len(circuit.names)
+    literals = [FALSE, *(_works(builder, data, at) for at in range(count))]
+    for at in (at for at in data.evidence if at < count):
+        literals[node_of(variable(at))] = FALSE
+    sole = {
+        node_of(variable(at)): held_by[0]
+        for at, held_by in data.causes.items()
+        if len(held_by) == 1 and at < count and at not in data.evidence
+    }
 
     def moved(literal: int) -> int:
-        return negation(literals[node_of(literal)]) if is_negated(literal) else literals[node_of(literal)]
+        return _signed(literals[node_of(literal)], literal)
+
+    def moved_gate(gate: Gate) -> int:
+        # A cause that decides a gate alone is taken out of it. The rest is then independent, and needs no diagram.
+        for cause, _ in Counter(sole[node_of(x)] for x in gate.inputs if node_of(x) in sole).most_common(1):
+            held = {x for x in gate.inputs if sole.get(node_of(x)) == cause}
+            if_struck = builder.like(gate, [_signed(FALSE, x) if x in held else moved(x) for x in gate.inputs])
+            if if_struck in (FALSE, TRUE):
+                if_not = builder.like(gate, [x if x in held else moved(x) for x in gate.inputs])
+                return (
+                    builder.any_of([negation(variable(cause)), if_not])
+                    if if_struck == TRUE
+                    else builder.all_of([variable(cause), if_not])
+                )
+        return builder.like(gate, [*map(moved, gate.inputs)])
 
     for gate in circuit.gates:
-        literals.append(builder.like(gate, [moved(literal) for literal in gate.inputs]))
+        literals.append(moved_gate(gate))
     return builder.finish(*map(moved, circuit.roots))
+
+
+def _signed(literal: int, like: int) -> int:
+    return negation(literal) if is_negated(like) else literal
 
 
 def _works(builder: Builder, data: ComponentData, position: int) -> int:

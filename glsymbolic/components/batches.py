@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Hashable, Iterator, Sequence
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from glsymbolic.components.law import Law
+from glsymbolic.components.law import FloatPair, Law
+from glsymbolic.values import Floats
+
+# In points times components. A block is worth numpy's overhead, and fits the processor's cache.
+_BLOCK_CELLS, _KEPT_BLOCKS = 1 << 14, 128
 
 
 class Column(Sequence[Law]):
@@ -35,7 +41,12 @@ def distinct(laws: Sequence[Law]) -> list[Law]:
 
 
 def is_one_law(laws: Sequence[Law]) -> bool:
-    return isinstance(laws, list) and len(laws) > 0 and laws[0] is laws[-1] and len(set(map(id, laws))) == 1
+    return (
+        isinstance(laws, list)
+        and len(laws) > 0
+        and laws[0] is laws[-1]
+        and all(map(operator.is_, laws, repeat(laws[0])))
+    )
 
 
 def stacks(laws: Sequence[Law]) -> list[tuple[Law, NDArray[np.intp]]]:
@@ -48,6 +59,47 @@ def stacks(laws: Sequence[Law]) -> list[tuple[Law, NDArray[np.intp]]]:
     return [(_stacked([laws[i] for i in positions]), np.array(positions)) for positions in by_form.values()]
 
 
+class Rows:
+    """One method of the laws at some times, component by component. It is worked out for a block of them at once."""
+
+    def __init__(self, stacked: list[tuple[Law, NDArray[np.intp]]], method: str, times: Floats) -> None:
+        self._stacks, self._method, self._times = [law for law, _ in stacked], method, times
+        self._places = {at: (i, row) for i, (_, ats) in enumerate(stacked) for row, at in enumerate(ats.tolist())}
+        self._heights = [
+            max(_BLOCK_CELLS // max(len(times), 1), 1) if arrays_of(law) else len(ats) for law, ats in stacked
+        ]
+        self._blocks: dict[tuple[int, int], FloatPair] = {}
+        self._dropped: set[tuple[int, int]] = set()
+
+    def __getitem__(self, position: int) -> FloatPair:
+        stack, row = self._places[position]
+        height = self._heights[stack]
+        key, place = (stack, row // height), row % height
+        if key in self._dropped:  # they are asked for in no order, so blocks do not pay
+            pair, place = self._block(stack, row, 1), 0
+        elif key in self._blocks:
+            pair = self._blocks[key]
+        else:
+            pair = self._blocks[key] = self._block(stack, row - place, height)
+            if len(self._blocks) > _KEPT_BLOCKS:
+                self._dropped.add(oldest := next(iter(self._blocks)))
+                del self._blocks[oldest]
+        first, second = pair
+        return first[place] if first.ndim > 1 else first, second[place] if second.ndim > 1 else second
+
+    def _block(self, stack: int, start: int, height: int) -> FloatPair:
+        law = self._stacks[stack]
+        part = law._with(**{name: column[start : start + height, None] for name, column in arrays_of(law).items()})
+        with np.errstate(all="ignore"):
+            return getattr(part, self._method)(self._times)
+
+
+def arrays_of(law: Law) -> dict[str, Floats]:
+    return {name: value for name, value in law._parameters.items() if isinstance(value, np.ndarray)}
+
+
 def _stacked(laws: list[Law]) -> Law:
+    if len(laws) == 1:
+        return laws[0]
     columns = {name: np.array([vars(law)[name] for law in laws]) for name in laws[0]._names}
     return laws[0]._with(**{name: column for name, column in columns.items() if (column != column[0]).any()})

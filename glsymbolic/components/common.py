@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -70,16 +71,16 @@ class CommonCause:
         names = _members(members)
         values = _factors(factors, model, len(names))
         vars(self).update(members=names, name=name, _model=model, _factors=values, _declared=declared)
-        events = sum(math.comb(len(names), size) for size in self._shares() if size > 1)
+        events = sum(math.comb(len(names), size) for size in self._shares if size > 1)
         if events > MAX_EVENTS:
             raise TooLargeError(
                 f"this group of {len(names):,} has {counted(events)} common events, one for each set of members that "
                 f"can fail together, and the limit is {MAX_EVENTS:,}; use beta=, or factors of 0 for the larger sets"
             )
 
+    @functools.cached_property
     def _shares(self) -> dict[int, Value]:
-        """For each size, the share of a member's total that each set of that size gets. Sizes that get none, above
-        1, are left out."""
+        """By size, the share of a member's total that each set of members gets. Larger sets with none are left out."""
         n, arrays = len(self.members), any(isinstance(factor, np.ndarray) for factor in self._factors)
         factors = [rounded(factor) if arrays else exact(factor) for factor in self._factors]
         rest: Any = complement if arrays else lambda factor: 1 - factor
@@ -95,7 +96,7 @@ class CommonCause:
         else:
             shares = dict(enumerate(factors, 1))
         return {
-            size: share if self._model == "phi" else share / math.comb(n - 1, size - 1)
+            size: share if self._model in ("beta", "phi") else share / math.comb(n - 1, size - 1)
             for size, share in shares.items()
             if size == 1 or (np.any(share) if arrays else not vanishes(share))
         }
@@ -159,7 +160,9 @@ def _factors(given: Any, model: str, members: int) -> tuple[Value, ...]:
 
 def checked_groups(common: Any) -> list[CommonCause]:
     """The value of ``common=`` as a list, in which no component is in two groups."""
-    groups = [] if common is None else list(common) if isinstance(common, list | tuple | set | frozenset) else [common]
+    if common is None:
+        return []
+    groups = list(common) if isinstance(common, list | tuple | set | frozenset) else [common]
     for group in groups:
         if not isinstance(group, CommonCause):
             raise InputTypeError(f"common must be a list of CommonCause groups, got {shown(group)}")

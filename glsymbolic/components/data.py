@@ -12,7 +12,7 @@ from typing import Any, Literal, Protocol, TypeAlias, TypedDict
 import numpy as np
 import sympy
 
-from glsymbolic.components.batches import Column, distinct, stacks
+from glsymbolic.components.batches import Column, Rows, arrays_of, distinct, is_one_law, stacks
 from glsymbolic.components.common import CommonCause, checked_groups
 from glsymbolic.components.law import SHORT_FORMS, ExactPair, FloatPair, Law, checked, rounded
 from glsymbolic.components.laws import Exponential, Fixed
@@ -77,7 +77,7 @@ class ComponentData:
     # With common causes the variables are events. For a member's own event, the common events that also fail it:
     causes: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
     evidence: tuple[int, ...] = ()  # the members among those that are known to have failed, by whichever cause
-    _recent: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
+    _recent: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @functools.cached_property
     def laws_in_use(self) -> list[Law]:
@@ -93,10 +93,6 @@ class ComponentData:
         values = [self.time, *(value for law in self.laws_in_use for value in law._inputs)]
         return {symbol for value in values if isinstance(value, sympy.Expr) for symbol in value.free_symbols}
 
-    @property
-    def values(self) -> list[Value]:
-        return [None if i in self.known else law._inputs[0] for i, law in enumerate(self.laws)]
-
     def at(self, time: Value) -> ComponentData:
         """The same components at another time, or an array of times. A float time turns exact numbers into floats."""
         return in_one_kind(replace(self, time=time))
@@ -107,6 +103,10 @@ class ComponentData:
 
     def exact(self) -> list[ExactPair]:
         """(p, q) for each component, as sympy expressions. Not for curves."""
+        return list(self._exact_chances)
+
+    @functools.cached_property
+    def _exact_chances(self) -> list[ExactPair]:
         pairs = self._exactly("_exact")
         for position, works in self.known.items():
             pairs[position] = sympy.Integer(works), sympy.Integer(not works)
@@ -118,6 +118,11 @@ class ComponentData:
 
     def floats(self) -> FloatPair:
         """The arrays p and q, to full relative precision, and 0 only where truly 0. Not for curves or symbols."""
+        p, q = self._chances
+        return p.copy(), q.copy()
+
+    @functools.cached_property
+    def _chances(self) -> FloatPair:
         if self.kind == "exact":
             return _rounded_pairs(self.exact())
         p, q = self._in_floats("_floats")
@@ -164,21 +169,32 @@ class ComponentData:
 
     @functools.cached_property
     def _stacks(self) -> list[tuple[Law, Any]]:
-        if not self.known or isinstance(self.laws, Column):
+        if (
+            not self.known
+            or isinstance(self.laws, Column)
+            or (is_one_law(self.laws) and len(self.known) < len(self.laws))
+        ):
             return stacks(self.laws)
         return stacks([_KNOWN if i in self.known else law for i, law in enumerate(self.laws)])
 
+    @functools.cached_property
+    def _has_arrays(self) -> bool:
+        return not isinstance(self.laws, Column) and any(map(arrays_of, distinct(self.laws)))
+
     def _along(self, method: str, position: int, points: slice) -> FloatPair:
-        law = self.laws[position]
-        recent = self._recent.get(method)
-        if recent and recent[0] is law and recent[1] == points:
-            return recent[2]
-        time = self.time.ravel()[points] if isinstance(self.time, np.ndarray) else np.array([self.time or 0.0])
-        cut = {name: value.ravel()[points] for name, value in law._parameters.items() if isinstance(value, np.ndarray)}
-        with np.errstate(all="ignore"):
-            pair = getattr(law._with(**cut) if cut else law, method)(time)
-        self._recent[method] = law, points, pair
-        return pair
+        key = method, points.start, points.stop, id(self.laws[position]) if self._has_arrays else None
+        if key not in self._recent:
+            if len(self._recent) > 2:
+                del self._recent[next(iter(self._recent))]
+            time = self.time.ravel()[points] if isinstance(self.time, np.ndarray) else np.array([self.time or 0.0])
+            if self._has_arrays:
+                law = self.laws[position]
+                part = law._with(**{name: array.ravel()[points] for name, array in arrays_of(law).items()})
+                with np.errstate(all="ignore"):
+                    self._recent[key] = getattr(part, method)(time)
+            else:
+                self._recent[key] = Rows(self._stacks, method, time)
+        return self._recent[key] if self._has_arrays else self._recent[key][position]
 
 
 _KNOWN = Fixed(q=0.5)
@@ -218,7 +234,7 @@ def in_one_kind(data: ComponentData, others: Iterable[Value] = ()) -> ComponentD
         time = None if data.time is None else exact_value(data.time)
         return replace(data, laws=_changed(data.laws, lambda law: law._mapped(exact)), time=time, kind="exact")
     try:
-        shape = np.broadcast_shapes(*shapes)
+        shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), ())
     except ValueError:
         raise InputError(f"the arrays in the data must have one shape, got {listed(sorted(shapes))}") from None
 
@@ -331,8 +347,8 @@ _NO_LAW = Fixed(q=0)
 
 
 def _warn_of_rates_in_time(laws: Sequence[Law], time: Value) -> None:
-    times = {"t", *map(str, getattr(time, "free_symbols", ()))}
     for rate in (law.rate for law in laws if type(law) is Exponential and type(law.rate) is not float):
+        times = {"t", *map(str, getattr(time, "free_symbols", ()))}
         if times.intersection(map(str, getattr(rate, "free_symbols", ()))):
             warnings.warn(
                 f"the rate {shown(rate)} holds the time, but rate= is constant from 0 to t; "

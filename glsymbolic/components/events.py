@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from glsymbolic.components.batches import distinct
 from glsymbolic.components.common import CommonCause, checked_groups
 from glsymbolic.components.data import ComponentData, checked_table, in_one_kind, law_keyword, read, resolve
 from glsymbolic.components.law import Law
@@ -45,7 +46,7 @@ def resolve_events(names: Sequence[str], data: Mapping[str, Any], parts: Contain
         if not inside:
             continue
         law = given.laws[position[inside[0]]]
-        split = {size: law._scaled(share) for size, share in group._shares().items()}
+        split = {size: law._scaled(share) for size, share in group._shares.items()}
         # What holds a working member has not occurred, and what holds none that matters makes no difference.
         holding: dict[str, list[int]] = {m: [] for m in [*inside, *(m for m in states if states[m] is False)]}
         for size in sorted(split.keys() - {1}):
@@ -67,7 +68,7 @@ def resolve_events(names: Sequence[str], data: Mapping[str, Any], parts: Contain
     if len(set(events)) < len(events):
         clash = next(name for name in events[len(names) :] if events.count(name) > 1)
         raise InputError(f"{shown(clash)} names a common event and something else; give its group another name=")
-    deciding += [value for law in set(given.laws) for value in law._inputs]
+    deciding += [value for law in distinct(given.laws) for value in law._inputs]
     deciding += [factor for group in groups for factor in group._factors]
     found = replace(given, names=tuple(events), laws=laws, known=known, causes=causes, evidence=tuple(evidence))
     return in_one_kind(found, deciding)
@@ -139,6 +140,8 @@ def _require_alike(group: CommonCause, law_of: Mapping[str, Law]) -> None:
 
 def _alike(a: Law, b: Law) -> bool:
     """Whether they are equal, however their numbers are written."""
+    if a is b:
+        return True
     if a == b or any(isinstance(value, np.ndarray) for value in (*a._inputs, *b._inputs)):
         return a == b
     if isinstance(a, Fixed) and isinstance(b, Fixed):

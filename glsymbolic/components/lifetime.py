@@ -12,7 +12,7 @@ import mpmath
 import numpy as np
 import sympy
 
-from glsymbolic.components.law import ExactPair, FloatPair, Law
+from glsymbolic.components.law import ExactPair, FloatPair, Law, surviving
 from glsymbolic.errors import InputError, InputTypeError, shown
 from glsymbolic.values import Floats, ScalarLike, Value, exact, nearest_float, nonnegative, real
 
@@ -92,9 +92,12 @@ class Lifetime(Law):
         return value
 
     def _floats(self, t: Floats) -> FloatPair:
-        p = self._evaluated(self._reliability, t)
-        q = 1 - p
-        q[p > 0.5] = self._evaluated(1 - self._reliability, t[p > 0.5])
+        reliability = self._reliability
+        if isinstance(reliability, sympy.exp):
+            p, q = surviving(self._evaluated(-reliability.exp, t))
+        else:
+            p = self._evaluated(reliability, t)
+            q = np.where(p > 0.5, self._evaluated(_complement(reliability), t), 1 - p)
         self._require((p >= 0) & (q >= 0), t, "a reliability between 0 and 1")
         ages = np.outer([1, 1 / 2, 1 / 4, 1 / 8, 1 / 64], t[(t > 0) & (t < np.inf)].max(initial=1e-300))
         self._float_frequencies(ages)
@@ -117,7 +120,13 @@ class Lifetime(Law):
             value = self._at(formula, sympy.oo if time else sympy.S.Zero)
             return nearest_float(value) if value.is_extended_real is not False else math.nan
 
-        return np.array([at(time) for time in t.ravel().tolist()]).reshape(t.shape)
+        values = np.full(t.shape, np.nan)
+        if quick := _in_numpy(formula):
+            with np.errstate(all="ignore"):
+                values[...] = quick(t)
+        unsure = ~np.isfinite(values)
+        values[unsure] = [at(time) for time in t[unsure].tolist()]
+        return values
 
     def _corners(self) -> list[float]:
         edges = [relation.lhs - relation.rhs for relation in self._formula.atoms(sympy.Rel)]
@@ -164,6 +173,27 @@ def _integral(hazard: sympy.Expr) -> sympy.Expr:
 @functools.lru_cache(maxsize=256)
 def _compiled(formula: sympy.Expr) -> Callable[[Any], Any]:
     return sympy.lambdify(_AGE, formula, "mpmath")
+
+
+@functools.lru_cache(maxsize=256)
+def _complement(reliability: sympy.Expr) -> sympy.Expr:
+    return sympy.together(1 - reliability) if reliability.is_rational_function(_AGE) else 1 - reliability
+
+
+@functools.lru_cache(maxsize=256)
+def _in_numpy(formula: sympy.Expr) -> Callable[[Floats], Floats] | None:
+    """The formula as a function of arrays, if floats are enough for it."""
+    return sympy.lambdify(_AGE, formula, [{"exp": np.exp, "sqrt": np.sqrt}]) if _subtracts_nothing(formula) else None
+
+
+def _subtracts_nothing(formula: sympy.Expr) -> bool:
+    if formula.is_Add or formula.is_Mul:
+        return all(map(_subtracts_nothing, formula.args))
+    if isinstance(formula, sympy.exp):
+        return _subtracts_nothing(formula.exp) or _subtracts_nothing(-formula.exp)
+    if formula.is_Pow:
+        return bool(formula.exp.is_Rational) and _subtracts_nothing(formula.base)
+    return formula == _AGE or bool(formula.is_Rational and 1e-100 < formula < 1e100)
 
 
 def _settled(function: Callable[[Any], Any], time: float) -> float:
@@ -226,7 +256,8 @@ class Distribution(Law):
         return exact(first.item()), exact(second.item())
 
     def _floats(self, t: Floats) -> FloatPair:
-        return self._family.sf(t, **self._parameters), self._family.cdf(t, **self._parameters)
+        q = self._family.cdf(t, **self._parameters)
+        return 1 - q if q.max(initial=0) <= 0.5 else self._family.sf(t, **self._parameters), q
 
     def _possible(self, t: Floats) -> tuple[Any, Any]:
         low, high = self._family.support(**self._parameters)
