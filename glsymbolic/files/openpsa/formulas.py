@@ -5,16 +5,21 @@ from __future__ import annotations
 import functools
 import re
 from collections.abc import Iterable, Mapping
+from typing import TypeAlias
 from xml.etree.ElementTree import Element
 
 import sympy
 
-from glsymbolic.errors import InputError, shown
+from glsymbolic.errors import InputError, TooLargeError, shown
 from glsymbolic.files.openpsa.definitions import EVENT_KINDS, Definition, Namespace, dependency_order
 from glsymbolic.logic.compiler import keep_compiled
 from glsymbolic.logic.nodes import AtLeast
 from glsymbolic.logic.operands import Condition, in_given_order, negated
 from glsymbolic.logic.parts import Named
+
+MAX_REBUILT = 5_000_000
+
+Houses: TypeAlias = tuple[tuple[Definition, bool], ...]  # the house events that a path has set
 
 _REFERENCES = frozenset({"event", *EVENT_KINDS})
 # In these an argument that is written twice counts twice, which some tools refuse and others undo.
@@ -36,6 +41,8 @@ class Formulas:
         self._under: dict[Definition, list[Definition]] = {}
         # The conditions for each choice of house events that an event tree has turned over.
         self._conditions: dict[frozenset[Definition], dict[Definition, Condition]] = {}
+        self._asked: dict[tuple[Definition, Houses], Condition] = {}
+        self._rebuilt = 0
         for gate in self.gates:
             self.resolve(gate)
 
@@ -88,12 +95,23 @@ class Formulas:
     def _gates_in(self, formula: Definition) -> Iterable[Definition]:
         return [event for event in self._inputs[formula.sound()] if event.kind == "gate"]
 
-    def condition(self, formula: Definition, houses: Mapping[Definition, bool]) -> Condition:
+    def condition(self, formula: Definition, houses: Houses = ()) -> Condition:
         """The condition that a formula is true, with some house events set."""
-        parts = self.under(formula)
-        turned = frozenset(house for house, value in houses.items() if value != _is_on(house) and house in parts)
+        if (formula, houses) not in self._asked:
+            parts = self.under(formula)
+            turned = frozenset(house for house, value in houses if value != _is_on(house) and house in parts)
+            self._rebuilt += len(parts) if houses else 0
+            if self._rebuilt > MAX_REBUILT:
+                raise TooLargeError(
+                    f"{formula.document.place(formula.element)}: the paths set house events in so many ways that more "
+                    f"than the limit of {MAX_REBUILT:,} gates and events must be read anew; split the event tree"
+                )
+            self._asked[formula, houses] = self._build(formula, turned)
+        return self._asked[formula, houses]
+
+    def _build(self, formula: Definition, turned: frozenset[Definition]) -> Condition:
         conditions = self._conditions.setdefault(turned, {})
-        for part in () if formula in conditions else parts:
+        for part in self.under(formula):
             if part in conditions:
                 continue
             if part.kind == "basic-event":

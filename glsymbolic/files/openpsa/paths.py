@@ -12,6 +12,7 @@ from glsymbolic.errors import InputError, TooLargeError, listed, shown
 from glsymbolic.files.openpsa.definitions import Definition, Definitions, contents
 from glsymbolic.files.openpsa.event_trees import EventTree, EventTrees
 from glsymbolic.files.openpsa.expressions import TESTS, Term, constant_value
+from glsymbolic.files.openpsa.formulas import Houses
 
 MAX_DEPTH = 1_000
 
@@ -20,7 +21,7 @@ class Collected(NamedTuple):
     """A formula, and the house events as they were set when a path collected it."""
 
     formula: Definition
-    houses: tuple[tuple[Definition, bool], ...] = ()
+    houses: Houses = ()
 
 
 class Path(NamedTuple):
@@ -33,7 +34,7 @@ class Path(NamedTuple):
     tree: EventTree
     formulas: tuple[Collected, ...] = ()
     factors: tuple[Term, ...] = ()
-    houses: tuple[tuple[Definition, bool], ...] = ()
+    houses: Houses = ()
     states: Mapping[str, str] = {}
     earlier: frozenset[tuple[str, str]] = frozenset()
     route: tuple[tuple[str, str], ...] = ()

@@ -151,7 +151,7 @@ class _Model:
         events = sorted(used, key=rank.__getitem__)
         check_count(len(events), f"the fault tree {shown(name)}")
         if isinstance(top, Definition):
-            study = self._data.study(self._formulas.condition(top, {}), events, None)
+            study = self._data.study(self._formulas.condition(top), events, None)
             return replace(study, title=top.label or top.scope.partition(".")[0] or name, labels=labels)
         fails, weight = self._sequence_condition(name, top)
         study = self._data.study(fails, events, weight)
@@ -170,7 +170,7 @@ class _Model:
     def _sequence_condition(self, name: str, sequence: Sequence) -> tuple[Condition, Weight | None]:
         """The OR of its paths' formulas. The numbers that they collect are the probability of one more event."""
         formulas = dict.fromkeys(path.formulas for path in sequence.paths)
-        ways = [[self._formulas.condition(formula, dict(houses)) for formula, houses in each] for each in formulas]
+        ways = [[self._formulas.condition(*collected) for collected in each] for each in formulas]
         condition = in_given_order(sympy.Or, [in_given_order(sympy.And, way) for way in ways])
         products = [path.factors for path in sequence.paths]
         if not any(products):
