@@ -54,6 +54,12 @@ class RootSum(sympy.RootSum):
     def is_number(self) -> bool:
         return not self.free_symbols
 
+    def _eval_derivative(self, x: sympy.Symbol) -> sympy.Expr:
+        # sympy's own forgets that the roots move with the coefficients.
+        (root,), term = self.fun.args
+        f = self.expr.xreplace({self.poly.gen: root})
+        return RootSum(f, sympy.Lambda(root, term.diff(x) - term.diff(root) * f.diff(x) / f.diff(root)), root)
+
     def _eval_subs(self, old: sympy.Expr, new: sympy.Expr) -> sympy.Expr | None:
         # Coefficients rounded one by one no longer belong to the same chain, and the terms cancel to their error.
         # So does a float read as a decimal here, while evalf gives the other terms its binary value.

@@ -203,6 +203,7 @@ def test_a_family_shows_and_draws_itself():
     family = pickle.loads(pickle.dumps(gl.Family("consecutive(2, ~x1..xn)", q=0.1)))
     (line,) = family.draw(5, ax=Figure().add_subplot()).lines
     assert line.get_xydata() == pytest.approx(np.array([[2, 0.01], [3, 0.019], [4, 0.028], [5, 0.03691]]))
+    assert "q &= 0.1" in family.latex()
     symbolic = gl.Family("consecutive(2, ~x1..xn)", q=q)
     assert "(n - 1) q^{2}" in symbolic._repr_latex_()
     assert "&= 2 q^{2} - q^{3}" in symbolic.latex()

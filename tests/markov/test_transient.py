@@ -183,3 +183,12 @@ def test_a_stiff_cycle_evaluates_with_all_its_digits():
     assert float(gl.MarkovChain(rates).transient(t, 0)[4].evalf(subs=point)) == close(expected)
     numeric = gl.MarkovChain(rates).subs({lam: sp.Rational(1, 10**9), mu: sp.Rational(1, 8)})
     assert float(numeric.transient(t, 0)[4].evalf(subs=point)) == close(expected)
+
+
+def test_the_derivative_of_a_sum_over_roots_follows_the_roots():
+    rates, step = CHAINS["a symbolic cubic"], sp.Rational(1, 10**5)
+    low, high = (
+        exponential({pair: r.subs({lam: 1 + h, mu: 2}) for pair, r in rates.items()}, 4, 1)[3] for h in (-step, step)
+    )
+    slope = gl.MarkovChain(rates).transient(t, start=0)[3].diff(lam).evalf(subs={lam: 1, mu: 2, t: 1})
+    assert float(slope) == close((high - low) / 2e-5, rel=1e-8)

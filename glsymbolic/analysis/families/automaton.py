@@ -87,9 +87,9 @@ def _window(k: int, window: int) -> Automaton:
     def step(recent: int, hit: bool) -> int:
         if recent == _FOUND or recent.bit_count() + hit == k:
             return _FOUND
-        recent = recent << 1 | hit
+        recent = 2 * recent + hit
         while recent.bit_length() - recent.bit_count() > window - k:  # too many work since the oldest failure
-            recent ^= 1 << recent.bit_length() - 1
+            recent -= 2 ** (recent.bit_length() - 1)
         return recent
 
     return _explored(0, step, lambda recent: recent == _FOUND)
@@ -128,13 +128,13 @@ def _long_window(outside: int, score: int, advance: Callable[[int, bool], int], 
         raise TooLargeError(f"a run or a window may fall short of n by {MAX_SHORTFALL} at most, got n - {outside:,}")
 
     def ended(scores: tuple[int, ...]) -> int:
-        return sum((each >= enough) << skipped for skipped, each in enumerate(scores))
+        return sum(2**skipped for skipped, each in enumerate(scores) if each >= enough)
 
     def step(state: tuple[tuple[int, ...], int], hit: bool) -> tuple[tuple[int, ...], int]:
         scores = (*(advance(each, hit) for each in state[0]), score)[: outside + 1]
-        return scores, (state[1] << 1 | ended(scores)) % (2 << outside)
+        return scores, (2 * state[1] | ended(scores)) % 2 ** (outside + 1)
 
-    return _explored(((score,), ended((score,))), step, lambda state: bool(state[1] >> outside))
+    return _explored(((score,), ended((score,))), step, lambda state: state[1] >= 2**outside)
 
 
 def _product(combine: Callable[[bool, bool], bool], a: Automaton, b: Automaton) -> Automaton:

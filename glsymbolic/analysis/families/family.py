@@ -58,8 +58,6 @@ class Family:
     (2, q**2*(n - 1), -q**3 + 2*q**2)
     >>> f"{Family('consecutive(3, ~x1..xn)', q=1e-6).at(10**9):.11e}"
     '9.99998997500e-10'
-
-    Source: Fu and Koutras, "Distribution theory of runs: a Markov chain approach".
     """
 
     def __init__(self, text: str, **data: Unpack[Data]) -> None:
@@ -186,15 +184,20 @@ class Family:
 
     def latex(self) -> str:
         """The recurrence and its initial values, as an ``aligned`` environment."""
-        pairs = [self.recurrence.args, *self.initial.items()]
+        family, q = self._to_show()
+        pairs = [family.recurrence.args, *family.initial.items()]
         indices = pairs[-1][0].free_symbols - {N, self.k}
-        return views.equations(pairs, [(index, self.k) for index in indices])
+        return views.equations(pairs, [(index, self.k) for index in indices], q)
+
+    def _to_show(self) -> tuple[Family, float | None]:
+        """With numbers for data: the family in the symbol q, and its value. Long fractions would hide the formulas."""
+        if self._data.symbols:
+            return self, None
+        family = self._copy(self._tree, _like_data({"q": unused_symbol("q", sympy.Tuple(self._start))}))
+        return family, None if self._data.kind == "curve" else float(self._data.floats()[1][0])
 
     def _repr_latex_(self) -> str:
-        family, q = self, None
-        if not self._data.symbols:  # a long fraction in every term would hide the formulas
-            family = self._copy(self._tree, _like_data({"q": unused_symbol("q", sympy.Tuple(self._start))}))
-            q = None if self._data.kind == "curve" else float(self._data.floats()[1][0])
+        family, q = self._to_show()
         recurrence = leading = None
         with contextlib.suppress(TooLargeError):
             if self._general or self._automaton.size <= _MAX_SHOWN_STATES:

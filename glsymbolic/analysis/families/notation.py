@@ -191,7 +191,7 @@ class _Reader:
     def check_level(self, item: _Item, name: str) -> None:
         counts = name in ("atleast", "atmost", "exactly")
         number = N - item.value if item.value.has(N) else item.value
-        is_letter = number.is_Symbol and len(number.name) == 1 and number.name not in "nN"
+        is_letter = number.is_Symbol and len(number.name) == 1 and number.name not in "nNP"
         if is_letter and (counts or number == item.value):
             return
         if not number.is_Integer or number < 0:

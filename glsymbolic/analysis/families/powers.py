@@ -73,7 +73,7 @@ def _powered(matrix: Floats, accepts: Sequence[bool], sizes: Sequence[int], tidy
     with np.errstate(under="ignore"):
         for place in range(max(sizes, default=0).bit_length()):
             matrix = tidy(matrix @ matrix) if place else matrix
-            chosen = [i for i, n in enumerate(sizes) if n >> place & 1]
+            chosen = [i for i, n in enumerate(sizes) if n // 2**place % 2]
             rows[chosen] = tidy(rows[chosen] @ matrix)
     return rows @ np.array(accepts, dtype=float)
 

@@ -38,10 +38,13 @@ def draw_family(sizes: Sequence[int], values: Floats, label: str | None, ax: Axe
     return ax
 
 
-def equations(pairs: Iterable[Sequence[sympy.Expr]], ranges: Iterable[tuple[sympy.Symbol, sympy.Expr]]) -> str:
+def equations(
+    pairs: Iterable[Sequence[sympy.Expr]], ranges: Iterable[tuple[sympy.Symbol, sympy.Expr]], q: float | None
+) -> str:
     """``ranges`` gives the last value of each index that runs from 0."""
     rows = [(formula_latex(left), formula_latex(right)) for left, right in pairs]
-    return rich.aligned([*rows, *((formula_latex(j), rf"0, \ldots, {formula_latex(last)}") for j, last in ranges)])
+    rows += [(formula_latex(j), rf"0, \ldots, {formula_latex(last)}") for j, last in ranges]
+    return rich.aligned(rows if q is None else [*rows, ("q", number_label(q, 15).latex)])
 
 
 def summary(
