@@ -10,6 +10,7 @@ import sympy
 from glsymbolic.diagram.arrays import Diagram
 from glsymbolic.display import rich
 from glsymbolic.display.labels import TOO_LONG, Label, name_label, value_label
+from glsymbolic.display.placement import in_rows
 from glsymbolic.errors import TooLargeError, several
 from glsymbolic.logic.formula_text import formula_latex
 
@@ -27,7 +28,6 @@ def draw_derivation(diagram: Diagram, steps: Iterable[tuple[str, str]], ax: Axes
             "print the derivation, or fix some components with failed= or working="
         )
     from glsymbolic.display.network import Link, Node, draw_network
-    from glsymbolic.display.placement import in_rows
 
     inner = range(diagram.size + 1, 1, -1)
     row_of = {level: row for row, level in enumerate(sorted({int(diagram.level[node]) for node in inner}))}
