@@ -86,7 +86,7 @@ def exact_probability(circuit: Circuit, data: ComponentData, node_limit: int) ->
 
 def float_probability(circuit: Circuit, data: ComponentData, node_limit: int) -> tuple[float, bool]:
     """The probability for any data that is all numbers and not a curve, and whether it is too small for a float."""
-    steps = plan_given(circuit, data, node_limit)
+    steps = plan_given(circuit, data, node_limit, tables=True)
     p, q = data.floats()
     value = floats.probability(steps, p, q)
     return value, warn_if_underflowed(value, steps, p, q)
