@@ -7,6 +7,7 @@ lowest order of each node, so that the algebra is done only on the nodes, and to
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import heapq
 import math
@@ -16,15 +17,17 @@ from typing import Any
 
 import numpy as np
 
-from glsymbolic.diagram.arrays import DEFAULT_NODE_LIMIT, Diagram, Indices
+from glsymbolic.diagram.arrays import Diagram, Indices
 from glsymbolic.diagram.exact import Expansion, is_conjunction
 from glsymbolic.diagram.families import minimal_sets
 from glsymbolic.diagram.manager import export, in_growing_manager
 from glsymbolic.diagram.plan import Plan, Step
+from glsymbolic.errors import TooLargeError
 
 NEVER = 1 << 40  # the order of what cannot happen
 
-_WORK_PER_SET_NODE = 4000  # a node of the minimal sets has cost about as much to build, so it is allowed on top
+_MOST_CLOSED, _MOST_CLOSING = 5000, 1 << 18  # nodes of a diagram that is made monotone, and for making it so
+_WORK_PER_SET_NODE = 10_000  # a node of the minimal sets has cost about as much to build, so it is allowed on top
 
 
 @dataclass(frozen=True)
@@ -91,11 +94,7 @@ class Departures:
             if part.count:
                 values[part.step.node] = _symmetric_sums(tests, part.count, part.count, algebra)[part.count]
                 continue
-            if is_conjunction(part.step):  # its paths are its minimal sets
-                sets = part.diagram
-                sets = Diagram(sets.tests, sets.level, sets.high, sets.low, sets.root)
-            else:
-                sets = minimal_sets(part.diagram if monotone else _without_mending(part.diagram), cuts=True)
+            sets = _sets_of(part, monotone)
             algebra.budget += _WORK_PER_SET_NODE * sets.size
             values[part.step.node] = sets.fold(zero, algebra.one, functools.partial(_with_member, algebra, tests))
         return values[self._top]
@@ -226,6 +225,22 @@ def _with_member(algebra: Expansion, tests: list[Any], level: int, left: Any, ta
     return algebra.plus_product(left, taken, tests[level])
 
 
+def _sets_of(part: _Part, monotone: bool) -> Diagram:
+    """The minimal sets of departures, in a diagram whose ``high`` edge puts an input in the set.
+
+    A large part that is not monotone gives the departures on each of its paths instead. Those include the minimal
+    sets, and no others of the lowest order, so their sum is still an upper bound with the same leading term.
+    """
+    diagram = part.diagram
+    if not is_conjunction(part.step):  # whose paths are its minimal sets
+        if monotone:
+            return minimal_sets(diagram, cuts=True)
+        if diagram.size <= _MOST_CLOSED:
+            with contextlib.suppress(TooLargeError):
+                return minimal_sets(_without_mending(diagram), cuts=True)
+    return Diagram(diagram.tests, diagram.level, diagram.high, diagram.low, diagram.root).reachable()
+
+
 def _without_mending(diagram: Diagram) -> Diagram:
     """True where the diagram is, or would be with fewer departures. It is monotone, and has the same minimal sets."""
 
@@ -235,4 +250,4 @@ def _without_mending(diagram: Diagram) -> Diagram:
 
         return export(diagram.fold(manager.false(), manager.true(), combine), diagram.tests)
 
-    return in_growing_manager(len(diagram.tests), close, DEFAULT_NODE_LIMIT)
+    return in_growing_manager(len(diagram.tests), close, _MOST_CLOSING)

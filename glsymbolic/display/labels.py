@@ -80,7 +80,7 @@ def broken(latex: str, width: int) -> list[str]:
     breaks: list[tuple[int, float, int]] = []  # (cost, signs so far, position); the best is before an operator
     for match in _TOKEN.finditer(latex):
         token = match[0]
-        groups += (token in ("{", r"\left")) - (token in ("}", r"\right"))
+        groups += (token in ("{", r"\left", r"\begin")) - (token in ("}", r"\right", r"\end"))
         brackets += (token == "(") - (token == ")")
         if token == " " and not groups and not latex.endswith(_OPERATORS, 0, match.start()):
             breaks.append((2 * brackets + (not latex.startswith(_OPERATORS, match.end())), signs, match.start()))

@@ -12,7 +12,6 @@ import sympy as sp
 from oracle import cases, enumerated, states, weight
 
 import glsymbolic as gl
-from glsymbolic.analysis.formulas.approximation import approximation
 
 q, lam, mu, t, T, beta = sp.symbols("q lambda mu t T beta", positive=True)
 Q = sp.symbols("q1:7")
@@ -45,14 +44,14 @@ def test_series_and_bounds_are_their_definitions_on_any_condition():
         least = min((len(failures(state)) for state in true), default=0)
         minimal = [a for a in map(failures, true) if not any(b < a for b in map(failures, true))]
 
-        near = approximation(condition, **data, failed=failed, working=working)
+        near = gl.approximation(condition, **data, failed=failed, working=working)
         assert (near.order, near.formula.xreplace(point)) == (least, sum(series[: least + 1]))
         lower, upper = near.lower.xreplace(point), near.upper.xreplace(point)
         assert lower == sum(weight(state, chances) for state in true if len(failures(state)) == least)
         assert upper == sum(math.prod(chances[rare[at]] for at in members) for members in minimal)
         assert lower <= sum(series) <= upper
         order = rng.randint(0, 6)
-        further = approximation(condition, **data, failed=failed, working=working, order=order)
+        further = gl.approximation(condition, **data, failed=failed, working=working, order=order)
         assert (further.order, further.formula.xreplace(point)) == (order, sum(series[: order + 1]))
 
 
@@ -109,8 +108,8 @@ def test_every_law_gives_the_true_series_and_bounds_that_hold(of):
         condition, holds = (~condition, lambda s, holds=holds: not holds(s)) if holds((1,) * 4) else (condition, holds)
         laws = rng.sample(LAWS[:-1] if of is gl.frequency else LAWS, 4)
         data = {"law": {name: law for name, (law, _, _) in zip(NAMES, laws, strict=False)}, "t": 1}
-        near, true = approximation(condition, **data, of=of), oracles(holds, laws)[of]
-        further = approximation(condition, **data, of=of, order=near.order + 1)
+        near, true = gl.approximation(condition, **data, of=of), oracles(holds, laws)[of]
+        further = gl.approximation(condition, **data, of=of, order=near.order + 1)
         with mpmath.workdps(60):
             e = mpmath.mpf(10) ** -10
             first, second = (true(x) / x**near.order for x in (e, 2 * e))
@@ -130,28 +129,28 @@ def test_every_law_gives_the_true_series_and_bounds_that_hold(of):
 
 
 def test_the_textbook_results():
-    near = approximation(gl.mle_model(3, 40).fails, rate=lam, t=t)
+    near = gl.approximation(gl.mle_model(3, 40).fails, rate=lam, t=t)
     assert (near.formula, near.order) == (91390 * lam**4 * t**4, 4)
     tested, group = gl.ProofTested(lam, T), gl.CommonCause(["a", "b"], beta=beta)
-    assert approximation("~a ~b", law=tested, t=T, of=gl.average).formula == (lam * T) ** 2 / 3
+    assert gl.approximation("~a ~b", law=tested, t=T, of=gl.average).formula == (lam * T) ** 2 / 3
     staggered = {"a": tested, "b": gl.ProofTested(lam, T, T / 2)}
-    assert approximation("~a ~b", law=staggered, t=sp.oo, of=gl.average).formula == 5 * (lam * T) ** 2 / 24
-    shared = approximation("~a ~b", law=tested, t=T, common=[group], of=gl.average, order=2).formula
+    assert gl.approximation("~a ~b", law=staggered, t=sp.oo, of=gl.average).formula == 5 * (lam * T) ** 2 / 24
+    shared = gl.approximation("~a ~b", law=tested, t=T, common=[group], of=gl.average, order=2).formula
     assert sp.expand(shared - beta * lam * T / 2 - (beta**2 - 4 * beta + 2) * (lam * T) ** 2 / 6) == 0
-    assert approximation(TMR, law=gl.Repairable(lam, mu), t=sp.oo, of=gl.frequency).formula == 6 * lam**2 / mu
+    assert gl.approximation(TMR, law=gl.Repairable(lam, mu), t=sp.oo, of=gl.frequency).formula == 6 * lam**2 / mu
 
 
 def test_a_failure_in_a_group_is_evidence():
     group = gl.CommonCause(NAMES[:3], beta=beta)
     own, e = (1 - beta) * q, sp.Symbol("e")
     exact = (beta * q + (1 - beta * q) * own * (1 - (1 - own) ** 2)) / (1 - (1 - beta * q) * (1 - own))
-    near = approximation(TMR, q=q, common=[group], failed=["x1"], order=2)
+    near = gl.approximation(TMR, q=q, common=[group], failed=["x1"], order=2)
     for point in ({q: sp.Rational(i, 10), beta: sp.Rational(j, 10)} for i, j in [(1, 1), (9, 2), (3, 9)]):
         series = sp.cancel(exact.subs(q, e * q).subs(point))
         assert near.formula.subs(point) == sum(series.diff(e, k).subs(e, 0) / math.factorial(k) for k in range(3))
         assert near.lower.subs(point) <= exact.subs(point) <= near.upper.subs(point)
     data = {"rate": 1e-7, "t": 1, "common": [gl.CommonCause(NAMES[:3], beta=0.1)], "failed": ["x1"]}
-    flow, mean = (approximation(TMR, **data, of=of) for of in (gl.frequency, gl.average))
+    flow, mean = (gl.approximation(TMR, **data, of=of) for of in (gl.frequency, gl.average))
     assert flow.lower <= gl.frequency(TMR, **data) <= flow.upper
     assert (flow.formula, mean.formula) == pytest.approx((0.9 * 1.9e-7, 0.1), rel=1e-9, abs=0)
     with pytest.raises(gl.InputError, match="no bound on the average"):
@@ -159,36 +158,36 @@ def test_a_failure_in_a_group_is_evidence():
 
 
 def test_floats_give_floats_whose_bounds_hold():
-    near = approximation(gl.mle_model(3, 40).fails, q=0.01)
+    near = gl.approximation(gl.mle_model(3, 40).fails, q=0.01)
     assert (near.formula, near.upper) == (9.139e-4, 9.139e-4)
     assert near.lower == pytest.approx(9.139e-4 * 0.99**36, rel=1e-14, abs=0)
     rates = {f"x{i}": i * 1e-6 for i in range(1, 61)}
-    near, odds = approximation("atleast(2, ~x1..x60)", rate=rates, t=10), np.expm1([10 * x for x in rates.values()])
+    near, odds = gl.approximation("atleast(2, ~x1..x60)", rate=rates, t=10), np.expm1([10 * x for x in rates.values()])
     assert near.lower == pytest.approx((odds.sum() ** 2 - (odds**2).sum()) / 2 / (1 + odds).prod(), rel=1e-12, abs=0)
     for rng, condition, holds in cases(10):
         given = {name: rng.choice([0.0, 0.3, 0.01, 1.0, 0.999]) for name in NAMES}
-        near = approximation(condition, q=given)
+        near = gl.approximation(condition, q=given)
         true = enumerated(holds, {name: Fraction(str(x)) for name, x in given.items()})
         assert Fraction(str(near.lower)) <= true <= Fraction(str(near.upper))
 
 
 def test_a_large_system_needs_no_full_formula():
     types = {f"x{i + 1}": Q[i % 5] for i in range(1000)}
-    near = approximation("atleast(4, ~x1..x1000)", q=types)
+    near = gl.approximation("atleast(4, ~x1..x1000)", q=types)
     assert near.formula.xreplace(dict.fromkeys(Q, q)) == math.comb(1000, 4) * q**4
-    assert approximation("consecutive(3, ~x1..x500)", q=q, order=4).formula == 498 * q**3 - 497 * q**4
+    assert gl.approximation("consecutive(3, ~x1..x500)", q=q, order=4).formula == 498 * q**3 - 497 * q**4
     # A part with 10^7 terms of a higher order is never expanded.
-    assert approximation("~bus | atleast(5, ~x1..x70)").formula == 1 - sp.Symbol("p_bus")
+    assert gl.approximation("~bus | atleast(5, ~x1..x70)").formula == 1 - sp.Symbol("p_bus")
 
 
 def test_a_long_lower_bound_keeps_its_common_factor_outside():
     symbols = {f"x{i}": sp.Symbol(f"q{i}") for i in range(1, 81)}
-    lower = approximation("atleast(1, ~x1..x80)", q=symbols).lower
+    lower = gl.approximation("atleast(1, ~x1..x80)", q=symbols).lower
     assert lower == sp.Mul(sum(symbols.values()), *(1 - x for x in symbols.values()))
 
 
 def test_it_shows_itself_with_its_bounds():
-    near = approximation(TMR, q=q)
+    near = gl.approximation(TMR, q=q)
     for latex in (near.latex(), near._repr_latex_()):
         assert all(row in latex for row in (r"P &\approx 3 q^{2}", r"P &\ge 3 q^{2} (1 - q)", r"P &\le 3 q^{2}"))
     assert str(near) == repr(near)
@@ -208,4 +207,13 @@ def test_it_shows_itself_with_its_bounds():
 )
 def test_bad_input_is_refused(fails, options, error, message):
     with pytest.raises(error, match=message):
-        approximation(fails, **options)
+        gl.approximation(fails, **options)
+
+
+def test_a_part_too_large_to_make_monotone_still_has_an_upper_bound_with_the_leading_term(monkeypatch):
+    monkeypatch.setattr("glsymbolic.diagram.series._MOST_CLOSED", 0)
+    for _, condition, holds in cases(25):
+        near = gl.approximation(condition, q=q)
+        assert near.upper.coeff(q, near.order) * q**near.order == near.formula
+        for value in (sp.Rational(1, 50), sp.Rational(9, 10)):
+            assert enumerated(holds, dict.fromkeys(NAMES, value)) <= near.upper.subs(q, value)

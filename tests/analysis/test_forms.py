@@ -10,7 +10,6 @@ import sympy as sp
 from oracle import cases, enumerated, states
 
 import glsymbolic as gl
-from glsymbolic.analysis.formulas.layers import survival_signature
 
 q, lam, t = sp.symbols("q lambda t", positive=True)
 Q = sp.symbols("q1:7")
@@ -100,7 +99,7 @@ def test_the_survival_signature_is_the_share_of_working_states():
         for state in states(6):
             outcomes.setdefault(tuple(sum(state[i] for i in kind) for kind in types), []).append(not holds(state))
         expected = {key: Fraction(sum(works), len(works)) for key, works in outcomes.items()}
-        assert survival_signature(condition, [[NAMES[i] for i in kind] for kind in types]) == expected
+        assert gl.survival_signature(condition, [[NAMES[i] for i in kind] for kind in types]) == expected
 
 
 @pytest.mark.parametrize(
@@ -116,4 +115,4 @@ def test_the_survival_signature_is_the_share_of_working_states():
 )
 def test_bad_types_are_refused(types, error, message):
     with pytest.raises(error, match=message):
-        survival_signature("~a & ~b", types)
+        gl.survival_signature("~a & ~b", types)

@@ -43,5 +43,5 @@ def latex(formula: Any, *, width: int | None = PAGE_WIDTH) -> str:
     else:
         number = real(formula, "formula")
         line = number_label(number, 15).latex if isinstance(number, float) else formula_latex(number)
-    lines = line if width is None or r"\begin" in line else continued(line, width)
+    lines = line if width is None else continued(line, width)
     return line if lines == line else f"\\begin{{aligned}}\n&{lines}\n\\end{{aligned}}"
