@@ -16,8 +16,9 @@ from typing import NamedTuple
 from glsymbolic.diagram.decomposition import Elimination, eliminated, joined
 from glsymbolic.diagram.manager import stop_if_interrupted
 
-# Work is counted in multiplications, of which a core does about five in a nanosecond.
-_PER_ENTRY, _PER_MOVE = 8, 5000
+# Work is counted in multiplications, of which a core does about ten in a nanosecond.
+_PER_ENTRY, _PER_MOVE = 32, 10_000
+_PER_ENTRY_AT_FIRST = 8  # the search gets further if it begins by making light of large tables
 _SWEEPS = 200
 _MOST_GAIN = 8  # how many times less work a longer search can be hoped to find
 _ENTRIES = [2 ** (bits / 2) for bits in range(2000)]
@@ -43,15 +44,15 @@ def pairing(
     if removed is None:
         return None
     tree = _Tree(scopes, sizes, result, removed)
-    tree.anneal(_SWEEPS, 3, 12)
+    tree.anneal(_SWEEPS, 3, 12, _PER_ENTRY_AT_FIRST)
     if tree.work > _MOST_GAIN * most_work:
         return None
-    sweeps = min(int(tree.work / 8 / (_PER_MOVE * len(scopes))), 5 * _SWEEPS)
+    sweeps = min(int(tree.work / 8 / (_PER_MOVE * len(scopes))), 3 * _SWEEPS)
     if sweeps > _SWEEPS:
-        tree.anneal(sweeps, 3, 12)
+        tree.anneal(sweeps, 3, 12, _PER_ENTRY_AT_FIRST)
     while tree.largest > most_entries and tree.work <= 2 * most_work:
         tree.fix_an_axis()
-        tree.anneal(_SWEEPS // 4, 6, 20)
+        tree.anneal(_SWEEPS // 4, 6, 20, _PER_ENTRY)
     return tree.finished() if tree.work <= most_work else None
 
 
@@ -98,16 +99,16 @@ class _Tree:
     def work(self) -> float:
         return math.prod(self.sizes[axis] for axis in self.fixed) * sum(self._costs())
 
-    def _costs(self) -> list[float]:
+    def _costs(self, per_entry: int = _PER_ENTRY) -> list[float]:
         masks = self.masks
         return [
-            _ENTRIES[(masks[p[0]] | masks[p[1]]).bit_count()] + _PER_ENTRY * _ENTRIES[mask.bit_count()] if p else 0
+            _ENTRIES[(masks[p[0]] | masks[p[1]]).bit_count()] + per_entry * _ENTRIES[mask.bit_count()] if p else 0
             for p, mask in zip(self.parts, masks, strict=True)
         ]
 
-    def anneal(self, sweeps: int, first: float, last: float) -> None:
+    def anneal(self, sweeps: int, first: float, last: float, per_entry: int) -> None:
         """Try (ac)b in place of each (ab)c. A worse one is taken at times, less often as the power rises."""
-        masks, parts, costs, draw, entries = self.masks, self.parts, self._costs(), self.random, _ENTRIES
+        masks, parts, costs, draw, entries = self.masks, self.parts, self._costs(per_entry), self.random, _ENTRIES
         for sweep in range(sweeps):
             stop_if_interrupted()
             power = first + (last - first) * sweep / sweeps
@@ -120,8 +121,8 @@ class _Tree:
                 turn = draw() < 0.5
                 b, touched = inner[turn], masks[inner[not turn]] | masks[c]
                 mask = touched & (masks[b] | masks[top])
-                below = entries[touched.bit_count()] + _PER_ENTRY * entries[mask.bit_count()]
-                above = entries[(mask | masks[b]).bit_count()] + _PER_ENTRY * entries[masks[top].bit_count()]
+                below = entries[touched.bit_count()] + per_entry * entries[mask.bit_count()]
+                above = entries[(mask | masks[b]).bit_count()] + per_entry * entries[masks[top].bit_count()]
                 gain = (costs[middle] + costs[top]) / (below + above)
                 if gain >= 1 or draw() < gain**power:
                     inner[turn], outer[not side] = c, b

@@ -14,6 +14,7 @@ from glsymbolic.diagram.arrays import DEFAULT_NODE_LIMIT, Diagram, Indices
 from glsymbolic.diagram.construction import Construction
 from glsymbolic.diagram.direct import gate_diagram
 from glsymbolic.diagram.manager import export
+from glsymbolic.diagram.memory import affordable
 from glsymbolic.diagram.modules import Module
 from glsymbolic.diagram.preparation import prepared
 from glsymbolic.diagram.race import MEDIUM, build, build_in_order
@@ -26,7 +27,7 @@ from glsymbolic.logic.circuit import Circuit, Gate, Op
 # Counting takes no memory for its nodes and a few nanoseconds for each, so the default limit is far higher for it.
 _COUNTING_LIMIT = 3_000_000_000
 # The multiplications that tables may take for each node of the limit, and how many are as quick as a medium diagram.
-_WORK_PER_NODE, _QUICK_WORK = 10_000, 5e9
+_WORK_PER_NODE, _QUICK_WORK = 20_000, 1e10
 _SHORT = 32
 
 
@@ -177,7 +178,9 @@ def _as_written(circuit: Circuit, limit: Limit) -> Outcome:
 
     @cache
     def tables(work: float) -> Tables | None:
-        return tables_of(circuit, limit.nodes, min(work, _WORK_PER_NODE * limit.nodes)) if limit.tables else None
+        if not limit.tables or (entries := affordable(limit.nodes)) < MEDIUM:
+            return None
+        return tables_of(circuit, entries, min(work, _WORK_PER_NODE * limit.nodes))
 
     offers: list[Tables | None] = [None]
 

@@ -9,8 +9,9 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections import Counter
-from collections.abc import Iterator, Mapping
+import weakref
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ from glsymbolic.errors import TooLargeError
 from glsymbolic.logic.circuit import Circuit, Gate
 
 _MOST_OPERANDS = 10_000
+_LARGE = 1 << 14  # entries
 _MOST_STATES = 32  # of one gate, part of the way through its inputs
 
 
@@ -53,25 +55,25 @@ class Tables:
                 values = values * weights[axis].reshape(-1, *[1] * (len(axes) - axes.index(axis) - 1))
             unweighted.difference_update(axes)
             tables[number] = Table(axes, values)
-        fixed, steady = self.order.fixed, {}
+        fixed, steady, store = self.order.fixed, {}, _Store()
         for number in list(tables):
             if set(fixed).isdisjoint(tables[number].axes):
                 steady[number] = tables.pop(number)
-        self._multiply(steady)
+        self._multiply(steady, store)
         total = np.zeros(2, dtype=true.dtype)
         for choice in itertools.product(*(range(self.sizes[axis]) for axis in fixed)):
             given = dict(zip(fixed, choice, strict=True))
             current = steady | {number: _at(table, given) for number, table in tables.items()}
-            self._multiply(current)
+            self._multiply(current, store)
             (last,) = current.values()
             total += last.values
         return total if self.root & 1 else total[::-1]
 
-    def _multiply(self, tables: dict[int, Table]) -> None:
+    def _multiply(self, tables: dict[int, Table], store: _Store) -> None:
         """Replace each pair by its product, where both are at hand."""
         for number, ((a, b), kept) in enumerate(zip(self.order.pairs, self.order.kept, strict=True), len(self.gates)):
             if a in tables and b in tables:
-                tables[number] = _product([tables.pop(a), tables.pop(b)], kept)
+                tables[number] = _product([tables.pop(a), tables.pop(b)], kept, store)
 
 
 def tables_of(circuit: Circuit, most_entries: int, most_work: float) -> Tables | None:
@@ -111,7 +113,7 @@ def _at(table: Table, given: Mapping[int, int]) -> Table:
     return Table(tuple(axis for axis in table.axes if axis not in given), np.asarray(table.values[where]))
 
 
-def _product(pair: list[Table], kept: list[int]) -> Table:
+def _product(pair: list[Table], kept: list[int], store: _Store) -> Table:
     """By one product of stacked matrices. The list is emptied, so that a table is freed once it has been copied."""
     pair.sort(key=lambda table: table.values.size)
     shared = [axis for axis in pair[1].axes if axis in pair[0].axes]
@@ -127,9 +129,32 @@ def _product(pair: list[Table], kept: list[int]) -> Table:
         own = [at for at in range(len(axes)) if at not in wanted]
         values = values.transpose(own + wanted)
         values = values.sum(tuple(range(len(own))), values.dtype) if own else values
+        if not values.flags.c_contiguous:
+            np.copyto(copy := store.empty(values.shape, values.dtype), values)
+            values = copy
         return values.reshape([math.prod(sizes[axis] for axis in group) for group in groups])
 
     right = arranged(stacked, summed, columns)
     left = arranged(stacked, rows, summed)
     axes = (*stacked, *rows, *columns)
-    return Table(axes, (left @ right if summed else left * right).reshape([sizes[axis] for axis in axes]))
+    values = store.empty((*left.shape[:2], right.shape[2]), left.dtype)
+    (np.matmul if summed else np.multiply)(left, right, out=values)
+    return Table(axes, values.reshape([sizes[axis] for axis in axes]))
+
+
+class _Store:
+    """Memory that is used again once its array is gone. Fresh memory takes the system as long as the arithmetic."""
+
+    def __init__(self) -> None:
+        self._free: dict[int, list[NDArray[np.uint8]]] = defaultdict(list)
+
+    def empty(self, shape: Sequence[int], dtype: np.dtype[Any]) -> NDArray[Any]:
+        entries = math.prod(shape)
+        if entries < _LARGE:
+            return np.empty(shape, dtype)
+        size = dtype.itemsize << (entries - 1).bit_length()
+        block = self._free[size].pop() if self._free[size] else np.empty(size, np.uint8)
+        # Made from a buffer, this array is the base of all its views, and so outlives them.
+        array = np.frombuffer(block.data, dtype, entries)
+        weakref.finalize(array, self._free[size].append, block)
+        return array.reshape(shape)

@@ -37,6 +37,7 @@ def tangle(rng, n, gates):
 @pytest.mark.parametrize("most_entries", [1 << 20, 40])
 def test_tables_equal_enumeration(monkeypatch, most_entries):
     monkeypatch.setattr(pairing, "_SWEEPS", 8)
+    monkeypatch.setattr("glsymbolic.diagram.tables._LARGE", 8)
     rng, in_parts = random.Random(most_entries), 0
     for _ in range(25):
         circuit = tangle(rng, 5, 6)
