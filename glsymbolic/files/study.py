@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from glsymbolic.analysis.curve import times_to_draw
+from glsymbolic.analysis.curve import _with_tests, times_to_draw
 from glsymbolic.analysis.estimation.estimate import assess
 from glsymbolic.analysis.probability import probability
+from glsymbolic.analysis.problem import problem
 from glsymbolic.analysis.uncertainty.propagation import DEFAULT_SAMPLES, Draws, propagated
 from glsymbolic.analysis.uncertainty.result import Uncertainty
 from glsymbolic.components.data import as_law, checked_time
@@ -149,6 +150,8 @@ class Study:
         states = known_states(failed, working, self.components)
         down, up = ([name for name, works in states.items() if works == wanted] for wanted in (False, True))
         times = times_to_draw(self.time, "time")
+        if "law" in self.data and not np.ndim(self.time):
+            times = _with_tests(times, problem(self.fails, self.at(times)._given(down, up), conditional=True)[1])
         try:
             values = probability(self.fails, node_limit=node_limit, **self.at(times)._given(down, up))
         except TooLargeError as error:

@@ -4,6 +4,7 @@ import pickle
 import mpmath
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from openpsa_text import TIME, A, define, gate, model, needs_scram, one_event, parameter, ref, scram, value, x
 from scipy import stats
 
@@ -104,6 +105,15 @@ def test_a_periodic_test_is_the_librarys_law(read):
     assert value(read(one_event(x("periodic-test", 1e-3, 100, 50, 150)))) == pytest.approx(0.0951626, rel=1e-6)
 
 
+def test_exported_laws_come_back_with_their_time_and_are_drawn_with_their_peaks(tmp_path):
+    laws = {"a": gl.ProofTested(1e-3, 77.0), "b": gl.Weibull(scale=500.0, shape=2.0)}
+    gl.export_openpsa("~a & ~b", tmp_path / "laws.xml", law=laws, t=100)
+    study = gl.load(tmp_path / "laws.xml")
+    assert study.data == {"law": laws, "t": 100}
+    peak = study.at(101).draw(ax=Figure().add_subplot()).lines[0].get_ydata().max()
+    assert peak == pytest.approx(math.expm1(-0.077) * math.expm1(-((77 / 500) ** 2)), rel=1e-12)
+
+
 def down_by_chain(rate, repair, interval, first, time):
     """The states are working, failed unseen, and in repair."""
     with mpmath.workdps(40):
@@ -176,6 +186,8 @@ class TestDraws:
         study = self.pair(read, law, define("parameter", "mission-time", 100))
         assert study.data == {"rate": {"u": 0.25, "v": 0.25}, "t": 100}
         self.assert_mean(study.at(2), math.exp(-2))
+        law = x("periodic-test", self.UNIFORM, 10, 10, parameter("mission-time"))
+        self.assert_mean(self.pair(read, law, define("parameter", "mission-time", 100)).at(12), math.exp(-2))
         for waiting in x("exponential", self.UNIFORM, TIME), x("Weibull", 1, self.UNIFORM, 0, TIME):
             with pytest.raises(gl.InputError, match="time= or --time"):
                 self.pair(read, waiting).uncertainty()

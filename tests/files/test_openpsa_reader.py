@@ -228,8 +228,11 @@ def test_a_time_is_refused_where_it_would_change_nothing_or_too_little(read):
         with pytest.raises(gl.InputError, match="depends on time"):
             read(text, time=5)
     law = define("basic-event", "e", x("exponential", 1e-3, parameter("mission-time")))
-    for text in one_event(entangled, stated), model(gate("top", x("and", A, ref("e"))), law, stated):
-        with pytest.raises(gl.InputError, match='from the parameter "mission-time"'):
+    renamed = one_event(
+        entangled.replace("mission-time", "T"), stated, define("parameter", "T", parameter("mission-time"))
+    )
+    for text in one_event(entangled, stated), renamed, model(gate("top", x("and", A, ref("e"))), law, stated):
+        with pytest.raises(gl.InputError, match=r'from the parameter .*"mission-time"'):
             read(text, time=5)
 
 

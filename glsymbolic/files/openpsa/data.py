@@ -17,8 +17,17 @@ from glsymbolic.files.openpsa.complements import NEAR_ONE
 from glsymbolic.files.openpsa.definitions import Definition, Definitions
 from glsymbolic.files.openpsa.deviates import DEVIATES
 from glsymbolic.files.openpsa.drawing import Drawing
-from glsymbolic.files.openpsa.evaluation import TIME, Group, Output, Probabilities, WithoutTime, evaluated, undefined
-from glsymbolic.files.openpsa.expressions import FLOAT, Program, Term
+from glsymbolic.files.openpsa.evaluation import (
+    TIME,
+    Group,
+    Output,
+    Probabilities,
+    Step,
+    WithoutTime,
+    evaluated,
+    undefined,
+)
+from glsymbolic.files.openpsa.expressions import FLOAT, MISSION_TIME, Program, Term
 from glsymbolic.files.openpsa.groups import CommonCauseGroup, groups_by_member
 from glsymbolic.files.openpsa.operations import library_law
 from glsymbolic.files.study import Study
@@ -78,35 +87,47 @@ class DataReader:
             # The complement of a float of up to 15 decimals is taken in decimal.
             unrounded = [step for step, value in program.exact.items() if Decimal(f"{float(value):.15f}") == value]
             at = Probabilities(steps, outputs, common, frozenset(program.timed), frozenset(unrounded), fails)
-            study, drawing = _with_data(study, at, program), Drawing(steps, outputs, common, "q")
+            study = _with_data(study, at, program)
+            if "t" in study.data:  # the file's own time, which .at() may replace
+                stated = program.results[self._parameters.public[MISSION_TIME]][0]
+                steps = (*steps[:stated], Step("abs", (TIME,)), *steps[stated + 1 :])
+            drawing = Drawing(steps, outputs, common, "q")
         return replace(study, _drawing=drawing) if self._has_deviates else study
 
 
 def _with_data(study: Study, at: Probabilities, program: Program) -> Study:
     untimed = at(None)
-    if not at.needing_time:
-        return replace(study, data=untimed, _fixed_times=tuple(sorted(program.clocks)))
-    if laws := _laws(at, untimed["q"]):
-        return replace(study, data={"law": laws})
-    return replace(study, data={"q": WithoutTime(at.needing_time)}, _data_at=at)
+    if laws := _laws(at, program, untimed["q"]):
+        return replace(study, data=laws)
+    if at.needing_time:
+        return replace(study, data={"q": WithoutTime(at.needing_time)}, _data_at=at)
+    return replace(study, data=untimed, _fixed_times=tuple(sorted(program.clocks)))
 
 
-def _laws(at: Probabilities, untimed: dict[str, float]) -> dict[str, Law] | None:
-    """The library's laws for a tree with periodic tests, whose average needs to know when they come."""
-    if at.groups or not any(at.steps[step].operation == "periodic-test" for step, _ in at.events.values()):
+def _laws(at: Probabilities, program: Program, untimed: dict[str, float]) -> dict[str, Any] | None:
+    """The data as the library's laws, for a tree with periodic tests, whose average needs to know when they come."""
+    steps = {name: at.steps[position] for name, (position, _) in at.events.items()}
+    tests = [step for step in steps.values() if step.operation == "periodic-test"]
+    if at.groups or not tests:
         return None  # a group splits a probability here, and would split the rate of a law
+    time = tests[0].operands[-1]
+    timed = {name for name, step in steps.items() if step.operands[-1:] == (time,)}
+    if time not in (TIME, program.stated_time(len(timed))) or not timed.issuperset(at.needing_time):
+        return None
     values = evaluated(at.steps, np.asarray(0.0))
-    laws: dict[str, Law] = {}
-    for name, (position, _) in at.events.items():
-        operation, operands, *_ = at.steps[position]
-        if name in untimed:
+    laws: dict[str, Law | None] = {}
+    for name, (operation, operands, *_) in steps.items():
+        if name not in timed:
             laws[name] = Fixed(q=untimed[name])
-        elif operands[-1:] == (TIME,) and at.timed.isdisjoint(operands[:-1]):
-            if np.isnan(values[position]):
-                raise undefined(at.steps, position, values, 0)
-            if law := library_law(operation, [float(values[operand]) for operand in operands[:-1]]):
-                laws[name] = law
-    return laws if len(laws) == len(at.events) else None
+        elif not at.timed.isdisjoint(operands[:-1]):
+            return None
+        elif np.isnan(values[at.events[name].step]):
+            raise undefined(at.steps, at.events[name].step, values, 0)
+        else:
+            laws[name] = library_law(operation, [float(values[operand]) for operand in operands[:-1]])
+    if not all(laws.values()):
+        return None
+    return {"law": laws} if time == TIME else {"law": laws, "t": float(values[time])}
 
 
 def _compiled(group: CommonCauseGroup, program: Program) -> Group:

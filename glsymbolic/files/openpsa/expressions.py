@@ -70,7 +70,7 @@ class Program:
         self.clocks: set[str] = set()  # the parameters that stand for a time
         # The step and the unit of each definition.
         self.results: dict[Definition, tuple[int, str]] = {}
-        self.references: Counter[Definition] = Counter()
+        self.references: Counter[int] = Counter()
         self.deviates: dict[tuple[Element, frozenset[Element]], tuple[int, str]] = {}
 
     def probability(self, owner: Definition) -> int:
@@ -135,8 +135,8 @@ class Program:
             return TIME, _agreed(owner, element, "hours")
         if tag == "parameter":
             parameter = self.parameters.resolve(element, owner)
-            self.references[parameter] += 1
             step, unit = self.results[parameter]
+            self.references[step] += owner.kind != "parameter" or element is not owner.body  # not a mere second name
             if parameter.name == MISSION_TIME:
                 self.clocks.add(parameter.name)
             return step, self._unit(owner, element, step, unit)
@@ -210,10 +210,10 @@ class Program:
     def stated_time(self, laws: int) -> int | None:
         """The step of a parameter that is named as the mission time, and that only so many laws read."""
         parameter = self.parameters.public.get(MISSION_TIME)
-        if parameter is None or self.references[parameter] != laws:
+        if parameter not in self.results:
             return None
         step, unit = self.results[parameter]
-        return step if step in self.exact and unit != "years" else None
+        return step if self.references[step] == laws and step in self.exact and unit != "years" else None
 
 
 def _arguments(owner: Definition, element: Element) -> list[Element]:

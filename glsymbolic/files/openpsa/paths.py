@@ -130,7 +130,7 @@ class Walk:
             owner, element = pending.pop()
             match element.tag:
                 case "block":
-                    pending += [(owner, instruction) for instruction in reversed(element)]
+                    pending += [(owner, instruction) for instruction in reversed(contents(element))]
                 case "rule":
                     rule = self._trees.targets[element]
                     pending += [(rule, instruction) for instruction in reversed(contents(rule.element))]
