@@ -48,7 +48,9 @@ def formula_report(
         return _none("a known failure in a common-cause group makes it a quotient, which probability() gives in Python")
     limit = checked_limit(node_limit)
     types = _Types(circuit, data, "p" if given.get("p") is not None and not data.causes else "q")
-    steps = plan_given(circuit, data, limit)
+    steps = plan_given(circuit, data, limit, tables=True)
+    if any(step.tables for step in steps.steps):
+        return _none("the probability was found without a decision diagram, which for this system is slow to build")
     values: dict[str, Any] = dict.fromkeys(_KEYS)
     lines, used = [], set()
     try:
@@ -140,14 +142,14 @@ def _leading_term(steps: Plan, types: _Types, values: dict[str, Any], used: set[
     """Its line. What is found goes into ``values``, and its symbols into ``used``."""
     rare = {at for members in types.members.values() for at in members}
     positions = range(steps.variables)
-    departures = Departures(
-        steps, [1 if at in rare else NEVER for at in positions], [types.certain.get(at, True) for at in positions]
-    )
-    order = departures.order if departures.order < NEVER else 0
+    orders = [1 if at in rare else NEVER for at in positions]
+    working = [types.certain.get(at, True) for at in positions]
     try:
+        departures = Departures(steps, orders, working)
+        order = departures.order if departures.order < NEVER else 0
         value = _value_of(departures, order, types)
     except TooLargeError:
-        values["leading_term_left_out"] = why = f"it takes {several(order, 'failure')}, and is too long to find quickly"
+        values["leading_term_left_out"] = why = "it takes too much algebra to find quickly"
         return f"No leading term: {why}; in Python, try approximation()"
     values |= {"leading_order": order, "leading_value": value}
     try:

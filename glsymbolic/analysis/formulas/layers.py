@@ -93,7 +93,7 @@ def _by_failures(terms: Counts, place: int, size: int, most: int, algebra: Expan
     layers: Counts = {}
     for rest, row in rows.items():
         length = min(size, most - sum(rest)) + 1
-        algebra.spend_call(len(rest) + length * (1 + length // 30))
+        algebra.spend_call(len(rest) + length * (1 + len(row)))
         # By Horner's rule in 1 + z, with the highest power of it, which all terms share, left to the end.
         total, last, step = flint.fmpq_poly(), max(row), flint.fmpq_poly([1, 1])
         for power in range(min(row), last + 1):
