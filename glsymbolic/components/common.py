@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate, takewhile
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +13,7 @@ import sympy
 
 from glsymbolic.components.law import checked, complement, rounded
 from glsymbolic.components.names import Components, list_hint, name_of
-from glsymbolic.errors import InputError, InputTypeError, TooLargeError, counted, listed, several, shown
+from glsymbolic.errors import InputError, InputTypeError, TooLargeError, listed, several, shown
 from glsymbolic.values import Value, ValueLike, by_name, exact, is_array, nearest_float, unit_interval, vanishes
 
 MAX_EVENTS = 10_000
@@ -71,35 +71,41 @@ class CommonCause:
         names = _members(members)
         values = _factors(factors, model, len(names))
         vars(self).update(members=names, name=name, _model=model, _factors=values, _declared=declared)
-        events = sum(math.comb(len(names), size) for size in self._shares if size > 1)
-        if events > MAX_EVENTS:
+        counts = accumulate(math.comb(len(names), size) for size in self._sizes())
+        if any(events > MAX_EVENTS for events in counts):
             raise TooLargeError(
-                f"this group of {len(names):,} has {counted(events)} common events, one for each set of members that "
-                f"can fail together, and the limit is {MAX_EVENTS:,}; use beta=, or factors of 0 for the larger sets"
+                f"this group of {len(names):,} has more than {MAX_EVENTS:,} common events, one for each set of members "
+                "that can fail together, which is the limit; use beta=, or factors of 0 for the larger sets"
             )
 
-    @functools.cached_property
+    def _sizes(self) -> Iterator[int]:
+        """The numbers of members, above 1, that can fail together."""
+        n, factors = len(self.members), self._factors
+        if self._model == "mgl":
+            reached = len(list(takewhile(lambda factor: not _is(0, factor), factors))) + 1
+            return (size for size in range(2, reached + 1) if size == n or not _is(1, factors[size - 1]))
+        return (size for size, f in enumerate(factors, n + 1 - len(factors)) if size > 1 and not _is(0, f))
+
     def _shares(self) -> dict[int, Value]:
-        """By size, the share of a member's total that each set of members gets. Larger sets with none are left out."""
+        """For 1 and each of those sizes, the share of a member's total that each set of that size gets."""
         n, arrays = len(self.members), any(isinstance(factor, np.ndarray) for factor in self._factors)
-        factors = [rounded(factor) if arrays else exact(factor) for factor in self._factors]
+        factors: list[Any] = [rounded(factor) if arrays else exact(factor) for factor in self._factors]
         rest: Any = complement if arrays else lambda factor: 1 - factor
-        if self._model == "beta":
-            shares = {1: rest(factors[0]), n: factors[0]}
-        elif self._model == "mgl":
-            shares, reached = {}, rest(0 * factors[0])
-            for size, further in enumerate([*factors, 0 * factors[0]], 1):
-                shares[size], reached = reached * rest(further), reached * further
-        elif self._model == "alpha":
-            total = sum(size * factor for size, factor in enumerate(factors, 1))
-            shares = {size: size * factor / total for size, factor in enumerate(factors, 1)}
-        else:
-            shares = dict(enumerate(factors, 1))
-        return {
-            size: share if self._model in ("beta", "phi") else share / math.comb(n - 1, size - 1)
-            for size, share in shares.items()
-            if size == 1 or (np.any(share) if arrays else not vanishes(share))
-        }
+        total = sum(size * factor for size, factor in enumerate(factors, 1)) if self._model == "alpha" else None
+
+        def share(size: int) -> Value:
+            match self._model:
+                case "beta":
+                    return rest(factors[0]) if size == 1 else factors[0]
+                case "phi":
+                    return factors[size - 1]
+                case "alpha":
+                    of_size = size * factors[size - 1] / total
+                case _:
+                    of_size = math.prod(factors[: size - 1]) * (rest(factors[size - 1]) if size < n else 1)
+            return of_size / math.comb(n - 1, size - 1)
+
+        return {size: share(size) for size in (1, *self._sizes())}
 
     def _event_name(self, members: Sequence[str]) -> str:
         whole = len(members) == len(self.members) > 5
@@ -122,6 +128,10 @@ class CommonCause:
         factors = self._factors[0] if self._model == "beta" else list(self._factors)
         name = "" if self.name is None else f", name={self.name!r}"
         return f"CommonCause([{listed(map(repr, self.members))}], {self._model}={factors}{name})"
+
+
+def _is(number: int, factor: Value) -> bool:
+    return bool(np.all(factor == number)) if isinstance(factor, np.ndarray) else vanishes(factor - number)
 
 
 def _members(members: Any) -> tuple[str, ...]:

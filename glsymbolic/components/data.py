@@ -370,6 +370,12 @@ def names_in(data: Mapping[str, Any]) -> list[str]:
     return names
 
 
+def _is_plain_chance(value: Any) -> bool:
+    if type(value) is np.ndarray and value.dtype == np.float64 and value.ndim and value.size:
+        return bool(value.min() > 0 and value.max() <= 1)
+    return type(value) is float and 0 < value <= 1
+
+
 def checked_table(given: list[tuple[Any, Any]], keyword: str) -> dict[str, Any]:
     table: dict[str, Any] = dict(given)
     short = keyword != "law"
@@ -381,6 +387,6 @@ def checked_table(given: list[tuple[Any, Any]], keyword: str) -> dict[str, Any]:
         if name in table:
             raise InputError(f"{keyword} gives {shown(name)} twice")
         # The usual cases are spared the cost of wording a message.
-        usual = type(value) is float and 0 < value <= 1 if short else isinstance(value, Law)
+        usual = _is_plain_chance(value) if short else isinstance(value, Law)
         table[name] = value if usual else _checked(value, keyword, f"{keyword}[{shown(name)}]")
     return table

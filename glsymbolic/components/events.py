@@ -46,7 +46,7 @@ def resolve_events(names: Sequence[str], data: Mapping[str, Any], parts: Contain
         if not inside:
             continue
         law = given.laws[position[inside[0]]]
-        split = {size: law._scaled(share) for size, share in group._shares.items()}
+        split = {size: law._scaled(share) for size, share in group._shares().items()}
         # What holds a working member has not occurred, and what holds none that matters makes no difference.
         holding: dict[str, list[int]] = {m: [] for m in [*inside, *(m for m in states if states[m] is False)]}
         for size in sorted(split.keys() - {1}):

@@ -186,4 +186,6 @@ def mean_times(*rates: Value) -> list[float]:
 
 def complement(chance: Value) -> Floats:
     """1 − chance. 0.999999999 was typed as a decimal, so this is 1e-9, whatever the nearest binary fraction is."""
+    if isinstance(chance, np.ndarray) and chance.size > 100 and chance.max() <= 0.5:
+        return 1 - chance  # nothing cancels, and rounding a long curve is dear
     return np.where(np.round(chance, 15) == chance, np.round(1 - chance, 15), 1 - chance)

@@ -50,6 +50,11 @@ class Lifetime(Law):
             raise InputError(f"the {given} of Lifetime holds another symbol called {shown(t)}, with other assumptions")
         has_floats = formula.has(sympy.Float)
         vars(self).update(_given=given, _formula=exact(formula).xreplace({t: _AGE}), _has_floats=has_floats)
+        if hazard is None and (new := self._formula.subs(_AGE, 0)).is_Rational and not 0 < new <= 1:
+            raise InputError(
+                f"the reliability of Lifetime is the chance of still working, so it must start above 0 and at most at "
+                f"1, got {new} at t = 0"
+            )
 
     @property
     def _form(self) -> tuple[Any, ...]:
@@ -72,7 +77,7 @@ class Lifetime(Law):
 
     def _exact(self, t: sympy.Expr) -> ExactPair:
         p = self._at(self._reliability, t)
-        if p.is_number and self._formula.free_symbols <= {_AGE}:
+        if p.is_number and self._formula.free_symbols <= {_AGE}:  # the checks need numbers
             self._floats(np.array([math.inf if t is sympy.oo else nearest_float(t) if t.is_number else 0.0]))
         return p, 1 - p
 
@@ -84,7 +89,7 @@ class Lifetime(Law):
         if value.has(sympy.nan, sympy.zoo):
             plain, back = _as_positive(formula)
             try:
-                value = sympy.limit(plain, _AGE, t).xreplace(back)
+                value = sympy.limit(_last_pieces(plain) if t is sympy.oo else plain, _AGE, t).xreplace(back)
             except (NotImplementedError, ValueError, TypeError):
                 value = sympy.nan
             if value.has(sympy.nan, sympy.zoo, sympy.Limit, sympy.AccumBounds):
@@ -159,6 +164,13 @@ def _as_positive(formula: sympy.Expr) -> tuple[sympy.Expr, dict[sympy.Symbol, sy
     return formula.xreplace(positive), {dummy: x for x, dummy in positive.items()}
 
 
+def _last_pieces(formula: sympy.Expr) -> sympy.Expr:
+    """What a formula in pieces is after its last corner."""
+    for kind in (sympy.Min, sympy.Max, sympy.Heaviside):
+        formula = formula.rewrite(kind, sympy.Piecewise)
+    return formula.xreplace({test: test.subs(_AGE, sympy.oo) for test in formula.atoms(sympy.Rel)})
+
+
 @functools.lru_cache(maxsize=256)
 def _integral(hazard: sympy.Expr) -> sympy.Expr:
     """The integral from 0 to the age, which is left as an Integral where sympy knows no formula."""
@@ -167,12 +179,20 @@ def _integral(hazard: sympy.Expr) -> sympy.Expr:
     found = sympy.integrate(plain, (age, 0, _AGE), heurisch=False)
     if found.has(sympy.oo, sympy.zoo, sympy.nan):
         raise InputError(f"the hazard of Lifetime must have a finite integral from 0, got {shown(hazard)}")
-    return found.xreplace(back)
+    # These functions come with branches, across which sympy's formula may not hold.
+    branched = found.has(sympy.I, sympy.exp_polar, sympy.hyper, sympy.meijerg, sympy.tan)
+    return (sympy.Integral(plain, (age, 0, _AGE)) if branched else found).xreplace(back)
 
 
 @functools.lru_cache(maxsize=256)
 def _compiled(formula: sympy.Expr) -> Callable[[Any], Any]:
-    return sympy.lambdify(_AGE, formula, "mpmath")
+    def exp(x: Any) -> Any:
+        # mpmath would spell out the exponent of exp(exp(1e15)).
+        return mpmath.exp(x) if mpmath.mag(x) < 2000 else mpmath.inf if x > 0 else mpmath.mpf(0)
+
+    powers = [power for power in formula.atoms(sympy.Pow) if power.exp.has(_AGE)]
+    plain = formula.xreplace({x: sympy.exp(x.exp * sympy.log(x.base), evaluate=False) for x in powers})
+    return sympy.lambdify(_AGE, plain, [{"exp": exp}, "mpmath"])
 
 
 @functools.lru_cache(maxsize=256)
@@ -205,9 +225,14 @@ def _settled(function: Callable[[Any], Any], time: float) -> float:
                 value = mpmath.mpmathify(function(mpmath.mpf(repr(time))))
             except (ZeroDivisionError, TypeError, ValueError):
                 return math.nan
-        if value and abs(value - previous) <= 1e-17 * abs(value):
+            except NameError as error:
+                raise InputError(f"the formula of a Lifetime cannot be worked out in numbers: {error}") from None
+        if value and (value == previous or abs(value - previous) <= 1e-17 * abs(value)):
             break
         previous = value
+    else:
+        if abs(value) > mpmath.mpf("1e-330"):
+            raise InputError(f"the formula of a Lifetime does not settle to a value at the time {time:g}")
     return float(value.real) + 0.0 if abs(value.imag) <= 1e-17 * abs(value) else math.nan
 
 

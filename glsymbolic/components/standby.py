@@ -77,9 +77,9 @@ class Standby(ConstantRate):
         exposure, half, terms = self._float_series(t)
         p = np.minimum(sum(islice(terms, self.spares + 1)) * half, 1.0)
         rare = p > 0.99  # there q is the rest of the series, and not what a subtraction leaves
-        rest = next(terms) * rare
-        while rare.any() and ((term := next(terms) * rare) > 1e-17 * rest).any():
-            rest = rest + term
+        rest = next(terms)
+        while (rare & ((more := sum(islice(terms, 4), next(terms))) > 1e-17 * rest)).any():
+            rest = rest + more
         return p, np.where(rare, rest * half - np.expm1(-complement(self.switch) * exposure), 1 - p)
 
     def _exact_frequencies(self, t: sympy.Expr) -> ExactPair:

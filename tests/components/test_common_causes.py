@@ -180,7 +180,7 @@ def test_a_member_outside_the_condition_is_evidence_too():
         (lambda: gl.CommonCause(THREE, mgl=[0.1]), "needs 2 factors for 3 members"),
         (lambda: gl.CommonCause(THREE, alpha=[0.9, 0.1]), "needs 3 factors for 3 members"),
         (lambda: gl.CommonCause(THREE, alpha=[0.9, 0.05, 0.01]), "add up to 1, got 0.96"),
-        (lambda: gl.CommonCause(gl.processors(14), mgl=[0.1] * 13), "the limit is 10,000"),
+        (lambda: gl.CommonCause(gl.processors(14), mgl=[0.1] * 13), "more than 10,000"),
         (lambda: {"q": 0.1, "common": [*BETA, gl.CommonCause(["x3", "y"], beta=0.1)]}, '"x3" is in 2'),
         (lambda: {"q": 0.1, "common": [THREE]}, "list of CommonCause"),
         (lambda: {"q": 0.1, "common": [gl.CommonCause(["x1", "x2", "x33"], beta=0.1)]}, 'did you mean "x3"'),

@@ -168,11 +168,23 @@ def test_the_long_run(forever):
         (gl.Standby(1, dormancy=0.5), 1),
         (gl.Repairable(1, 3), 0.25),
         (gl.Lifetime(t, reliability=(1 + sympy.exp(-t)) / 2), 0.5),
+        (gl.Lifetime(t, reliability=sympy.Max(0, 1 - t / 5)), 1),
+        (gl.Lifetime(t, hazard=sympy.Piecewise((2, t < 1), (0, t < 10), (0.5, True))), 1),
         (stats.lognorm(1), 1),
     ]
     assert [float(gl.probability("~a", law=law, t=forever)) for law, _ in ends] == [q for _, q in ends]
     with pytest.raises(gl.InputError, match="no value at an infinite time"):
         gl.probability("~a", law=gl.ProofTested(1, 1), t=forever)
+
+
+def test_a_hazard_with_no_elementary_integral():
+    expected = mpmath.exp(-mpmath.quad(lambda x: mpmath.sqrt(1 + x**3), [0, 2]))
+    assert gl.probability("a", law=gl.Lifetime(t, hazard=sympy.sqrt(1 + t**3)), t=2.0) == pytest.approx(expected, 1e-13)
+
+
+def test_a_lifetime_far_past_its_end():
+    for law in (gl.Lifetime(t, hazard=sympy.exp(t) / 10), gl.Lifetime(t, reliability=2 ** (1 - sympy.exp(t)))):
+        assert gl.probability("~a", law=law, t=np.array([1e3, 1e15, 1e100])).tolist() == [1, 1, 1]
 
 
 def test_a_chance_too_small_for_a_float_is_not_taken_for_impossible():
@@ -218,7 +230,9 @@ def test_laws_are_values():
         (lambda: {"law": gl.Lifetime(t, hazard=1 / t), "t": 1.0}, "finite integral"),
         (lambda: {"law": gl.Lifetime(t, hazard=3 - t), "t": 4}, "not negative"),
         (lambda: {"law": gl.Lifetime(t, reliability=1 - t), "t": 2.0}, "between 0 and 1"),
-        (lambda: {"law": gl.Lifetime(t, reliability=1 - sympy.exp(-t)), "t": 2}, "not negative"),
+        (lambda: gl.Lifetime(t, reliability=1 - sympy.exp(-lam * t)), "got 0 at t = 0"),
+        (lambda: {"law": gl.Lifetime(t, reliability=1 - sympy.exp(-t) / 2), "t": 2}, "not negative"),
+        (lambda: {"law": gl.Lifetime(t, hazard=sympy.Function("h")(t)), "t": 2.0}, "cannot be worked out"),
         (lambda: {"law": stats.poisson(3), "t": 1}, "continuous"),
         (lambda: {"law": stats.gamma(-1), "t": 1}, "does not allow"),
         (lambda: {"law": stats.gamma(2), "t": t}, "t must be a number"),
