@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ def gate_diagram(gate: Gate, node_limit: int) -> Diagram:
         case Op.CONSECUTIVE:
             return _consecutive(inputs, gate.detail[0], gate.detail[1], node_limit)
         case Op.CONNECTED:
-            return _stacked(inputs, frontier_layers(gate.detail, node_limit))
+            return _stacked(inputs, frontier_layers(gate.detail), node_limit)
 
 
 def at_least(k: int, inputs: Sequence[int], node_limit: int) -> Diagram:
@@ -65,31 +66,36 @@ def _unrolled(inputs: Sequence[int], low: Any, high: Any, final: Any, node_limit
     return Diagram.of(inputs, level, children[0], children[1], 2 + (n - 1) * width)
 
 
-def _explored(inputs: Sequence[int], transition: Transition, node_limit: int, start: Any = None) -> Diagram:
+def _explored(transition: Transition, states: Any) -> Iterator[tuple[Indices, int]]:
     """Follow an automaton level by level, through the states that it can reach. Each state is an integer."""
-    states = np.zeros(1, dtype=np.int64) if start is None else start
-    layers: list[Indices] = []
-    nodes = 0
-    while len(states):
-        nodes += len(states) * (16 if states.dtype == object else 1)  # integers past 64 bits are far dearer
-        require_room(nodes, node_limit)
-        following, outcome = transition(len(layers), states)
+    for level in count():
+        following, outcome = transition(level, states)
         undecided = outcome == UNDECIDED
         states, position = _distinct(following[undecided])
         child = outcome.astype(np.int32)
         child[undecided] = position + 2
-        layers.append(child.reshape(2, -1))
-    return _stacked(inputs, layers)
+        yield child.reshape(2, -1), len(states) * (16 if states.dtype == object else 1)  # long integers are far dearer
 
 
-def _stacked(inputs: Sequence[int], layers: list[Indices]) -> Diagram:
-    """A layer holds its nodes' low and high children: 0, 1, or 2 more than a node's place in the next layer."""
-    layers.reverse()
-    widths = [layer.shape[1] for layer in layers]
-    for layer, below in zip(layers[1:], np.cumsum([0, *widths]).tolist(), strict=False):
-        np.add(layer, below, out=layer, where=layer >= 2)
-    low, high = np.concatenate(layers, axis=1)
-    return Diagram.of(inputs, np.repeat(np.arange(len(layers) - 1, -1, -1), widths), low, high)
+def _stacked(inputs: Sequence[int], levels: Iterable[tuple[Indices, int]], node_limit: int) -> Diagram:
+    """Each level gives its nodes' low and high children, and how many nodes the next level counts as.
+
+    A child is 0, 1, or 2 more than the place of a node in the next level.
+    """
+    layers: list[Indices] = []
+    nodes, checked = 1, 0
+    for layer, following in levels:
+        layers.append(layer)
+        if not following:
+            break
+        if (nodes := nodes + following) > checked:
+            require_room(nodes, node_limit)
+            checked = min(nodes * 3 // 2, node_limit)  # asking the system for its memory is too slow for every level
+    widths = [layer.shape[1] for layer in reversed(layers)]
+    children = np.concatenate(layers[::-1], axis=1)
+    layers.clear()
+    children += (children >= 2) * np.cumsum([0, 0, *widths], dtype=np.int32)[:-2].repeat(widths)
+    return Diagram.of(inputs, np.arange(len(widths), dtype=np.int32)[::-1].repeat(widths), *children)
 
 
 def _distinct(states: Any) -> tuple[Any, Indices]:
@@ -115,7 +121,8 @@ def _threshold(inputs: Sequence[int], level: int, weights: Sequence[int], node_l
         following = np.concatenate([wanted, wanted - weights[position]])
         return following, np.where(following <= 0, 1, np.where(following > left[position + 1], 0, UNDECIDED))
 
-    return _explored(inputs, transition, node_limit, np.array([level], dtype=np.int64 if left[0] < 1 << 62 else object))
+    start = np.array([level], dtype=np.int64 if left[0] < 1 << 62 else object)
+    return _stacked(inputs, _explored(transition, start), node_limit)
 
 
 def _consecutive(inputs: Sequence[int], k: int, circular: bool, node_limit: int) -> Diagram:
@@ -138,4 +145,4 @@ def _consecutive(inputs: Sequence[int], k: int, circular: bool, node_limit: int)
         done = (run >= k) | ((left == 0) & (run + opening >= k))
         return row * (k + 1) + run, np.where(done, 1, np.where((run + left + opening < k) | (left == 0), 0, UNDECIDED))
 
-    return _explored(inputs, transition, node_limit)
+    return _stacked(inputs, _explored(transition, np.zeros(1, dtype=np.int64)), node_limit)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
 from typing import TypeAlias, TypeVar
@@ -40,11 +40,6 @@ class Network:
         edges = [part for part in compress(self.parts, working) if len(part) == 2 and down.isdisjoint(part)]
         reached = breadth_first(successors(edges, self.directed), self.terminals[:1])
         return all(terminal in reached and terminal not in down for terminal in self.terminals)
-
-    def __iter__(self) -> Iterator[Part]:
-        if self.directed or self.sure or len(self.terminals) < self.vertices:
-            raise TypeError("a network with terminals is not a list of edges")
-        return iter(self.parts)
 
 
 def successors(edges: Iterable[Sequence[int]], directed: bool) -> dict[int, list[int]]:

@@ -55,7 +55,7 @@ def reduced(gates: _Gates, network: Network, inputs: Sequence[int]) -> tuple[lis
             break
         graph = _Trimming(gates, folded, required).run()
         if graph.size == folded.size:
-            graph.edges = sweep(graph.edges, graph.terminals)[0]
+            graph.edges = sweep(graph.edges, graph.terminals, graph.directed)[0]
             break
     return required, *_numbered(graph)
 

@@ -7,7 +7,7 @@ is the last that is reached. Every *detour* from that vertex to the rest of the 
 from __future__ import annotations
 
 import functools
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import TypeAlias, TypeVar
 
@@ -16,8 +16,7 @@ from glsymbolic.logic.graphs import Network, breadth_first, successors
 _Claim = TypeVar("_Claim")
 _Path: TypeAlias = list[int]  # the inputs along it
 
-_AHEAD = 16  # how many vertices of the route a detour may end at
-_STEPS = 3_000_000  # edges looked at in all, before each search is cut short
+_STEPS = 400_000  # edges that a search may look at, shared out over the vertices of the routes
 _LEAST_STEPS = 100
 
 
@@ -46,11 +45,11 @@ def _detours(network: Network) -> list[list[_Path]]:
     for terminal in others:
         routes.append([vertex for vertex, _ in search.path(earlier, [terminal], set(), len(network.parts) * 2)])
         earlier.add(terminal)
-    steps = max(_STEPS // 8 // sum(map(len, routes)), _LEAST_STEPS)
+    steps = max(_STEPS // sum(map(len, routes)), _LEAST_STEPS)
     reached, found = {source}, []
     for route in routes:
         for at, vertex in enumerate(route):
-            paths = list(search.disjoint_paths(reached, route[at : at + _AHEAD], steps))
+            paths = list(search.disjoint_paths(reached, route[at : at + steps // 16], steps))
             if all(paths):  # a path of sure parts cannot be blocked
                 found.append(paths)
             reached.difference_update(route[at - 1 : at])
@@ -64,13 +63,12 @@ class _Search:
         own = {part[0]: at for part, at in zip(network.parts, inputs, strict=True) if len(part) == 1}
         # For each vertex, the ways into it: where from, and the inputs of that edge and of the vertex itself.
         self.ways: dict[int, list[tuple[int, _Path]]] = defaultdict(list)
-        exits: dict[int, int] = defaultdict(int)
+        degree = Counter(vertex for part in network.parts for vertex in part)
         for part, at in zip(network.parts, inputs, strict=True):
             for u, v in [] if len(part) == 1 else [part] if network.directed else [part, part[::-1]]:
                 self.ways[v].append((u, [each for each in (at, own.get(v, -1)) if each >= 0]))
-                exits[u] += 1
         for ways in self.ways.values():  # so that a route keeps to vertices that have detours
-            ways.sort(key=lambda way: -exits[way[0]])
+            ways.sort(key=lambda way: -degree[way[0]])
 
     def path(
         self, starts: Collection[int], goals: Sequence[int], taken: set[int], steps: int
