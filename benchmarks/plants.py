@@ -10,6 +10,7 @@ given a copy of the file without the harmless defects that it refuses.
 
 import argparse
 import csv
+import gc
 import subprocess
 import sys
 import tempfile
@@ -30,6 +31,7 @@ def warmed_up():
 
     warnings.simplefilter("ignore", gl.AccuracyWarning)
     gl.load(gl.example("cooling.xml")).assess()
+    gc.collect()  # or the first full collection, which the imports have made due, would be timed
     return gl
 
 

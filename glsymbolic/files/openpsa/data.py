@@ -53,10 +53,10 @@ class DataReader:
         self._has_deviates = any(document.holds(DEVIATES) for document in definitions.documents)
         self._plain: dict[Definition, float | None] = {}
 
-    def with_partners(self, events: set[Definition]) -> set[Definition]:
-        """The events, and all that share a common cause with them."""
-        groups = {self._groups[event] for event in events.intersection(self._groups)}
-        return events.union(member.sound() for group in groups for member in group.members)
+    def partners(self, events: set[Definition]) -> list[Definition]:
+        """The members of all the common-cause groups that hold any of the events."""
+        groups = {group: None for member, group in self._groups.items() if member in events}
+        return [member.sound() for group in groups for member in group.members]
 
     def study(self, fails: Condition, events: Sequence[Definition], weight: Weight | None) -> Study:
         """A study with the data of ``events``, and no description yet."""

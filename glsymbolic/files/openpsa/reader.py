@@ -137,9 +137,10 @@ class _Model:
     def _events_and_labels(self, formula: Definition) -> tuple[set[Definition], dict[str, str]]:
         if formula not in self._contents:
             parts = self._formulas.under(formula)
-            events = self._data.with_partners({part for part in parts if part.kind == "basic-event"})
-            labelled = (*reversed(parts), *sorted(events.difference(parts), key=str))
-            self._contents[formula] = events, {part.name: part.label for part in labelled if part.label}
+            events = {part for part in parts if part.kind == "basic-event"}
+            partners = self._data.partners(events)
+            labelled = (*reversed(parts), *partners)
+            self._contents[formula] = events.union(partners), {part.name: part.label for part in labelled if part.label}
         return self._contents[formula]
 
     def _study(self, name: str, top: Top, formulas: list[Definition], rank: Mapping[Definition, int]) -> Study:
