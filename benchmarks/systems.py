@@ -135,7 +135,7 @@ def graphillion(shape, n):
 
     def solve(n):
         p = edges_of(shape, n)
-        GraphSet.set_universe(list(p), traversal="as-is" if shape == "grid" else "dfs")
+        GraphSet.set_universe(list(p), traversal="bfs" if shape == "grid" else "dfs")
         return GraphSet.reliability(p, sorted({vertex for edge in p for vertex in edge}))
 
     return warmed(solve, (4 if shape == "grid" else 24,), n)
