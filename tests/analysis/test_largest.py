@@ -30,7 +30,8 @@ def test_the_symbol_may_stand_anywhere_in_the_data():
     assert gl.largest(x, "~a", 1e-20, p=1 - x) == close(1e-20)
     assert gl.largest(x, "~a", 0.5, rate=1e-3, t=x) == close(1000 * math.log(2))
     assert gl.largest(x, PAIR, 0.01, q={"a": 2 * x, "b": 0.1}) == close(0.05)
-    assert gl.largest(x, "~a", 1e-3, law=gl.Weibull(scale=100, shape=2), t=x, of=gl.hazard) == close(5)
+    spare = {"a": gl.Fixed(q=x), "b": gl.Exponential(1)}
+    assert gl.largest(x, PAIR, 0.5, law=spare, t=math.log(2), of=gl.hazard) == close(2 / 3)
     assert gl.largest(x, "~a", 0.5, law=gl.Lifetime(y, reliability=1 / (1 + x * y)), t=2) == 0.5
     share = gl.largest(x, PAIR, 1e-3, q=0.01, common=[gl.CommonCause(["a", "b"], beta=x)])
     assert 1 - (1 - share / 100) * (1 - ((1 - share) / 100) ** 2) == close(1e-3)

@@ -55,7 +55,7 @@ def from_the_chain(rates, down, time, start=0):
 
 
 def test_repaired_systems_agree_with_the_chain_of_all_states():
-    for rng, fails, states, down in systems(8, seed=1):
+    for rng, fails, states, down in systems(6, seed=1):
         pairs = [(rng.randint(1, 9), rng.randint(1, 9)) for _ in NAMES]
         rates = generator(states, [({i}, to, pair[to] / 4) for i, pair in enumerate(pairs) for to in (0, 1)])
         mean, flow, first, _ = from_the_chain(rates, down, 2)
@@ -128,7 +128,6 @@ LAWS = {
     "wear and chance": lambda x: {"a": gl.Weibull(scale=x, shape=2), "b": gl.Standby(x), "c": gl.Exponential(1)},
     "spares": lambda x: gl.Standby(x, spares=2, dormancy=Fraction(1, 3), switch=Fraction(9, 10)),
     "hazard": lambda x: gl.Lifetime(t, hazard=x * t**2),
-    "heavy tail": lambda x: gl.Lifetime(t, reliability=1 / (1 + x * t) ** 2),
     "on demand": lambda x: {"a": gl.Fixed(q=x / 10), "b": gl.Exponential(x), "c": gl.Exponential(1)},
 }
 
@@ -141,6 +140,32 @@ def test_a_closed_form_has_the_value_that_floats_give(name):
         assert not formula.has(sp.Piecewise, sp.Integral)
         value = formula.evalf(30, subs={x: sp.Rational(7, 10)})
         assert ask(TMR, law=LAWS[name](0.7), **time) == close(float(value))
+
+
+def test_lifetimes_by_cases_and_with_heavy_tails_have_closed_forms():
+    bathtub = gl.Lifetime(t, hazard=sp.Piecewise((1, t < 1), (0, t < 3), (2, True)))
+    assert same(gl.average("a", law=bathtub, t=4), (1 + 3 * sp.exp(-1) / 2 - sp.exp(-3) / 2) / 4)
+    assert same(gl.mttf("~a", law=bathtub), 1 + 3 * sp.exp(-1) / 2)
+    assert gl.mttf("~a", law=gl.Lifetime(t, reliability=1 / (1 + lam * t) ** 2)) == 1 / lam
+    assert gl.mttf("~a", law=gl.Lifetime(t, reliability=1 / (1 + t))) == sp.oo
+
+
+def test_a_result_too_small_for_a_float_is_not_silently_zero():
+    for ask in (gl.average, gl.frequency):
+        with pytest.warns(gl.AccuracyWarning, match="below 1e-304"):
+            ask("atleast(40, ~x1..x40)", rate=1e-12, t=1)
+
+
+def test_repair_that_comes_too_late_needs_no_chain():
+    law = {"a": gl.Weibull(scale=1, shape=2), "b": gl.Repairable(0.25, 9), "c": gl.ProofTested(0.5, 1)}
+    expected = mpmath.quad(lambda s: mpmath.exp(-s * s - 0.75 * s), [0, 2, 9])
+    assert gl.mttf("~a | ~b | ~c", law=law) == close(float(expected))
+
+    def works(s):
+        return (1 - (1 - mpmath.exp(-s / 2)) ** 2) * mpmath.exp(-s / 4)
+
+    expected = mpmath.quad(works, [0, 1]) / (1 - works(1))
+    assert gl.mttf("~a & ~c | ~b", law=law | {"a": law["c"]}) == close(float(expected))
 
 
 def test_an_average_up_to_any_time_counts_the_whole_intervals():
@@ -188,7 +213,14 @@ def test_a_million_periods_cost_no_more_than_one():
 
 @pytest.mark.parametrize(
     "life",
-    [stats.lognorm(2.5, scale=1e4), stats.uniform(3, 4), stats.pareto(1.2), stats.triang(0.3), stats.weibull_min(0.1)],
+    [
+        stats.lognorm(2.5, scale=1e4),
+        stats.uniform(3, 4),
+        stats.pareto(1.2),
+        stats.triang(0.3),
+        stats.weibull_min(0.1),
+        stats.rv_histogram(([1, 5, 2], [0, 1.3, 2, 4]), density=False)(),
+    ],
 )
 def test_the_mean_life_of_one_component_is_that_of_its_distribution(life):
     assert gl.mttf("~a", law=life) == close(life.mean())

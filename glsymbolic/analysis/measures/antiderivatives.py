@@ -7,7 +7,8 @@ sympy's own search can take minutes, and answers with a Piecewise.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from itertools import pairwise
 from typing import Any
 
 import sympy
@@ -41,9 +42,37 @@ def _integral(
     # A plain symbol stands for a rate, a time or a probability.
     positive = {x: sympy.Dummy(x.name, positive=True) for x in symbols if x.is_positive is None}
     signed = {formula: formula.xreplace(positive) for formula in {*formulas, start, stop}}
-    start, stop = signed[start], signed[stop]
+    pieces = _smooth_pieces([signed[formula] for formula in formulas], signed[start], signed[stop])
+    total = sympy.Add(*(_term_by_term(smooth, combined, a, b) for smooth, a, b in pieces))
+    if total is not sympy.oo and total.has(sympy.oo, -sympy.oo, sympy.nan):
+        raise InputError("no closed form was found, as parts of the integral are infinite; give the data as floats")
+    return total.xreplace({dummy: x for x, dummy in positive.items()})
+
+
+def _smooth_pieces(
+    formulas: list[sympy.Expr], start: sympy.Expr, stop: sympy.Expr
+) -> Iterator[tuple[list[sympy.Expr], sympy.Expr, sympy.Expr]]:
+    """The formulas between the times at which one of them turns to another case, with those times."""
+    kinked = {f: f.rewrite(sympy.Piecewise) for f in set(formulas) if f.has(sympy.Piecewise, sympy.Min, sympy.Max)}
+    cases = {case for formula in kinked.values() for case in formula.atoms(sympy.Rel) if case.has(TIME)}
     try:
-        ring = Ring([signed[formula] for formula in formulas])
+        turns = {root for case in cases for root in sympy.solve(case.lhs - case.rhs, TIME)}
+        edges = [start, *sorted(turn for turn in turns if start < turn < stop), stop]
+    except (NotImplementedError, TypeError):
+        raise InputError(
+            "a closed form needs the order of t and the times at which a Lifetime turns to another case; "
+            "give those as numbers"
+        ) from None
+    for a, b in pairwise(edges):
+        holds = {case: case.subs(TIME, a + 1 if b is sympy.oo else (a + b) / 2) for case in cases}
+        yield [kinked[formula].xreplace(holds) if formula in kinked else formula for formula in formulas], a, b
+
+
+def _term_by_term(
+    formulas: list[sympy.Expr], combined: Callable[[Ring], Any], start: sympy.Expr, stop: sympy.Expr
+) -> sympy.Expr:
+    try:
+        ring = Ring(formulas)
         polynomial = combined(ring)
     except TooLargeError:
         raise TooLargeError(
@@ -66,10 +95,12 @@ def _integral(
         if found is None:
             term = varying * sympy.exp(sympy.Add(*ring.exponent(powers).as_independent(TIME, as_Add=True)[1:]))
             plain = term.xreplace({x: sympy.Symbol(x.name) for x in term.free_symbols})
-            raise InputError(f"no closed form is known for the integral of {shown(plain, 90)}; give the data as floats")
+            raise InputError(
+                f"no closed form was found for the integral of {shown(plain, 90)}; give the data as floats"
+            )
         for part in sympy.Add.make_args(found):
             terms.append(coefficient * constant * (_shifted(part, shift) if shift else part))
-    return sympy.Add(*terms).xreplace({dummy: x for x, dummy in positive.items()})
+    return sympy.Add(*terms)
 
 
 def _by_power(term: sympy.Expr) -> tuple[sympy.Expr | None, sympy.Expr]:
@@ -102,7 +133,7 @@ def _from_table(
         a, order = sympy.factor_terms(a) if a.is_Add else a, (m + 1) / k
         if (m, k, start, stop) == (0, 1, 0, sympy.oo):  # the usual term, in half the time
             return factor / a
-        scale = factor * sympy.powdenest(a**-order)
+        scale = factor * sympy.powdenest(sympy.expand_power_base(a**-order))
         if stop is sympy.oo and start == 0:
             return scale * sympy.gamma(order + 1) / (m + 1)
         ends = [sympy.gamma(order) if x is sympy.oo else sympy.lowergamma(order, a * x**k) for x in (stop, start)]
@@ -118,11 +149,11 @@ def _from_table(
 
 
 def _searched(term: sympy.Expr, start: sympy.Expr, stop: sympy.Expr) -> sympy.Expr | None:
-    """sympy's integral of a term that is algebraic, at least in pieces, if it holds for all positive symbols."""
-    if term.atoms(sympy.Function) - term.atoms(sympy.Piecewise, sympy.Max, sympy.Min) or term.has(sympy.Integral):
+    """sympy's integral of a term that is algebraic, if it holds for all positive symbols."""
+    if term.atoms(sympy.Function) or term.has(sympy.Integral):
         return None
     try:
         found = sympy.integrate(term, (TIME, start, stop), heurisch=False, meijerg=False)
     except (NotImplementedError, TypeError, ValueError):
         return None
-    return None if found.has(sympy.Integral, sympy.Piecewise, sympy.I, sympy.nan, sympy.zoo, sympy.oo) else found
+    return None if found.has(sympy.Integral, sympy.Piecewise, sympy.I, sympy.nan, sympy.zoo) else found

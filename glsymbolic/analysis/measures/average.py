@@ -21,7 +21,7 @@ from glsymbolic.analysis.measures.system import (
     without_constants,
 )
 from glsymbolic.analysis.measures.timeline import Schedule, Timeline
-from glsymbolic.analysis.probability import exact_probability
+from glsymbolic.analysis.probability import exact_probability, warn_if_underflowed
 from glsymbolic.analysis.problem import checked_limit, evidence_circuit
 from glsymbolic.components.data import ComponentData, Data
 from glsymbolic.components.law import FloatPair, Law, surviving
@@ -79,7 +79,11 @@ def mean_probability(circuit: Circuit, data: ComponentData, node_limit: int) -> 
     if not ends.all():
         means[ends == 0] = exact_probability(circuit, data.at(0.0), node_limit)
     means = np.minimum(means, 1.0)
-    return means.reshape(data.shape) if data.kind == "curve" else means.item()
+    if data.kind == "curve":
+        return means.reshape(data.shape)
+    if not means.item() > 1e-300:
+        warn_if_underflowed(means.item(), plan(circuit, node_limit), *data.floats())
+    return means.item()
 
 
 def settled(law: Law, kind: str) -> Law:
@@ -187,8 +191,8 @@ def exact_mean(
     ``ages`` has the age at ``start`` of each tested position. For an infinite ``end``, the laws must be ``settled``.
     """
 
-    def over(total: sympy.Expr, length: sympy.Expr) -> sympy.Expr:
-        return sympy.Add(*(term / length for term in sympy.Add.make_args(total)))
+    def over(total: sympy.Expr, length: sympy.Expr, times: sympy.Expr = 1) -> sympy.Expr:
+        return sympy.Add(*(times * term / length for term in sympy.Add.make_args(total)))
 
     long_run, zero = end is sympy.oo, sympy.S.Zero
     tests = {at: times for at, law in laws.items() if (times := law._tests())}
@@ -198,7 +202,7 @@ def exact_mean(
     together = {time for times in tests.values() for time in times} <= {unit, zero}
     if together and _is_periodic(laws) and not long_run and not sympy.cancel(end / unit).is_Rational:
         periods, new = sympy.floor(end / unit), dict.fromkeys(tests, zero)
-        return over(periods * area(zero, unit, new), end) + over(area(zero, end - periods * unit, new), end)
+        return over(area(zero, unit, new), end, periods) + over(area(zero, end - periods * unit, new), end)
 
     def in_units(time: Value) -> Fraction:
         if not (ratio := sympy.cancel(exact(time) / unit)).is_Rational:

@@ -20,7 +20,7 @@ from glsymbolic.analysis.measures.system import (
     timed_problem,
     without_constants,
 )
-from glsymbolic.analysis.probability import exact_probability
+from glsymbolic.analysis.probability import exact_probability, warn_if_underflowed
 from glsymbolic.analysis.problem import checked_limit, evidence_circuit
 from glsymbolic.components.data import ComponentData, Data, exact_value
 from glsymbolic.components.laws import ConstantRate
@@ -58,9 +58,13 @@ def frequency(fails: ConditionLike, *, node_limit: int | None = None, **data: Un
     limit = checked_limit(node_limit)
     circuit, given = timed_problem(fails, data, "frequency")
     circuit = without_constants(circuit, given)
-    if not given.evidence:
-        return _flow(circuit, given, limit)
-    return _flow_given(circuit, evidence_circuit(given), given, limit, "the components in failed= cannot be down")
+    if given.evidence:
+        return _flow_given(circuit, evidence_circuit(given), given, limit, "the components in failed= cannot be down")
+    found = _flow(circuit, given, limit)
+    if given.kind == "float" and found < _FLOOR:
+        for outcome in (circuit, circuit.negated()):
+            warn_if_underflowed(float(_chance(outcome, given, limit)), plan(outcome, limit), *given.floats())
+    return found
 
 
 def hazard(fails: ConditionLike, *, node_limit: int | None = None, **data: Unpack[Data]) -> Value:
@@ -89,7 +93,8 @@ def hazard(fails: ConditionLike, *, node_limit: int | None = None, **data: Unpac
     works = builder.finish(builder.all_of([negation(down), evidence]))
     if is_long_run(given.time):
         return _final_hazard(works, given, limit)
-    return _flow_given(circuit, works, given, limit, "the system is certain to have failed")
+    why = "failed= and a working system are impossible" if given.evidence else "the system is certain to have failed"
+    return _flow_given(circuit, works, given, limit, why)
 
 
 def _flow(circuit: Circuit, data: ComponentData, node_limit: int) -> Value:
@@ -106,7 +111,13 @@ def _flow(circuit: Circuit, data: ComponentData, node_limit: int) -> Value:
             "a component's failure rate is infinite at this time, as a Weibull's is at 0 with a shape below 1, so the "
             "system's is only a limit; ask for a later time"
         )
-    return total
+    return _factored(total) if isinstance(total, sympy.Expr) else total
+
+
+def _factored(formula: sympy.Expr) -> sympy.Expr:
+    """A short quotient of polynomials, which is what the long run gives, in factors."""
+    is_short = len(formula.args) <= 200 and 0 < len(formula.free_symbols) <= 4
+    return sympy.factor(formula) if is_short and formula.is_rational_function() else formula
 
 
 def sides_of(fails: Circuit, data: ComponentData) -> Floats:
@@ -181,9 +192,7 @@ def _exact_flow(steps: Plan, data: ComponentData, sides: Floats) -> sympy.Expr:
     total, algebra = zero, Expansion(ring.one)
     for drift, element in zip(finite, ring.elements[len(works) :], strict=True):
         total = algebra.plus_product(total, summed.pop(drift), element)
-    formula = ring.expression(total) + sum(drift * ring.expression(slope) for drift, slope in summed.items())
-    is_small = len(total) <= 200 and 0 < len(formula.free_symbols) <= 4
-    return sympy.factor(formula) if is_small and not summed and formula.is_rational_function() else formula
+    return ring.expression(total) + sum(drift * ring.expression(slope) for drift, slope in summed.items())
 
 
 def critical_circuits(at: int, circuit: Circuit, data: ComponentData, node_limit: int) -> list[Circuit]:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
 import sympy
 
 from glsymbolic.analysis.chains.system_chain import chain_of
@@ -19,10 +20,11 @@ from glsymbolic.analysis.problem import checked_limit, over_events, problem
 from glsymbolic.components.common import CommonCause
 from glsymbolic.components.data import ComponentData, Laws, PerComponent, names_in
 from glsymbolic.components.law import Law
-from glsymbolic.components.laws import Exponential
+from glsymbolic.components.laws import Exponential, ProofTested, Repairable
 from glsymbolic.components.names import Components
 from glsymbolic.diagram.curves import curve
 from glsymbolic.diagram.plan import plan
+from glsymbolic.diagram.sensitivity import conditionals
 from glsymbolic.errors import InputError, TooLargeError, shown
 from glsymbolic.logic.circuit import Circuit
 from glsymbolic.logic.compiler import compile_condition
@@ -86,6 +88,13 @@ def _mean_time(circuit: Circuit, data: ComponentData, down: list[int], monotone:
         return point_by_point(lambda point: _mean_time(circuit, point, down, monotone, node_limit), data)
     fails = without_constants(circuit, data)
     laws = laws_read(fails, data)
+    fatal = None  # for a monotone system, the components whose failure alone brings it down
+    if monotone and any(law._repaired for law in laws.values()):
+        # Their repair always comes too late to matter.
+        whole = np.ones(len(data.names))
+        fatal = set(np.flatnonzero(conditionals(plan(fails, node_limit), whole, 0 * whole)[1].if_false).tolist())
+        laws = {at: _unrepaired(law) if at in fatal and at not in down else law for at, law in laws.items()}
+        data = replace(data, laws=[laws.get(at, law) for at, law in enumerate(data.laws)])
     if (monotone or not laws) and not any(law._repaired for law in laws.values()):
         return _without_repair(fails.negated(), laws, data, node_limit)
     if fixed := [at for at, law in laws.items() if not law._timed]:
@@ -99,7 +108,7 @@ def _mean_time(circuit: Circuit, data: ComponentData, down: list[int], monotone:
         times = (_mean_time(fails, case, down, monotone, node_limit) for case in cases)
         return sum(chance * time for chance, time in zip(chances, times, strict=True))
     if any(law._tests() for law in laws.values()):
-        return _with_tests(fails, laws, data, down, monotone, node_limit)
+        return _with_tests(fails, laws, data, down, fatal, node_limit)
     return _from_the_chain(fails, laws, data, down)
 
 
@@ -113,6 +122,10 @@ def _from_the_chain(fails: Circuit, laws: Mapping[int, Law], data: ComponentData
             f"with repair, or a condition that is not monotone, mttf solves a chain, and {error}"
         ) from None
     return chain.mean_time_to(chain.down, chain.start) if chain.down else _never(data)
+
+
+def _unrepaired(law: Law) -> Law:
+    return Exponential._of(rate=law.rate) if isinstance(law, Repairable | ProofTested) else law
 
 
 def _never(data: ComponentData) -> Value:
@@ -150,18 +163,24 @@ def _without_repair(works: Circuit, laws: Mapping[int, Law], data: ComponentData
 
 
 def _with_tests(
-    fails: Circuit, laws: Mapping[int, Law], data: ComponentData, down: list[int], monotone: bool, node_limit: int
+    fails: Circuit,
+    laws: Mapping[int, Law],
+    data: ComponentData,
+    down: list[int],
+    fatal: set[int] | None,
+    node_limit: int,
 ) -> Value:
     """A test of every component makes the system as new, so it lasts a geometric number of intervals."""
     tested, (first, interval) = next((at, tests) for at, law in laws.items() if (tests := law._tests()))
     for at, law in laws.items():
-        if law._tests() != (first, interval) or not monotone:
+        if fatal is None or not (law._tests() == (first, interval) or (at in fatal and isinstance(law, Exponential))):
             raise InputError(
                 "with proof tests, mttf is given only for a monotone system whose components are all tested at the "
-                f"same times, got {shown(laws[tested], 90)} and, for {shown(data.names[at])}, {shown(law, 90)}; "
+                "same times, apart from those of constant rate whose failure alone brings it down; "
+                f"got {shown(laws[tested], 90)} and, for {shown(data.names[at])}, {shown(law, 90)}; "
                 "average() and frequency() have no such limit"
             )
-    untested = data.with_laws(lambda law: Exponential._of(rate=law._parameters["rate"]) if law._tests() else law)
+    untested = data.with_laws(_unrepaired)
     works, at_first = fails.negated(), fails.negated().restricted(dict.fromkeys(down, False))
     survives = exact_probability(at_first, untested.at(first), node_limit)
     before = first * mean_probability(at_first, untested.at(first), node_limit)
@@ -171,5 +190,5 @@ def _with_tests(
     if vanishes(ends):
         return _never(data)
     if first == interval and not down:
-        return before / ends
+        return (sympy.expand_mul(before) if data.kind == "exact" else before) / ends
     return before + survives * interval * mean_probability(works, untested.at(interval), node_limit) / ends

@@ -19,19 +19,26 @@ from glsymbolic.values import Floats
 
 _TOLERANCE = 1e-12
 _NEGLIGIBLE = 1e-16
-_MOST_HALVINGS = 14
+_HALVINGS, _PARTS, _MOST_SPLITS = 6, 16, 8
 _REFINEMENTS = (8, 4, 4, 4, 4, 4, 4)  # several halvings at once, since a pass costs far more than a point
-_MOST_POINTS, _POINTS_AT_ONCE = 50_000_000, 1 << 17
+_MOST_POINTS, _POINTS_AT_ONCE = 20_000_000, 1 << 17
 _LARGEST_LOG = 700.0
 
 
 def over_stretches(
-    values: Callable[[Indices, Floats], Floats], lengths: Floats, *, from_the_instant: bool, least_halvings: int = 0
+    values: Callable[[Indices, Floats], Floats],
+    lengths: Floats,
+    *,
+    from_the_instant: bool,
+    least_halvings: int = 0,
+    slack: Floats | float = 0.0,
+    splits: int = 0,
 ) -> Floats:
     """The integral over each stretch of ``values(stretch, time since its start)``.
 
     The first 1e-22 of a stretch is left out, unless the values may be far higher there: ``from_the_instant``.
-    Every running total of the results has 12 digits.
+    Every running total of the results has 12 digits. A stretch that does not settle, because it has a corner that no
+    law told of, is split: ``splits`` counts how often, and ``slack`` is the error that a part may then have.
     """
     start, stop, step = -6.0 if from_the_instant else -3.5, 3.3, 0.25
 
@@ -47,19 +54,33 @@ def over_stretches(
 
     unsettled = np.arange(len(lengths))
     areas = step * sums(unsettled, np.arange(start, stop, step))
-    for halvings in range(1, _MOST_HALVINGS + 1):
+    for halvings in range(1, least_halvings + _HALVINGS + 1):
         nodes = np.arange(start + step / 2, stop, step)
         if len(unsettled) * len(nodes) > _MOST_POINTS:
-            break
+            raise _unsettled()
         before = areas[unsettled]
         areas[unsettled] = (before + step * sums(unsettled, nodes)) / 2
         step /= 2
-        allowed = _TOLERANCE * np.maximum(areas, areas.cumsum() / len(areas)) + 1e-305 * lengths
+        allowed = _TOLERANCE * np.maximum(areas, areas.cumsum() / len(areas)) + 1e-305 * lengths + slack
         if halvings >= least_halvings:
             unsettled = unsettled[~(abs(areas[unsettled] - before) <= allowed[unsettled])]
         if not unsettled.size:
             return areas
-    raise _unsettled()
+    if splits == _MOST_SPLITS:
+        raise _unsettled()
+    whole = unsettled.repeat(_PARTS)
+    parts = lengths[whole] / _PARTS
+    offsets = parts * (np.arange(len(whole)) % _PARTS)
+    found = over_stretches(
+        lambda part, since: values(whole[part], offsets[part] + since),
+        parts,
+        from_the_instant=from_the_instant,
+        least_halvings=max(least_halvings - 2, 0),
+        slack=allowed[whole] / 4,
+        splits=splits + 1,
+    )
+    areas[unsettled] = found.reshape(-1, _PARTS).sum(axis=1)
+    return areas
 
 
 def for_ever(reliability: Callable[[Floats], Floats], shortest: float, longest: float, besides: float) -> float:
@@ -105,6 +126,6 @@ def for_ever(reliability: Callable[[Floats], Floats], shortest: float, longest: 
 
 def _unsettled() -> TooLargeError:
     return TooLargeError(
-        "the integral does not settle to 12 digits, as some law is too abrupt or too rough; give the data as "
-        "fractions, or that law as a Lifetime with a Piecewise formula"
+        "the integral does not settle to 12 digits, as a law is too abrupt or has too few digits itself; "
+        "fractions give a closed form, where there is one"
     )

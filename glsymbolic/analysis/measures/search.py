@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from glsymbolic.errors import GLError, InputError
+from glsymbolic.errors import GLError, InputError, TooLargeError
 
 _NOISE = 1e-9  # a relative change that is too small to count as a fall
 _MARGIN = 1e-12  # kept below the limit, for the rounding of the measure itself
@@ -43,8 +43,11 @@ def largest_within(
         except GLError as error:  # at the far ends, such as an interval so short that its tests cannot be counted
             refusals.append((value, error))
     if not any(found <= limit for found in seen.values()):
-        if refusals:
+        if not seen:
             raise refusals[len(refusals) // 2][1]
+        for _, refusal in reversed(refusals):
+            if isinstance(refusal, TooLargeError):
+                raise refusal
         raise NeverMetError(
             f"no value of {name} meets the limit {limit:.7g}: the least {quantity} is {min(seen.values()):.7g}"
         )
