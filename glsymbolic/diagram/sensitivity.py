@@ -69,9 +69,8 @@ def slopes_for(plan: Plan, p: Floats, q: Floats, weights: Floats) -> Floats:
 def _rough_slopes(diagram: Diagram, tests: Floats) -> tuple[Floats, Floats]:
     level, reach = diagram.level[2:], _reach(diagram, tests)[2:]
     difference, size = _differences(diagram, both_node_values(diagram, tests[0], tests[1]))
-    return np.bincount(level, reach * difference, len(diagram.tests)), np.bincount(
-        level, reach * size, len(diagram.tests)
-    )
+    slopes, sizes = (np.bincount(level, reach * x, len(diagram.tests)).astype(float) for x in (difference, size))
+    return slopes, sizes
 
 
 def _differences(diagram: Diagram, values: tuple[Floats, Floats]) -> tuple[Floats, Floats]:

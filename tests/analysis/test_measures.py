@@ -230,6 +230,8 @@ def test_mean_times_of_many_or_abrupt_components():
     assert gl.mttf("atleast(1, ~x1..x500)", law=gl.Weibull(scale=1.0, shape=0.2)) == close(120 / 500**5)
     assert gl.mttf("~a", law=gl.Weibull(scale=1e9, shape=500)) == close(1e9 * math.gamma(1.002))
     assert gl.mttf(PAIR, law={"a": gl.Fixed(q=0.5), "b": gl.Exponential(1.0)}) == math.inf
+    idle = {"a": gl.Exponential(1), "b": gl.ProofTested(1, 1), "c": gl.Exponential(4)}
+    assert gl.mttf("~a & ~b | ~c", law=idle, working="a") == sp.Rational(1, 4)
     assert gl.mttf(TMR, rate=lam, working="a") == 3 / (2 * lam)
     assert gl.mttf(TMR, rate=np.array([[1.0, 2.0]])) == close(np.array([[5 / 6, 5 / 12]]))
     with pytest.raises(gl.InputError, match="infinite"):

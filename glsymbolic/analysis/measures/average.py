@@ -148,20 +148,23 @@ def _areas(circuit: Circuit, laws: Mapping[int, Law], data: ComponentData, timel
     rises = circuit.falls_as_written() and all(
         law._rates() or law._tests() or not law._repaired for law in laws.values()
     )
-    halvings = 0 if rises else _halvings_to_see(set(laws.values()), starts[-1] + lengths[-1])
+    halvings = 0 if rises else _halvings_to_see(laws, starts[-1] + lengths[-1])
     return quadrature.over_stretches(values, lengths, from_the_instant=not rises, least_halvings=halvings)
 
 
-def _halvings_to_see(laws: set[Law], end: float) -> int:
-    """How fine the points must be for no component to do most of its failing between two of them."""
+def _halvings_to_see(laws: Mapping[int, Law], end: float) -> int:
+    """How fine the points must be for no spell of failure to fall between two of them.
+
+    A steep law makes such a spell short, and so do many components, whose count of failures moves by √n.
+    """
     halvings = 2
-    for law in (law for law in laws if not (law._rates() or law._tests())):
+    for law in (law for law in set(laws.values()) if not (law._rates() or law._tests())):
         for scale in (scale for scale in law._scales() if scale < 10 * end):
             with np.errstate(all="ignore"):
                 q = law._floats(scale * np.exp(np.outer([-1, 1], 0.5 ** np.arange(12))).ravel())[1]
             steep = int((abs(q[:12] - q[12:]) > 0.25).sum())
             halvings = max(halvings, steep + round(math.log2(1 + abs(math.log(end / scale)))))
-    return halvings
+    return halvings + int(math.log2(len(laws)) / 2)
 
 
 def _exactly(steps: Plan, laws: Mapping[int, Law], data: ComponentData, long_run: bool) -> sympy.Expr:

@@ -103,8 +103,8 @@ def _flow(circuit: Circuit, data: ComponentData, node_limit: int) -> Value:
     with np.errstate(all="ignore"):
         steps = plan(circuit, node_limit)
         total = {"exact": _exact_flow, "float": _float_flow, "curve": _curve_flow}[data.kind](steps, data, sides)
-        if not sides.all():
-            for at in sorted(circuit.positions_read().intersection(np.flatnonzero(sides == 0).tolist())):
+        for at in np.flatnonzero(sides == 0).tolist():
+            if data.laws[at]._timed:
                 total = total + _flow_through(at, circuit, data, node_limit)
     if total.has(sympy.nan) if isinstance(total, sympy.Expr) else np.isnan(total).any():
         raise InputError(

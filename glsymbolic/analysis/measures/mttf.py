@@ -133,10 +133,10 @@ def _never(data: ComponentData) -> Value:
 
 
 def _without_repair(works: Circuit, laws: Mapping[int, Law], data: ComponentData, node_limit: int) -> Value:
-    exact = data.kind == "exact"
+    exact, unread = data.kind == "exact", {at: True for at in range(len(data.names)) if at not in laws}
 
     def can_work(time: Value) -> bool:
-        then = replace(data, time=time if exact else float(time))
+        then = replace(data, time=time if exact else float(time), known=unread)
         if not exact:
             return works.evaluate((then.floats()[0] > 0).tolist())[0]
         return works.evaluate([not vanishes(p) for p, _ in then.exact()])[0]
