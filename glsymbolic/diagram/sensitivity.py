@@ -15,6 +15,7 @@ from glsymbolic.diagram.plan import Plan
 from glsymbolic.values import Floats
 
 _WORST_CANCELLATION = 1e5
+_FEW_NODES = 50  # up to which plain Python is quicker than the calls to numpy
 _FRACTION_BITS = 1200  # fixed point, finer than the smallest float
 
 
@@ -47,30 +48,46 @@ def conditionals(plan: Plan, p: Floats, q: Floats) -> tuple[float, Conditionals]
 
 
 def slopes_for(plan: Plan, p: Floats, q: Floats, weights: Floats) -> Floats:
-    """The slopes alone, which is far less work. Only their sum by ``weights`` keeps all its digits, not each one."""
+    """The slopes alone, which is far less work. Only the sum of their sizes by ``weights`` keeps all its digits."""
     chance = literal_chances(plan, p, q)
     # Beside each slope, the size of the terms that were subtracted on the way to it.
-    slope, size = np.zeros((2, len(chance) // 2))
-    slope[plan.root >> 1], size[plan.root >> 1] = -1.0 if plan.root & 1 else 1.0, 1.0
+    outer = {plan.root >> 1: (-1.0 if plan.root & 1 else 1.0, 1.0)}
     for step in reversed(plan.steps):
-        tests = chance[step.literals]
         if step.count:
-            own = terms = chances_of_the_others(step.count, *tests)[1][1]
+            own = terms = chances_of_the_others(step.count, *chance[step.literals])[1][1].tolist()
+        elif step.size <= _FEW_NODES:
+            own, terms = _slopes_by_nodes(step.diagram, *chance[step.literals].tolist())
         else:
-            own, terms = _rough_slopes(step.diagram, tests)
-        nodes, negated = np.divmod(step.literals[0], 2)
-        slope[nodes], size[nodes] = slope[step.node] * own * (1 - 2 * negated), size[step.node] * terms
-    slope, size, weights = slope[1 : plan.variables + 1], size[1 : plan.variables + 1], abs(weights)
-    return (
-        slope if weights @ size <= _WORST_CANCELLATION * (weights @ abs(slope)) else conditionals(plan, p, q)[1].slope
-    )
+            own, terms = _slopes_by_levels(step.diagram, chance[step.literals])
+        above, beside = outer.pop(step.node)
+        for literal, change, term in zip(step.tests, own, terms, strict=True):
+            outer[literal >> 1] = -above * change if literal & 1 else above * change, beside * term
+    slope, size = np.array([outer.get(node, (0.0, 0.0)) for node in range(plan.variables + 1)])[1:].T
+    if weights @ size <= _WORST_CANCELLATION * (weights @ abs(slope)):
+        return slope
+    return conditionals(plan, p, q)[1].slope
 
 
-def _rough_slopes(diagram: Diagram, tests: Floats) -> tuple[Floats, Floats]:
+def _slopes_by_levels(diagram: Diagram, tests: Floats) -> list[list[float]]:
     level, reach = diagram.level[2:], _reach(diagram, tests)[2:]
-    difference, size = _differences(diagram, both_node_values(diagram, tests[0], tests[1]))
-    slopes, sizes = (np.bincount(level, reach * x, len(diagram.tests)).astype(float) for x in (difference, size))
-    return slopes, sizes
+    both = _differences(diagram, both_node_values(diagram, tests[0], tests[1]))
+    return [np.bincount(level, reach * each, len(diagram.tests)).tolist() for each in both]
+
+
+def _slopes_by_nodes(diagram: Diagram, true: list[float], false: list[float]) -> list[list[float]]:
+    """The same without numpy. A value's real part is the chance of true, and its imaginary part that of false."""
+    nodes, values = list(diagram.nodes()), [1j, 1 + 0j]
+    for level, low, high in nodes:
+        values.append(true[level] * values[high] + false[level] * values[low])
+    reach, slopes, sizes = [0.0] * len(values), [0.0] * len(true), [0.0] * len(true)
+    reach[diagram.root] = 1.0
+    for here, (level, low, high) in zip(reversed(reach), reversed(nodes), strict=False):
+        reach[high] += here * true[level]
+        reach[low] += here * false[level]
+        change, size = values[high] - values[low], values[high] + values[low]
+        slopes[level] += here * (change.real if size.real <= 1 else -change.imag)
+        sizes[level] += here * min(size.real, size.imag)
+    return [slopes, sizes]
 
 
 def _differences(diagram: Diagram, values: tuple[Floats, Floats]) -> tuple[Floats, Floats]:

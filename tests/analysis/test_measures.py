@@ -275,6 +275,14 @@ def test_a_curve_of_frequencies_keeps_its_digits_where_terms_cancel():
     assert gl.frequency(PAIR, rate=np.array([[1.0], [2.0]]), t=times / 2)[1] == close(2 * density)
 
 
+def test_a_frequency_is_the_slope_of_the_probability_in_a_larger_system():
+    fails = gl.Threshold(40, {~x: 1 + i % 7 for i, x in enumerate(gl.processors(30))})
+    formula = gl.probability(fails, rate=1, t=t).diff(t)
+    for time in (1e-4, 0.4, 6.0):
+        expected = float(formula.evalf(20, subs={t: sp.Rational(str(time))}, maxn=500))
+        assert gl.frequency(fails, rate=1, t=time) == close(expected)
+
+
 def test_the_ends_of_time():
     assert gl.hazard(TMR, rate={"a": lam, "b": 2 * lam, "c": 5 * lam}, t=sp.oo) == 3 * lam
     assert gl.hazard(TMR, rate=1.0, t=[0, 1e3, 1e30]).tolist() == [0, 2, 2]
