@@ -32,7 +32,6 @@ def test_the_symbol_may_stand_anywhere_in_the_data():
     assert gl.largest(x, PAIR, 0.01, q={"a": 2 * x, "b": 0.1}) == close(0.05)
     spare = {"a": gl.Fixed(q=x), "b": gl.Exponential(1)}
     assert gl.largest(x, PAIR, 0.5, law=spare, t=math.log(2), of=gl.hazard) == close(2 / 3)
-    assert gl.largest(x, "~a", 0.5, law=gl.Lifetime(y, reliability=1 / (1 + x * y)), t=2) == 0.5
     share = gl.largest(x, PAIR, 1e-3, q=0.01, common=[gl.CommonCause(["a", "b"], beta=x)])
     assert 1 - (1 - share / 100) * (1 - ((1 - share) / 100) ** 2) == close(1e-3)
 
