@@ -18,7 +18,7 @@ import warnings
 from pathlib import Path
 from xml.etree import ElementTree
 
-from measure import apart, serve_job, timed
+from measure import agree, apart, serve_job, timed
 
 READING = {"mhtgr-sgtl-s.xml": 1, "synthetic-5000-gates.xml": 2}  # the ratio aimed at
 UNCERTAIN = ("pwr-lloca-1.xml", "mhtgr-sgtl-s.xml", "synthetic-5000-gates.xml")
@@ -104,7 +104,8 @@ def differing(values, rows):
     """The rows whose six digits are not ours. A row with no sequence is for the only top gate."""
     for row in rows:
         value = values.get(row["sequence"] or next(iter(values), ""))
-        if value is None or float(f"{value:.6g}") != float(row["probability"]):
+        agree(value, float(row["probability"]), 4)  # SCRAM's own rounding can reach the fifth digit of a tiny value
+        if float(f"{value:.6g}") != float(row["probability"]):
             yield f"{row['sequence']}: ours {value}, expected {row['probability']}"
 
 
