@@ -28,6 +28,7 @@ h3 { font-size: 1.05em; margin-bottom: 0 }
 h1, h2, h3, p:has(+ table, + img, + .formula) { break-after: avoid }
 table { border-collapse: collapse; font-size: 0.92em; margin: 0.6em 0 }
 th, td { border-bottom: 1px solid #ddd; padding: 0.2em 1em 0.2em 0; vertical-align: top; min-width: 3em }
+td:first-child { overflow-wrap: break-word; max-width: 50mm }
 th { border-color: #666; overflow-wrap: normal }
 tr, img, .alert { break-inside: avoid }
 img { display: block; max-width: 100%; max-height: 225mm; margin: 0.6em 0 }
