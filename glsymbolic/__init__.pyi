@@ -69,8 +69,13 @@ from .markov.chain import MarkovChain as MarkovChain
 from .models.builders import cascade_model as cascade_model
 from .models.builders import consecutive_model as consecutive_model
 from .models.builders import mle_model as mle_model
+from .models.mle_verdict import MLEVerdict as MLEVerdict
+from .models.mle_verdict import verify_mle as verify_mle
 from .models.model import GLModel as GLModel
 from .models.repair import repair as repair
+from .models.slips.diagnosis import Diagnosis as Diagnosis
+from .models.slips.diagnosis import Slip as Slip
+from .models.slips.diagnosis import diagnose as diagnose
 from .models.verify import Verdict as Verdict
 from .models.verify import verify as verify
 from .reports.page.report import report as report

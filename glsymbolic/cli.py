@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import io
 import json
@@ -50,6 +49,7 @@ def _typed_number(text: str) -> float:
 
 
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+ComparisonLimit = Annotated[int | None, Option(metavar="N", help="Refuse when the diagrams need more nodes.")]
 ModelFile = Annotated[str, Argument(metavar="FILE", help="A model file with a [model] and a [specification].")]
 Files = Annotated[list[str], Argument(metavar="FILE", help="One model file, or Open-PSA XML files.")]
 Failed = Annotated[list[str] | None, Option(metavar="NAMES", help="Known to have failed: x1,x2.")]
@@ -142,14 +142,22 @@ def report(
 def verify(
     file: ModelFile,
     states: Annotated[int, Option(metavar="N", min=0, max=10**6, help="List up to N wrong states.")] = 0,
+    plot: Annotated[str | None, Option(metavar="FILE", help="Save the witness's picture: .png, .svg or .pdf.")] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Let --plot replace a file.")] = False,
+    budget: Annotated[int | None, Option(metavar="N", min=1, help="Steps of the search for slips.")] = None,
+    node_limit: ComparisonLimit = None,
     as_json: Json = False,
 ) -> None:
-    """Compare a GL-model with its specification in every state."""
+    """Compare a GL-model with its specification in every state, and look for the slips that explain its errors."""
     from glsymbolic.files.load import load
-    from glsymbolic.reports.commands import verdict_report
+    from glsymbolic.models.verify import verify as verified
+    from glsymbolic.reports.verification import draw_witness, verdict_report
 
-    verdict = load(file).verify()
-    _show(as_json, verdict_report(verdict, states))
+    model, fails = load(file)._model_and_specification()
+    verdict = verified(model, fails=fails, node_limit=node_limit)
+    if plot is not None:
+        save_picture(functools.partial(draw_witness, verdict), plot, overwrite=overwrite)
+    _show(as_json, verdict_report(verdict, states, budget))
     raise typer.Exit(0 if verdict.ok else DIFFERS)
 
 
@@ -158,13 +166,16 @@ def repair(
     file: ModelFile,
     output: Annotated[str | None, Option("--output", "-o", metavar="FILE", help="Write the mended model file.")] = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Let --output replace a file, but never the input.")] = False,
+    edges: Annotated[list[str] | None, Option(metavar="NAMES", help="Change only these edges: f3,f4.")] = None,
+    node_limit: ComparisonLimit = None,
     as_json: Json = False,
 ) -> None:
-    """Mend a GL-model, changing as few edges as it can."""
+    """Mend a GL-model: undo its likeliest slip, or else change as few edges as it can."""
     from glsymbolic.files.load import load
-    from glsymbolic.files.model.writer import save
-    from glsymbolic.models.repair import repair as repaired
-    from glsymbolic.reports.commands import repair_report
+    from glsymbolic.files.model.rewriter import save_mended
+    from glsymbolic.models.repair import edge_positions, repair_of
+    from glsymbolic.models.verify import verify as verified
+    from glsymbolic.reports.verification import repair_report
 
     study = load(file)
     if output is not None and os.path.exists(as_path(output)):
@@ -173,12 +184,12 @@ def repair(
         if as_path(output).suffix.lower() != ".toml":  # it may be the input's rate table
             raise InputError("--output exists and is not a .toml file, so it is not overwritten; choose another name")
     model, fails = study._model_and_specification()
-    mended = repaired(model, fails=fails)
+    only = edge_positions(model, None if edges is None else ",".join(edges))
+    mended = repair_of(verified(model, fails=fails, node_limit=node_limit), only)
+    is_kept = output is None or save_mended(file, study, mended, output, overwrite=overwrite)
+    _show(as_json, repair_report(mended))
     if output is not None:
-        save(dataclasses.replace(study, model=mended, fails=mended.fails), output, overwrite=overwrite)
-    _show(as_json, repair_report(model, mended))
-    if output is not None:
-        _tell(f"Wrote {printable(output)}")
+        _tell(f"Wrote {printable(output)}" + ("" if is_kept else " afresh: its comments and layout could not be kept"))
 
 
 @app.command("test-period")

@@ -91,7 +91,9 @@ def formula_blocks(study: Study, values: Values) -> list[str]:
         if values[key] is None:
             blocks.append(markup.left_out(name, values[f"{key}_left_out"]))
         else:
-            about = [" ≈ ", number(values["leading_value"])] if key == "leading_term" and values["leading_order"] else []
+            about = (
+                [" ≈ ", number(values["leading_value"])] if key == "leading_term" and values["leading_order"] else []
+            )
             blocks += [paragraph(lead), paragraph(markup.formula(values[key]), *about, kind="formula")]
     rows = [
         [markup.formula(name), number(meaning["value"], 12), listed(meaning["components"], 12)]
