@@ -10,7 +10,7 @@ from glsymbolic.display import rich
 from glsymbolic.display.labels import Label, name_label, number_label, value_label
 from glsymbolic.display.placement import on_lattice, placed
 from glsymbolic.errors import TooLargeError, several
-from glsymbolic.logic.formula_text import formula_latex, latex_name
+from glsymbolic.logic.formula_text import formula_latex, formula_text, latex_name
 from glsymbolic.markov.elimination import Rows
 from glsymbolic.values import Scalar
 
@@ -50,7 +50,7 @@ def draw_chain(states: Sequence[Hashable], rows: Rows, ax: Axes | None) -> Axes:
     links, keys = [], {}
     notes: list[Note] = []
     for i, j, rate in _transitions(rows):
-        label = number_label(rate, 4) if isinstance(rate, float) else value_label(rate, formula_latex)
+        label = number_label(rate, 4) if isinstance(rate, float) else value_label(rate, formula_latex, formula_text)
         if rate not in keys and (len(label.latex) > 150 or extent(label)[0] > _WIDEST_ON_AN_ARROW):
             keys[rate] = Label(f"[{len(notes) + 1}]")
             notes.append(Note(keys[rate], label))

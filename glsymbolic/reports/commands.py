@@ -1,4 +1,4 @@
-"""What the commands say about a study: each report as text, and as plain values for JSON."""
+"""What a command says: lines of text, and plain values for JSON."""
 
 from __future__ import annotations
 

@@ -14,6 +14,7 @@ from glsymbolic.reports.analysis import Request
 from glsymbolic.reports.page import markup
 from glsymbolic.reports.page.markup import element, number, paragraph
 from glsymbolic.reports.specification import CHECKED_NODES
+from glsymbolic.reports.verification import draw_witness, verdict_report
 from glsymbolic.sampling.result import Estimate
 
 Values = Mapping[str, Any]
@@ -66,13 +67,11 @@ def verdict_blocks(study: Study, values: Values, request: Request) -> list[str]:
 
     def verified() -> list[str]:
         verdict = verify(model, fails=study.specified_fails, node_limit=request.node_limit or CHECKED_NODES)
-        lines = [element("div", line) for line in str(verdict).split("\n")]
+        lines = [element("div", line) for line in "\n".join(verdict_report(verdict, 0).lines).split("\n")]
         if verdict.ok:
             return [element("div", *lines, kind="lines")]
-        draw = functools.partial(model.draw, verdict.witness_state)
-        picture = markup.or_left_out(
-            "Its picture is", lambda: [markup.diagram(lambda ax: draw(ax=ax), "A wrong state")]
-        )
+        draw = functools.partial(draw_witness, verdict)
+        picture = markup.or_left_out("Its picture is", lambda: [markup.image(draw, "A wrong state")])
         return [element("div", *lines, kind="lines alert"), *picture]
 
     return blocks + markup.or_left_out("The verdict is", verified)
