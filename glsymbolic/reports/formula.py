@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -30,7 +31,8 @@ from glsymbolic.values import exact, nearest_float
 MAX_CHARACTERS = 2500
 
 # The command must stay quick, so a formula that will be too long to print is given up early.
-_MOST_TERMS, _EFFORT = 200, 0.05
+_MOST_TERMS, _EFFORT = 200, 0.08
+_TRIES = 6  # of the shortest form, which share that effort
 _MOST_COMPONENTS, _MOST_TYPES, _MOST_NODES = 5000, 60, 10_000
 # The JSON's closed_form is given up to so many components with one value for all, or with a value each.
 _SMALL_ALIKE, _SMALL_UNLIKE, _MOST_EXPANDED_CHARACTERS = 30, 12, 1000
@@ -135,7 +137,7 @@ def _shortest(circuit: Circuit, steps: Plan, types: _Types, node_limit: int) -> 
     nodes = sum(step.size for step in steps.steps if not step.count)
     if types.components > _MOST_COMPONENTS or len(types.members) > _MOST_TYPES or nodes > _MOST_NODES:
         raise too_long_to_spell()
-    return shortest(plan(circuit.restricted(types.certain), node_limit), types.chances(), _MOST_TERMS, _EFFORT)
+    return shortest(plan(circuit.restricted(types.certain), node_limit), types.chances(), _MOST_TERMS, _EFFORT / _TRIES)
 
 
 def _leading_term(steps: Plan, types: _Types, values: dict[str, Any], used: set[sympy.Symbol]) -> str:
@@ -151,7 +153,7 @@ def _leading_term(steps: Plan, types: _Types, values: dict[str, Any], used: set[
     except TooLargeError:
         values["leading_term_left_out"] = why = "it takes too much algebra to find quickly"
         return f"No leading term: {why}; in Python, try approximation()"
-    values |= {"leading_order": order, "leading_value": value}
+    values |= {"leading_order": order, "leading_value": value if math.isfinite(value) else None}  # JSON has no inf
     try:
         term = _term_of(departures, order, types)
         values["leading_term"] = _text(term)
