@@ -92,7 +92,8 @@ class _Types:
         self._numbered: list[sympy.Symbol] = []
         for members in alike.values():
             name = f"{letter}_{data.names[members[0]]}"
-            if len(alike) > 1 and len(members) == 1 and name.isidentifier() and name.isascii() and not data.causes:
+            alone = len(members) == 1 < len(alike) and members[0] not in data.causes
+            if alone and name.isidentifier() and name.isascii():
                 self.members[sympy.Symbol(name)] = members
             else:
                 self._numbered.append(sympy.Symbol(letter if len(alike) == 1 else f"{letter}{len(self._numbered) + 1}"))
