@@ -43,6 +43,7 @@ from .components.laws import Repairable as Repairable
 from .components.laws import Weibull as Weibull
 from .components.lifetime import Lifetime as Lifetime
 from .components.standby import Standby as Standby
+from .course.exercises import check_answer as check_answer
 from .errors import AccuracyWarning as AccuracyWarning
 from .errors import GLError as GLError
 from .errors import InputError as InputError

@@ -266,17 +266,32 @@ def examples(folder: Annotated[str, Argument(help="Where to put them.")] = ".") 
     """Copy the shipped examples into a folder. No file is replaced."""
     from glsymbolic.files.load import examples as shipped
 
+    _copy({source.name: source.read_text(encoding="utf-8") for source in shipped()}, folder)
+
+
+@app.command()
+def lessons(
+    folder: Annotated[str, Argument(help="Where to put them.")] = ".",
+    solutions: Annotated[bool, Option("--solutions", help="Give the teacher's copy, with the solutions.")] = False,
+) -> None:
+    """Copy the course's Jupyter notebooks into a folder. No file is replaced."""
+    from glsymbolic.course.copies import lessons as shipped
+
+    _copy(shipped(solutions=solutions), folder)
+
+
+def _copy(texts: Mapping[str, str], folder: str) -> None:
     target = as_path(folder)
     try:
         target.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make the folder {printable(folder)}: {error.strerror}") from None
-    for source in shipped():
-        copy = Path(target, source.name)
+    for name, text in texts.items():
+        copy = Path(target, name)
         if os.path.lexists(copy):
             _tell(f"Kept {printable(str(copy))}, which is already there")
         else:
-            write_new(copy, source.read_text(encoding="utf-8"), overwrite=False)
+            write_new(copy, text, overwrite=False)
             print(printable(str(copy)))
 
 

@@ -285,9 +285,13 @@ class MarkovChain:
             chain._copies = self._copies[0].subs(values), self._copies[1]
         return chain
 
-    def draw(self, *, ax: Axes | None = None) -> Axes:
-        """Draw the states, and an arrow with its rate for each transition. Return the axes."""
-        return views.draw_chain(self._states, self._rows, ax)
+    def draw(self, *, marked: Any = None, ax: Axes | None = None) -> Axes:
+        """Draw the states, and an arrow with its rate for each transition. Return the axes.
+
+        ``marked`` is a set of states, or one state, to draw dark: the dangerous ones, for example.
+        """
+        dark = set() if marked is None else self._chosen(marked, "marked")
+        return views.draw_chain(self._states, self._rows, dark, ax)
 
     def latex(self) -> str:
         """Every transition and its rate, as an ``array`` environment."""

@@ -37,7 +37,7 @@ def _state_texts(states: Sequence[Hashable]) -> list[str]:
     return texts if len(set(texts)) == len(set(states)) else [repr(state) for state in states]
 
 
-def draw_chain(states: Sequence[Hashable], rows: Rows, ax: Axes | None) -> Axes:
+def draw_chain(states: Sequence[Hashable], rows: Rows, dark: set[int], ax: Axes | None) -> Axes:
     count = sum(map(len, rows))
     if len(states) > MAX_DRAWN_STATES or count > MAX_DRAWN_TRANSITIONS:
         raise TooLargeError(
@@ -59,7 +59,8 @@ def draw_chain(states: Sequence[Hashable], rows: Rows, ax: Axes | None) -> Axes:
     places = on_lattice(states, pairs)
     if places is None:
         places = placed(len(states), pairs)
-    return draw_network([Node(name_label(text)) for text in _state_texts(states)], links, places, notes=notes, ax=ax)
+    nodes = [Node(name_label(text), shade=int(i in dark)) for i, text in enumerate(_state_texts(states))]
+    return draw_network(nodes, links, places, notes=notes, ax=ax)
 
 
 def _table(states: Sequence[Hashable], transitions: list[tuple[int, int, str]]) -> str:
