@@ -63,12 +63,12 @@ def draw_probability(
             f"{'rate' if law is None else 'each parameter of law'} must be one number, or a mapping from names to "
             f"numbers, and so must a common cause's factors; got {'an array' if given.shape else 'a symbol'}"
         )
-    times = _with_tests(times, given) if not is_array(t) else times
+    times = with_tests(times, given) if not is_array(t) else times
     values = exact_probability(circuit, given.at(times), checked_limit(node_limit))
     return draw_curve(times, np.asarray(values), quantity="probability", label=label, ax=ax)
 
 
-def _with_tests(times: Floats, data: ComponentData) -> Floats:
+def with_tests(times: Floats, data: ComponentData) -> Floats:
     """The times, with the top and the foot of each proof test's tooth, which even steps would cut off."""
     teeth = [times]
     for first, interval in {tests for law in data.laws_in_use if (tests := law._tests())}:
@@ -94,3 +94,6 @@ def times_to_draw(given: ValueLike, argument: str) -> Floats:
     if times.size > MAX_POINTS:
         raise TooLargeError(f"{argument} has {times.size:,} times, and a picture holds {MAX_POINTS:,}; give fewer")
     return np.sort(times)
+
+
+_with_tests = with_tests

@@ -15,7 +15,7 @@ import sympy
 from glsymbolic.components.batches import Column, Rows, arrays_of, distinct, is_one_law, stacks
 from glsymbolic.components.common import CommonCause, checked_groups
 from glsymbolic.components.law import SHORT_FORMS, ExactPair, FloatPair, Law, checked, rounded
-from glsymbolic.components.laws import Exponential, Fixed
+from glsymbolic.components.laws import ConstantRate, Exponential, Fixed
 from glsymbolic.components.lifetime import Distribution
 from glsymbolic.components.names import Components, known_states, name_of, require_values
 from glsymbolic.errors import AccuracyWarning, InputError, InputTypeError, listed, shown, suggestion
@@ -347,14 +347,14 @@ _NO_LAW = Fixed(q=0)
 
 
 def _warn_of_rates_in_time(laws: Sequence[Law], time: Value) -> None:
-    for rate in (law.rate for law in laws if type(law) is Exponential and type(law.rate) is not float):
+    for rate in (law.rate for law in laws if isinstance(law, ConstantRate) and type(law.rate) is not float):
         times = {"t", *map(str, getattr(time, "free_symbols", ()))}
         if times.intersection(map(str, getattr(rate, "free_symbols", ()))):
             warnings.warn(
                 f"the rate {shown(rate)} holds the time, but rate= is constant from 0 to t; "
                 "for a rate that changes with age, give law=Lifetime(t, hazard=…)",
                 AccuracyWarning,
-                stacklevel=5,
+                stacklevel=7,
             )
             return
 

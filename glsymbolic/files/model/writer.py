@@ -14,7 +14,7 @@ import numpy as np
 from glsymbolic.components.common import checked_groups
 from glsymbolic.components.data import as_law, checked_time
 from glsymbolic.components.names import name_of
-from glsymbolic.errors import InputError, InputTypeError, shown
+from glsymbolic.errors import InputTypeError, shown
 from glsymbolic.files.model.document import toml_key, toml_value
 from glsymbolic.files.model.laws import group_lines, law_text, number_text
 from glsymbolic.files.model.reader import FORMAT, study_of
@@ -91,7 +91,7 @@ def _components(study: Study) -> Iterator[str]:
         yield f"time = {'inf' if np.all(time == math.inf) else number_text(time)}"
     for key, given in data.items():
         if key in ("failed", "working"):
-            raise InputError(f"a model file holds no known states, and the study's data has {key}=")
+            raise InputTypeError(f"a model file holds no known states, and the study's data has {key}=")
         text = (lambda law: law_text(as_law(law, "law"))) if key == "law" else number_text
         if isinstance(given, Mapping):
             yield f"\n[components.{key}]"
