@@ -92,14 +92,20 @@ def beside_rates():
         "Lifetime": lambda scale: gl.Lifetime(t, hazard=t / scale**2),
     }
 
-    def seconds(**data):
-        return timed(lambda: gl.probability(fails, t=TIMES, **data), repeat=5)[1]
+    def seconds(data):
+        return timed(lambda: gl.probability(fails, t=TIMES, **data))[1]
 
+    def ratio(*both):
+        ours, plain = np.min([[*map(seconds, both)] for _ in range(15)], axis=0)
+        return ours / plain
+
+    one_rate, a_rate_each = {"rate": 1 / 3e4}, {"rate": {x: 1 / scale for x, scale in given.items()}}
     for name, make in laws.items():
-        each = seconds(law={x: make(scale) for x, scale in given.items()}) if name != "Lifetime" else np.nan
-        unlike = each / seconds(rate={x: 1 / scale for x, scale in given.items()})
-        alike = seconds(law=make(3e4)) / seconds(rate=1 / 3e4)
-        print(f"{name} over rate=: {alike:.2f} with one law for all, {unlike:.2f} with a law each", flush=True)
+        line = f"{name} over rate=: {ratio({'law': make(3e4)}, one_rate):.2f} with one law for all"
+        if name != "Lifetime":  # a thousand formulas would time sympy's integrals
+            each = {"law": {x: make(scale) for x, scale in given.items()}}
+            line += f", {ratio(each, a_rate_each):.2f} with a law each"
+        print(line, flush=True)
 
 
 def main():

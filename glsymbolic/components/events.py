@@ -79,6 +79,8 @@ def read_members(
 ) -> tuple[ComponentData, list[Value]]:
     """As ``read``, for ``names`` and then the other members of their groups, which are checked to be alike."""
     keyword = law_keyword(data)
+    if data.get(keyword) is None:
+        raise InputError("a common cause shares out its members' data, so it needs q=, p=, rate= or law=")
     pairs = by_name(data.get(keyword))
     table = checked_table(pairs or [], keyword)
     _refuse_strangers(names, table, groups, parts)

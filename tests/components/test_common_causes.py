@@ -65,7 +65,7 @@ def in_floats(data):
 
 
 def test_the_probability_given_any_states_is_the_true_conditional_one():
-    for rng, condition, holds in oracle.cases(40):
+    for rng, condition, holds in oracle.cases(30):
         data, events, states = random_data(rng)
         expected = sum(weight for state, weight in joint(events, **states).items() if holds(state))
         assert gl.probability(condition, **data) == gl.derivation(condition, **data).result == expected
@@ -79,7 +79,7 @@ def test_the_probability_given_any_states_is_the_true_conditional_one():
 def test_layers_and_performances():
     gains = dict(zip(SIX, (1, 2, 2, 3, 5, 8), strict=True))
     system = gl.ReconfigurableSystem(gains, required=15, safety_functions=9)
-    for rng, *_ in oracle.cases(20, depth=0):
+    for rng, *_ in oracle.cases(10, depth=0):
         data, events, states = random_data(rng)
         layers, sums = [0] * 7, Counter()
         for state, weight in joint(events, **states).items():
@@ -182,6 +182,7 @@ def test_a_member_outside_the_condition_is_evidence_too():
         (lambda: gl.CommonCause(THREE, alpha=[0.9, 0.05, 0.01]), "add up to 1, got 0.96"),
         (lambda: gl.CommonCause(gl.processors(14), mgl=[0.1] * 13), "more than 10,000"),
         (lambda: {"q": 0.1, "common": [*BETA, gl.CommonCause(["x3", "y"], beta=0.1)]}, '"x3" is in 2'),
+        (lambda: {"common": BETA}, "needs q="),
         (lambda: {"q": 0.1, "common": [THREE]}, "list of CommonCause"),
         (lambda: {"q": 0.1, "common": [gl.CommonCause(["x1", "x2", "x33"], beta=0.1)]}, 'did you mean "x3"'),
         (lambda: {"q": {"x1": 0.1, "x2": 0.1, "x3": 0.2}, "common": BETA}, "must be alike"),

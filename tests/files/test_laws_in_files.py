@@ -111,6 +111,11 @@ def test_scram_finds_the_same_probability(data, tmp_path):
     assert float(result.get("probability")) == pytest.approx(gl.probability(TMR, **data), rel=1e-5)
 
 
+def test_states_in_an_iterator_are_exported(tmp_path):
+    gl.export_openpsa(TMR, tmp_path / "tree.xml", **EXPORTED[3], working=iter(["x1"]))
+    assert gl.load(tmp_path / "tree.xml").assess().value == pytest.approx(0.009**2)
+
+
 def test_what_a_format_cannot_hold_is_refused_by_name(loaded, tmp_path):
     t = sympy.Symbol("t")
     for law, name in ((gl.Lifetime(t, hazard=t), "Lifetime"), (stats.lognorm(1), "lognorm")):

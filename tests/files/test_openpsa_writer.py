@@ -12,7 +12,6 @@ import sympy as sp
 
 import glsymbolic as gl
 from glsymbolic.files.openpsa import writer as openpsa_writer
-from glsymbolic.files.openpsa.reader import read_openpsa
 from glsymbolic.logic.nodes import Connected
 
 X = gl.processors(6)
@@ -20,7 +19,7 @@ Q = oracle.distinct_q(random.Random(0), 6)
 
 
 def ours(path, time=None):
-    study = read_openpsa([path], time=time)
+    study = gl.load(path, time=time)
     return pytest.approx(float(gl.probability(study.fails, **study.data)), rel=1e-12, abs=0)
 
 
@@ -119,7 +118,7 @@ def test_odd_names_stay_distinct_and_are_kept_as_labels(exported, tmp_path):
     values = list(q.values())
     works = (1 - values[0] * values[1]) * (1 - values[2] * values[3]) * math.prod(1 - v for v in values[4:])
     assert 1 - works == exported(fails, q=q)
-    study = read_openpsa([tmp_path / "tree.xml"])
+    study = gl.load(tmp_path / "tree.xml")
     restored = {study.labels.get(name, name): value for name, value in study.data["q"].items()}
     assert restored == {name.replace("\x07", "\\x07"): value for name, value in q.items()}
 
@@ -137,7 +136,7 @@ def test_each_kind_of_data_is_written(exported):
 def test_gate_names_and_rates_come_back(tmp_path):
     fails = gl.Named("no_flow", ~gl.Named("pumps", "a | b") | gl.Named("valves", "~c & ~d"))
     gl.export_openpsa(fails, tmp_path / "tree.xml", rate=1e-5, t=100)
-    study = read_openpsa([tmp_path / "tree.xml"])
+    study = gl.load(tmp_path / "tree.xml")
     assert {study.fails.name, *(gate.name for gate in study.fails.condition.args)} == {"no_flow", "not_pumps", "valves"}
     assert study.data == {"rate": dict.fromkeys("abcd", 1e-5), "t": 100}
 
@@ -145,7 +144,7 @@ def test_gate_names_and_rates_come_back(tmp_path):
 def test_without_data_only_the_structure_is_written(tmp_path):
     gl.export_openpsa("~a & ~b", tmp_path / "tree.xml")
     assert "<float" not in (tmp_path / "tree.xml").read_text()
-    assert gl.probability(read_openpsa([tmp_path / "tree.xml"]).fails, q={"a": 0.5, "b": 0.25}) == 0.125
+    assert gl.probability(gl.load(tmp_path / "tree.xml").fails, q={"a": 0.5, "b": 0.25}) == 0.125
 
 
 @pytest.mark.parametrize(

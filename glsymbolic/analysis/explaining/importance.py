@@ -136,7 +136,10 @@ class Importance(Mapping[str, Any]):
         symbolic = self._is_symbolic()
         names = list(self) if symbolic else self.ranked()
         rows = [["component", *Measures._fields]]
-        rows += [[n, *(shown(v) if symbolic else f"{nearest_float(v):.6g}" for v in self[n])] for n in names[:most]]
+        rows += [
+            [n, *(views.formula_cell(v) if symbolic else f"{nearest_float(v):.6g}" for v in self[n])]
+            for n in names[:most]
+        ]
         rows = [[printable(cell) for cell in row] for row in rows]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]

@@ -7,9 +7,9 @@ from itertools import islice
 from typing import TYPE_CHECKING
 
 from glsymbolic.display import rich
-from glsymbolic.display.labels import number_label, value_label
+from glsymbolic.display.labels import TOO_LONG, clipped, is_too_long, number_label, value_label
 from glsymbolic.errors import InputError, TooLargeError, counted, several
-from glsymbolic.logic.formula_text import formula_latex, latex_name
+from glsymbolic.logic.formula_text import formula_latex, formula_text, latex_name
 from glsymbolic.logic.names import runs_of
 from glsymbolic.values import Scalar, nearest_float, whole_number
 
@@ -37,6 +37,10 @@ def draw_importance(result: Mapping[str, float], by: str, most: int, ax: Axes | 
     title = f"The {len(names)} most important of {len(result):,} components" if len(names) < len(result) else ""
     quantity = by.replace("birnbaum", "Birnbaum").replace("_", " ") + (" worth" if "risk" in by else " importance")
     return draw_bars(names, values, quantity=quantity, title=title, ax=ax)
+
+
+def formula_cell(value: Scalar) -> str:
+    return TOO_LONG.text if is_too_long(value) else clipped(formula_text(value), 60)
 
 
 def importance_html(result: Mapping[str, Sequence[Scalar]], names: Sequence[str], probability: Scalar) -> str:

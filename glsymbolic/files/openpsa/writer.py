@@ -65,11 +65,11 @@ def export_openpsa(fails: ConditionLike, path: PathLike, *, overwrite: bool = Fa
     names = component_names([condition])
     keyword = next((key for key in ("p", "q", "rate", "law") if data.get(key) is not None), None)
     open_time = keyword in ("rate", "law") and data.get("t") is None
-    given: dict[str, Any] = {**data, "t": 1} if open_time else {**data}
+    # The states are read more than once.
+    given: dict[str, Any] = {key: list(value) if isinstance(value, Iterator) else value for key, value in data.items()}
+    given |= {"t": 1} if open_time else {}
     has_data = keyword is not None
     groups = [group for group in checked_groups(data.get("common")) if not set(names).isdisjoint(group.members)]
-    if groups and not has_data:
-        raise InputError("a common-cause group in a fault tree needs its members' data: give q=, rate= or law=")
     resolved = resolve_events(names, given)
     if resolved.evidence:
         raise InputError(
@@ -94,7 +94,7 @@ def export_openpsa(fails: ConditionLike, path: PathLike, *, overwrite: bool = Fa
 
 
 def _is_in_the_format(group: CommonCause, events: ComponentData, data: Mapping[str, Any]) -> bool:
-    stated = known_states(data.get("failed"), data.get("working"), names_in(data))
+    stated = known_states(data.get("failed"), data.get("working"), [*events.names, *names_in(data)])
     laws = [law for name, law in zip(events.names, events.laws, strict=True) if name in group.members]
     return stated.keys().isdisjoint(group.members) and not laws[0]._timed
 
