@@ -17,7 +17,6 @@ Graph: TypeAlias = dict[int, set[int]]
 # The vertices in the order of their removal, each with the neighbours that it had then.
 Elimination: TypeAlias = dict[int, set[int]]
 
-_MOST_NEIGHBOURS = 64
 _MOST_COMPARED = 24  # with more neighbours than this, a vertex is judged by their number alone
 _MOST_WORK = 10_000_000  # pairs of neighbours looked at: about half a second
 
@@ -34,10 +33,10 @@ def joined(edges: Iterable[tuple[int, int]]) -> Graph:
     return graph
 
 
-def eliminated(graph: Graph) -> Elimination | None:
-    """Take out, each time, the vertex whose neighbours lack the fewest edges. None for too large or dense a graph.
+def eliminated(graph: Graph, most_neighbours: int) -> Elimination | None:
+    """Take out, each time, the vertex whose neighbours lack the fewest edges. The graph is used up.
 
-    The graph is used up.
+    The result is None if that vertex ever has too many neighbours, or if the graph is very large.
     """
     work = 0
 
@@ -58,7 +57,7 @@ def eliminated(graph: Graph) -> Elimination | None:
         *_, degree, vertex = entry = heapq.heappop(queue)
         if vertex in removed or scores[vertex] is not entry:
             continue
-        if degree > _MOST_NEIGHBOURS or work > _MOST_WORK:
+        if degree > most_neighbours or work > _MOST_WORK:
             return None
         removed[vertex] = around = graph.pop(vertex)
         for other in around:

@@ -13,6 +13,7 @@ from glsymbolic.diagram.modules import Module
 from glsymbolic.logic.circuit import Op
 
 _POSITIONAL = (Op.CONSECUTIVE, Op.CONNECTED)
+_NARROW = 30  # a tree decomposition whose parts meet in more places than this gives no better order than the others
 
 
 def candidate_orders(module: Module) -> Iterator[list[int]]:
@@ -35,7 +36,7 @@ def _orders(module: Module) -> Iterator[list[int]]:
     deepest = _depth_first(module, lambda node: (-depth.get(node, 0), -uses[node]))
     # People number the processors of a line or a ring along it, and several roots are a GL-model's.
     yield from (sorted(deepest), deepest) if len(module.roots) > 1 else (deepest, sorted(deepest))
-    if removed := eliminated(graph_of(module)):
+    if removed := eliminated(graph_of(module), _NARROW):
         for small_first in (True, False):
             yield [node for node in top_down(removed, small_first=small_first) if node not in gates]
     yield _relaxed(module, _depth_first(module, lambda node: -uses[node]), rounds=40)

@@ -19,8 +19,9 @@ from glsymbolic.diagram.manager import stop_if_interrupted
 # Work is counted in multiplications, of which a core does about ten in a nanosecond.
 _PER_ENTRY, _PER_MOVE = 32, 10_000
 _PER_ENTRY_AT_FIRST = 8  # the search gets further if it begins by making light of large tables
+_WIDEST = 64
 _SWEEPS = 200
-_MOST_GAIN = 8  # how many times less work a longer search can be hoped to find
+_MOST_GAIN = 32  # how many times less work a longer search can be hoped to find
 _ENTRIES = [2 ** (bits / 2) for bits in range(2000)]
 
 
@@ -40,14 +41,17 @@ def pairing(
     scopes: Sequence[Sequence[int]], sizes: Mapping[int, int], result: int, most_entries: int, most_work: float
 ) -> Pairing | None:
     """An order for tables with these axes that leaves only the axis ``result``, if one is found within the limits."""
-    removed = eliminated(joined(pair for scope in scopes for pair in combinations(scope, 2)))
+    sweep = _PER_MOVE * len(scopes)
+    if 4 * _SWEEPS * sweep > most_work:  # the search alone would take too much of the work
+        return None
+    removed = eliminated(joined(pair for scope in scopes for pair in combinations(scope, 2)), _WIDEST)
     if removed is None:
         return None
     tree = _Tree(scopes, sizes, result, removed)
     tree.anneal(_SWEEPS, 3, 12, _PER_ENTRY_AT_FIRST)
     if tree.work > _MOST_GAIN * most_work:
         return None
-    sweeps = min(int(tree.work / 8 / (_PER_MOVE * len(scopes))), 3 * _SWEEPS)
+    sweeps = min(int(tree.work / 8 / sweep), 3 * _SWEEPS)
     if sweeps > _SWEEPS:
         tree.anneal(sweeps, 3, 12, _PER_ENTRY_AT_FIRST)
     while tree.largest > most_entries and tree.work <= 2 * most_work:
