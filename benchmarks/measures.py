@@ -8,6 +8,7 @@ Imports are left out: each library first solves a small case of the same kind.
 
 import math
 import random
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -103,13 +104,14 @@ def beside_one_probability():
     systems["a threshold of 200"] = ~gl.Threshold(1000, {f"x{i}": 1 + i % 10 for i in range(1, 201)})
     for system, fails in systems.items():
         ratios = []
-        for t, repeat in ((math.inf, 20), (np.linspace(1, 100, 1000), 3)):
-            one, seconds = (
-                timed(lambda ask=ask, fails=fails, t=t: ask(fails, law=law, t=t), repeat)[1]
-                for ask in (gl.probability, gl.frequency)
-            )
-            ratios.append(seconds / one)
-        print(f"frequency, {system}: {ratios[0]:.2f} probabilities; a curve, {ratios[1]:.2f} curves", flush=True)
+        for data, repeat in (
+            ({"law": law, "t": math.inf}, 20),
+            ({"law": law["x1"], "t": math.inf}, 50),
+            ({"law": law, "t": np.linspace(1, 100, 1000)}, 3),
+        ):
+            one, seconds = (timed(partial(ask, fails, **data), repeat)[1] for ask in (gl.probability, gl.frequency))
+            ratios.append(f"{seconds / one:.2f}")
+        print(f"frequency over probability, {system} (a law each, one law, a curve): {', '.join(ratios)}", flush=True)
 
 
 def like_processors():

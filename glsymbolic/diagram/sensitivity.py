@@ -10,7 +10,7 @@ import numpy as np
 from glsymbolic.diagram.arrays import Diagram, Indices
 from glsymbolic.diagram.counting import chances_of_the_others
 from glsymbolic.diagram.exact import Expansion
-from glsymbolic.diagram.floats import both_node_values, is_wide, literal_chances
+from glsymbolic.diagram.floats import both_node_values, is_wide, literal_chances, node_values
 from glsymbolic.diagram.plan import Plan
 from glsymbolic.values import Floats
 
@@ -51,50 +51,48 @@ def slopes_for(plan: Plan, p: Floats, q: Floats, weights: Floats) -> Floats:
     """The slopes alone, which is far less work. Only the sum of their sizes by ``weights`` keeps all its digits."""
     chance = literal_chances(plan, p, q)
     # Beside each slope, the size of the terms that were subtracted on the way to it.
-    outer = {plan.root >> 1: (-1.0 if plan.root & 1 else 1.0, 1.0)}
+    slope, size = np.zeros((2, len(chance) // 2))
+    slope[plan.root >> 1], size[plan.root >> 1] = -1.0 if plan.root & 1 else 1.0, 1.0
+    cells: Any = chance.data, slope.data, size.data  # read and written as plain floats
     for step in reversed(plan.steps):
+        if step.built and step.size <= _FEW_NODES:
+            _add_slopes_by_nodes(step.node, step.built, *cells)
+            continue
+        tests, (nodes, negated) = chance[step.literals], np.divmod(step.literals[0], 2)
         if step.count:
-            own = terms = chances_of_the_others(step.count, *chance[step.literals])[1][1].tolist()
-        elif step.size <= _FEW_NODES:
-            own, terms = _slopes_by_nodes(step.diagram, *chance[step.literals].tolist())
+            own = terms = chances_of_the_others(step.count, *tests)[1][1]
         else:
-            own, terms = _slopes_by_levels(step.diagram, chance[step.literals])
-        above, beside = outer.pop(step.node)
-        for literal, change, term in zip(step.tests, own, terms, strict=True):
-            outer[literal >> 1] = -above * change if literal & 1 else above * change, beside * term
-    slope, size = np.array([outer.get(node, (0.0, 0.0)) for node in range(plan.variables + 1)])[1:].T
+            # From the chances of the rarer outcome. For the whole system that is taken to be the one asked about.
+            side = plan.root & 1 if step is plan.steps[-1] else int(chance[2 * step.node] > 0.5)
+            diagram, reach = step.diagram, _reach(step.diagram, tests)[2:]
+            values = np.asarray(node_values(diagram, tests[0], tests[1], side))
+            high, low = values[diagram.high[2:]], values[diagram.low[2:]]
+            both = low - high if side else high - low, high + low
+            own, terms = (np.bincount(diagram.level[2:], reach * each, len(nodes)) for each in both)
+        slope[nodes], size[nodes] = slope[step.node] * own * (1 - 2 * negated), size[step.node] * terms
+    slope, size = slope[1 : plan.variables + 1], size[1 : plan.variables + 1]
     if weights @ size <= _WORST_CANCELLATION * (weights @ abs(slope)):
         return slope
     return conditionals(plan, p, q)[1].slope
 
 
-def _slopes_by_levels(diagram: Diagram, tests: Floats) -> list[list[float]]:
-    level, reach = diagram.level[2:], _reach(diagram, tests)[2:]
-    both = _differences(diagram, both_node_values(diagram, tests[0], tests[1]))
-    return [np.bincount(level, reach * each, len(diagram.tests)).tolist() for each in both]
-
-
-def _slopes_by_nodes(diagram: Diagram, true: list[float], false: list[float]) -> list[list[float]]:
-    """The same without numpy. A value's real part is the chance of true, and its imaginary part that of false."""
-    nodes, values = list(diagram.nodes()), [1j, 1 + 0j]
-    for level, low, high in nodes:
-        values.append(true[level] * values[high] + false[level] * values[low])
-    reach, slopes, sizes = [0.0] * len(values), [0.0] * len(true), [0.0] * len(true)
+def _add_slopes_by_nodes(module: int, diagram: Diagram, chance: Any, slope: Any, size: Any) -> None:
+    """One step of that without numpy. A value's real part is the chance of true, and its imaginary part of false."""
+    level, low, high = (row.tolist() for row in (diagram.level, diagram.low, diagram.high))
+    values, inner = [1j, 1 + 0j], range(2, len(level))
+    for node in inner:
+        test = diagram.tests[level[node]]
+        values.append(chance[test] * values[high[node]] + chance[test ^ 1] * values[low[node]])
+    reach = [0.0] * len(values)
     reach[diagram.root] = 1.0
-    for here, (level, low, high) in zip(reversed(reach), reversed(nodes), strict=False):
-        reach[high] += here * true[level]
-        reach[low] += here * false[level]
-        change, size = values[high] - values[low], values[high] + values[low]
-        slopes[level] += here * (change.real if size.real <= 1 else -change.imag)
-        sizes[level] += here * min(size.real, size.imag)
-    return [slopes, sizes]
-
-
-def _differences(diagram: Diagram, values: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
-    """Each node's high value less its low value, and their sum, from whichever pair is smaller: true or false."""
-    (high_true, low_true), (high_false, low_false) = ((v[diagram.high[2:]], v[diagram.low[2:]]) for v in values)
-    true, false = high_true + low_true, high_false + low_false
-    return np.where(true <= 1, high_true - low_true, low_false - high_false), np.minimum(true, false)
+    for node in reversed(inner):
+        test, here = diagram.tests[level[node]], reach[node]
+        reach[high[node]] += here * chance[test]
+        reach[low[node]] += here * chance[test ^ 1]
+        change, both = values[high[node]] - values[low[node]], values[high[node]] + values[low[node]]
+        difference, terms = (change.real, both.real) if both.real <= 1 else (-change.imag, both.imag)
+        slope[test >> 1] += slope[module] * here * (-difference if test & 1 else difference)
+        size[test >> 1] += size[module] * here * terms
 
 
 def _of_diagram(diagram: Diagram, tests: Floats) -> tuple[tuple[float, float], Floats, Floats]:
@@ -113,7 +111,10 @@ def _of_diagram(diagram: Diagram, tests: Floats) -> tuple[tuple[float, float], F
     for outcome, value in enumerate(values):
         jumping = _range_sums(first, diagram.level[target] - 1, flow * value[target], levels)
         given[outcome] = [np.bincount(level, reach * child, levels) + jumping for child in children[outcome]]
-    difference, size = _differences(diagram, values)
+    # Subtract whichever pair is the smaller: the chances of true, or those of false.
+    (high_true, low_true), (high_false, low_false) = children
+    size = np.minimum(high_true + low_true, high_false + low_false)
+    difference = np.where(high_true + low_true <= 1, high_true - low_true, low_false - high_false)
     spread = np.bincount(level, reach * np.abs(difference), levels)
     if (np.bincount(level, reach * size, levels) > _WORST_CANCELLATION * spread).any():
         difference = _precise_differences(diagram, tests)

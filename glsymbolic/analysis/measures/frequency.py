@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections import defaultdict
 from dataclasses import replace
@@ -123,21 +124,26 @@ def _factored(formula: sympy.Expr) -> sympy.Expr:
 def sides_of(fails: Circuit, data: ComponentData) -> Floats:
     """For each variable as it is written: 1 if only its failure can bring the system down, −1 if only its repair can,
     and 0 if it needs ``critical_circuits``."""
-    reached = {fails.root}
-    for node, gate in reversed(list(enumerate(fails.gates, fails.first_gate))):
+    sides = np.ones(len(fails.names))
+    for at, both in _unnegated(fails).items():
+        sides[at] = 0 if both or data.laws[at]._tests() else -1
+    if data.evidence:
+        sides[sorted(evidence_circuit(data).positions_read())] = 0
+    return sides
+
+
+@functools.lru_cache(maxsize=8)
+def _unnegated(circuit: Circuit) -> dict[int, bool]:
+    """The positions that stand somewhere under an even number of NOTs, and whether each does under an odd one too."""
+    reached = {circuit.root}
+    for node, gate in reversed(list(enumerate(circuit.gates, circuit.first_gate))):
         for literal in reached.intersection((2 * node, negation(2 * node))):
             if gate.op is Op.XOR or not is_negated(literal):
                 reached.update(gate.inputs)
             if gate.op is Op.XOR or is_negated(literal):
                 reached.update(map(negation, gate.inputs))
-    sides = np.ones(len(fails.names))
-    for literal in reached:
-        if not is_negated(literal) and fails.is_variable(literal):
-            at = position_of(literal)
-            sides[at] = 0 if negation(literal) in reached or data.laws[at]._tests() else -1
-    if data.evidence:
-        sides[sorted(evidence_circuit(data).positions_read())] = 0
-    return sides
+    plain = (literal for literal in reached if not is_negated(literal) and circuit.is_variable(literal))
+    return {position_of(literal): negation(literal) in reached for literal in plain}
 
 
 def _float_flow(steps: Plan, data: ComponentData, sides: Floats) -> float:
