@@ -109,19 +109,22 @@ def differing(values, rows):
             yield f"{row['sequence']}: ours {value}, expected {row['probability']}"
 
 
+def beside(ours, report, seconds):
+    stopped, under = ("stopped at ", "under ") if report is None else ("", "")
+    return (
+        f"ours {ours['seconds']:.2f} s, {ours['megabytes']:.0f} MB; SCRAM {stopped}{seconds:.2f} s; "
+        f"ratio {under}{ours['seconds'] / seconds:.3g}"
+    )
+
+
 def contest(path, rows, folder, cap):
     repeats, copy = REPEATS if path.name in READING else 1, copied(path, folder, as_scram_wants)
     ours = min((apart(solve, str(path)) for _ in range(repeats)), key=lambda run: run["seconds"])
     report, seconds = min((scram(copy, cap) for _ in range(repeats)), key=lambda run: run[1])
     wrong = list(differing(ours["value"] or {}, rows))
-    print(
-        f"{path.name}: {len(rows) - len(wrong)} of {len(rows)} rows exact to six digits; ours {ours['seconds']:.2f} s, "
-        f"{ours['megabytes']:.0f} MB; SCRAM {'stopped at ' if report is None else ''}{seconds:.2f} s; "
-        f"ratio {ours['seconds'] / seconds:.3g}" + (f" (aim {READING[path.name]})" if path.name in READING else ""),
-        *wrong,
-        sep="\n  ",
-        flush=True,
-    )
+    aim = f" (aim {READING[path.name]})" if path.name in READING else ""
+    exact = f"{len(rows) - len(wrong)} of {len(rows)} rows agree to six digits"
+    print(f"{path.name}: {exact}; {beside(ours, report, seconds)}{aim}", *wrong, sep="\n  ", flush=True)
     return ours["seconds"], seconds
 
 
@@ -139,11 +142,7 @@ def uncertainty_contest(path, folder, cap):
             and abs(mean - theirs) > 5 * (error + spread / TRIALS**0.5) + 1e-5 * mean
         ):
             sys.exit(f"the means of {measure.get('name')} differ: {mean} and {theirs}")
-    print(
-        f"{TRIALS:,} trials of {path.name}: ours {ours['seconds']:.2f} s, {ours['megabytes']:.0f} MB; "
-        f"SCRAM {'stopped at ' if report is None else ''}{seconds:.2f} s; ratio {ours['seconds'] / seconds:.3g}",
-        flush=True,
-    )
+    print(f"{TRIALS:,} trials of {path.name}: {beside(ours, report, seconds)}", flush=True)
 
 
 def main():
