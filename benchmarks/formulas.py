@@ -6,6 +6,7 @@ Each side runs in a fresh process whose imports are done, and builds its own dec
 """
 
 import argparse
+import gc
 import sys
 import time
 from pathlib import Path
@@ -17,6 +18,7 @@ Q, TARGET = 0.01, 10
 
 
 def cpu_timed(work):
+    gc.collect()  # or a full collection, which takes longer than a small tree, falls on whichever job is running
     start = time.process_time()
     return work(), time.process_time() - start
 
