@@ -14,7 +14,7 @@ import sympy
 from glsymbolic.analysis.formulas.polynomials import MAX_GENERATORS
 from glsymbolic.analysis.formulas.small_chance import keeping_digits
 from glsymbolic.analysis.problem import checked_limit
-from glsymbolic.components.data import name_of
+from glsymbolic.components.names import name_of
 from glsymbolic.diagram.exact import MAX_TERMS, Expansion, too_long_to_spell
 from glsymbolic.diagram.plan import Plan, plan
 from glsymbolic.diagram.series import NEVER, Departures
