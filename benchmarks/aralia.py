@@ -4,7 +4,8 @@
 
 FOLDER holds the trees as Open-PSA XML (input/Aralia in SCRAM's repository). Our time is reading and solving, with
 default settings, in one process whose imports are done. SCRAM's is the sum of its runs of
-`scram --bdd --probability true -l 1`, each of which starts a process, reads, solves and writes a report.
+`scram --bdd --probability true -l 1`, each of which starts a process, reads, solves and writes a report. SCRAM is
+not run on nus9601, which it does not finish in a minute.
 """
 
 import argparse
@@ -18,7 +19,7 @@ from pathlib import Path
 
 from measure import agree, apart, serve_job, timed
 
-LARGE, UNSOLVED = "das9701", "nus9601"
+LARGE, LARGEST = "das9701", "nus9601"
 TRIVIAL = """<opsa-mef><define-fault-tree name="t"><define-gate name="g"><basic-event name="e"/></define-gate>
 <define-basic-event name="e"><float value="0.5"/></define-basic-event></define-fault-tree></opsa-mef>"""
 
@@ -34,11 +35,11 @@ def ours(paths):
     return timed(lambda: list(map(solve, paths)))
 
 
-def sampled(path):
+def assessed(path):
     import glsymbolic as gl
 
     result, seconds = timed(lambda: gl.load(path).assess())
-    return f"{result}, half-width {result.rel_error:.2%}", seconds
+    return f"{result.value:.9g} ({result.method}), half-width {result.rel_error:.2%}", seconds
 
 
 def scram(path):
@@ -72,16 +73,16 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
     trees = {path.stem: str(path) for path in sorted(parser.parse_args().folder.glob("*.xml"))}
-    if not {LARGE, UNSOLVED} < set(trees):
+    if not {LARGE, LARGEST} < set(trees):
         parser.error("the folder does not hold the Aralia trees")
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "trivial.xml").write_text(TRIVIAL)
         start_up = sorted(scram(Path(folder, "trivial.xml"))[1] for _ in range(9))[4]
-    others = [path for name, path in trees.items() if name not in (LARGE, UNSOLVED)]
+    others = [path for name, path in trees.items() if name not in (LARGE, LARGEST)]
     contest(f"{len(others)} trees", others, start_up)
     contest(LARGE, [trees[LARGE]], start_up)
-    result = apart(sampled, trees[UNSOLVED])
-    print(f"{UNSOLVED}: {result['value']}; {result['seconds']:.0f} s, {result['megabytes']:.0f} MB")
+    result = apart(assessed, trees[LARGEST])
+    print(f"{LARGEST}: {result['value']}; {result['seconds']:.0f} s, {result['megabytes']:.0f} MB")
 
 
 if __name__ == "__main__":

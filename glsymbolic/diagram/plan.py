@@ -28,7 +28,7 @@ from glsymbolic.logic.circuit import Circuit, Gate, Op
 _COUNTING_LIMIT = 3_000_000_000
 # The multiplications that tables may take for each node of the limit, and how many are as quick as a medium diagram.
 _WORK_PER_NODE, _QUICK_WORK = 20_000, 1e10
-_SHORT = 32
+_SHORT = 32  # inputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,11 +190,12 @@ def _as_written(circuit: Circuit, limit: Limit) -> Outcome:
 
     try:
         diagram, nodes = build(Module.whole(circuit), limit.nodes, _root_diagram, None, gives_way)
-    except TooLargeError:
-        if found := offers[-1] or tables(_WORK_PER_NODE * limit.nodes):
-            return Outcome(found, limit.nodes, 0, has_tables=True)
-        raise
-    return Outcome(diagram, nodes, diagram.size)
+        return Outcome(diagram, nodes, diagram.size)
+    except TooLargeError as error:
+        refusal = str(error)  # the error itself holds on to the managers' memory
+    if found := offers[-1] or tables(_WORK_PER_NODE * limit.nodes):
+        return Outcome(found, limit.nodes, 0, has_tables=True)
+    raise TooLargeError(refusal)
 
 
 def _root_diagram(construction: Construction) -> Diagram:

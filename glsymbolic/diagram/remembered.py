@@ -12,7 +12,7 @@ from glsymbolic.errors import TooLargeError
 from glsymbolic.logic.circuit import Circuit
 
 _MOST_NODES = 20_000_000
-_NODES_PER_OPERAND, _NODES_PER_ENTRY = 20, 2000  # the memory that a circuit and the bookkeeping take, as nodes
+_NODES_PER_OPERAND, _NODES_PER_ENTRY = 8, 2000  # the memory that a circuit and the bookkeeping take, as nodes
 
 
 class Limit(NamedTuple):
