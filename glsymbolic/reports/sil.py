@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from typing import Any
 
 from glsymbolic.analysis.measures.search import NeverMetError
@@ -28,10 +29,14 @@ def sil_report(group: MooN, pfd: float | None = None, pfh: float | None = None) 
     for key, exact, simplified, band in group._figures():
         values |= {key: exact, f"{key}_band": band}
         if simplified is not None:
-            values[f"{key}_simplified"] = nearest_float(simplified)
+            values[f"{key}_simplified"] = min(nearest_float(simplified), sys.float_info.max)  # JSON has no infinity
         formula = "-" if simplified is None else f"{nearest_float(simplified):.4e}"
         lines.append(f"{FIGURE_NAMES[key]:19}{exact:<12.4e}{formula:12}{band or 'none'}")
     lines.append("")
+    if not values["pfd_band"]:
+        lines.append(
+            "The group is down for much of the time, and cannot fail again then, so its exact PFH flatters it."
+        )
     if pfd is not None or pfh is not None:
         values |= _longest_interval(group, pfd, pfh)
         lines.append(values["conclusion"])

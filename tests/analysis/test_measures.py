@@ -145,6 +145,7 @@ def test_a_closed_form_has_the_value_that_floats_give(name):
 def test_lifetimes_by_cases_and_with_heavy_tails_have_closed_forms():
     bathtub = gl.Lifetime(t, hazard=sp.Piecewise((1, t < 1), (0, t < 3), (2, True)))
     assert same(gl.average("a", law=bathtub, t=4), (1 + 3 * sp.exp(-1) / 2 - sp.exp(-3) / 2) / 4)
+    assert same(gl.mttf("~a", law=bathtub), 1 + 3 * sp.exp(-1) / 2)
     assert gl.mttf("~a", law=gl.Lifetime(t, reliability=1 / (1 + lam * t) ** 2)) == 1 / lam
     assert gl.mttf("~a", law=gl.Lifetime(t, reliability=1 / (1 + t))) == sp.oo
 

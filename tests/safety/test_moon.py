@@ -184,6 +184,11 @@ def test_the_picture_shows_a_sawtooth_whose_mean_is_the_pfd():
     assert [text.get_text() for text in ax.texts] == ["no band", *(f"SIL {band} band" for band in range(1, 5))]
 
 
+def test_the_report_warns_of_a_pfh_that_is_low_because_the_group_stays_down():
+    assert "flatters" in sil_report(group(rate=1e-2))[0]
+    assert "flatters" not in sil_report(group())[0]
+
+
 @pytest.mark.parametrize(("limit", "outcome"), [(1e-4, "bounded"), (1.0, "every"), (1e-9, "none")])
 def test_the_report_has_every_figure_and_outcome(limit, outcome):
     text, values = sil_report(group(), pfd=limit)
