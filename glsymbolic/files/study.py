@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from glsymbolic.analysis.curve import _with_tests, times_to_draw
+from glsymbolic.analysis.curve import times_to_draw, with_tests
 from glsymbolic.analysis.estimation.estimate import assess
 from glsymbolic.analysis.probability import probability
 from glsymbolic.analysis.problem import problem
@@ -61,7 +61,7 @@ class Study:
     _data_at: Callable[[Value], dict[str, Any]] | None = None
     _time: Value = None
     _fixed_times: tuple[str, ...] = ()  # a fault tree's parameters that give its laws their time
-    # For a file with random deviates: so many draws of the data, at a time.
+    # For a file with random deviates: a batch of at most so many draws of the data, for a mission time.
     _drawing: Callable[[Value, np.random.Generator, int], Draws] | None = None
     _sources: tuple[tuple[str, str], ...] = ()  # the name and SHA-256 of each file that was read
     _assumptions: tuple[str, ...] = ()  # what the numbers rest on, in sentences
@@ -151,7 +151,7 @@ class Study:
         down, up = ([name for name, works in states.items() if works == wanted] for wanted in (False, True))
         times = times_to_draw(self.time, "time")
         if "law" in self.data and not np.ndim(self.time):
-            times = _with_tests(times, problem(self.fails, self.at(times)._given(down, up), conditional=True)[1])
+            times = with_tests(times, problem(self.fails, self.at(times)._given(down, up), conditional=True)[1])
         try:
             values = probability(self.fails, node_limit=node_limit, **self.at(times)._given(down, up))
         except TooLargeError as error:

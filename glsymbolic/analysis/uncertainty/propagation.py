@@ -34,12 +34,16 @@ _HIGHEST = {"p": 1.0, "q": 1.0, "rate": np.inf, "t": np.inf}  # the keywords tha
 
 @dataclass
 class Draws:
-    """Data in which each uncertain value is an array of ``count`` draws. About ``width`` such arrays were made."""
+    """Data in which each uncertain value is an array of ``count`` draws."""
 
     data: dict[str, Any]
     count: int
-    width: int = 0
     clipped: dict[str, NDArray[np.bool_]] = field(default_factory=dict)
+
+    @classmethod
+    def batch(cls, wanted: int, arrays: int) -> Draws:
+        """Room for as many of the ``wanted`` trials as fit in memory, when so many ``arrays`` of draws are held."""
+        return cls({}, min(wanted, max(_BATCH_CELLS // max(arrays, 1), 1), _LARGEST_BATCH))
 
     def clip(self, values: Floats, highest: float, owner: str) -> Floats:
         """The values brought between 0 and ``highest``, with a note of those that were not."""
@@ -73,13 +77,13 @@ def uncertainty(
     condition = as_condition(fails, "fails", names_in(data) if isinstance(fails, str) else ())
     data = {keyword: list(given) if isinstance(given, Iterator) else given for keyword, given in data.items()}
     values = [value for key in _HIGHEST for _, value in by_name(data.get(key)) or [(key, data.get(key))]]
-    if not any(map(_is_random, values)):
+    if not (arrays := sum(map(_is_random, values))):
         raise InputError(
             "nothing is uncertain: give a q, p or rate as a frozen distribution of scipy.stats, "
             "such as scipy.stats.lognorm(0.5, scale=1e-3)"
         )
     used = None if data.get("common") else set(compile_condition(condition).names)
-    draw = functools.partial(_drawn, data, used)
+    draw = functools.partial(_drawn, data, used, arrays)
     # An array in the data would pass for draws in a batch, but it shows in a single trial.
     _, trial = problem(condition, draw(np.random.default_rng(0), 1).data, conditional=True)
     if trial.symbols or math.prod(trial.shape) != 1:
@@ -91,9 +95,12 @@ def _is_random(value: object) -> bool:
     return hasattr(value, "rvs")
 
 
-def _drawn(data: Mapping[str, Any], used: Container[str] | None, generator: Generator, count: int) -> Draws:
+def _drawn(
+    data: Mapping[str, Any], used: Container[str] | None, arrays: int, generator: Generator, wanted: int
+) -> Draws:
     """``used`` has the components that matter, or is None if any may."""
-    draws = Draws(dict(data), count)
+    draws = Draws.batch(wanted, arrays)
+    draws.data.update(data)
     by_object: dict[int, Floats] = {}
 
     def drawn(value: Any, keyword: str, name: str | None = None) -> Any:
@@ -103,8 +110,7 @@ def _drawn(data: Mapping[str, Any], used: Container[str] | None, generator: Gene
             return 0.0
         argument = keyword if name is None else f"{keyword}[{shown(name)}]"
         if id(value) not in by_object:
-            by_object[id(value)] = _sample(value, argument, generator, count)
-        draws.width += 1
+            by_object[id(value)] = _sample(value, argument, generator, draws.count)
         return draws.clip(by_object[id(value)], _HIGHEST[keyword], argument)
 
     for keyword in filter(data.__contains__, _HIGHEST):
@@ -139,18 +145,17 @@ def propagated(
     seed: int | None,
     node_limit: int | None,
 ) -> Uncertainty:
-    """The probability in each trial. The trials are drawn in batches, which bounds the memory."""
+    """The probability in each trial. ``draw`` gives a batch of at most so many trials."""
     samples, seed = whole_number(samples, "samples", least=2), checked_seed(seed)
     if samples > MAX_SAMPLES:
         raise TooLargeError(f"samples must be at most {MAX_SAMPLES:,}, got {shown(samples)}")
-    width = draw(np.random.default_rng(seed), 1).width
-    batch = min(max(_BATCH_CELLS // max(width, 1), 1), _LARGEST_BATCH)
     generator, values = np.random.default_rng(seed), np.empty(samples)
-    clipped, owners = 0, {}
+    done, clipped, owners = 0, 0, {}
     with Progress(samples, label="drawing", unit=" trials") as progress:
-        for start in range(0, samples, batch):
-            draws = draw(generator, min(batch, samples - start))
-            values[start : start + batch] = np.ravel(_exact(condition, draws, node_limit))
+        while done < samples:
+            draws = draw(generator, samples - done)
+            values[done : done + draws.count] = np.ravel(_exact(condition, draws, node_limit))
+            done += draws.count
             clipped += int(np.any(list(draws.clipped.values()), axis=0).sum())
             owners.update(dict.fromkeys(draws.clipped))
             progress.advance(draws.count)

@@ -26,8 +26,8 @@ class Drawing:
     groups: tuple[Group, ...]
     keyword: Literal["q", "rate"]
 
-    def __call__(self, time: Value | None, generator: Generator, count: int) -> Draws:
-        draws = Draws({}, count)
+    def __call__(self, time: Value | None, generator: Generator, wanted: int) -> Draws:
+        draws = Draws.batch(wanted, sum(step.operation != "constant" for step in self.steps))
 
         def apply(step: Step, arguments: list[Floats]) -> Floats:
             for position, role in enumerate(ARGUMENTS.get(step.operation, ())):
@@ -36,10 +36,9 @@ class Drawing:
             value = applied(step.operation, arguments)
             if step.operation not in DEVIATES or np.isnan(value).any():
                 return value
-            return DEVIATES[step.operation].draw(generator, *arguments, count)
+            return DEVIATES[step.operation].draw(generator, *arguments, draws.count)
 
         values = evaluated(self.steps, in_floats(time) if self.keyword == "q" else None, apply)
-        draws.width = sum(value is not None and value.ndim for value in values)
 
         def drawn(output: Output) -> Value:
             value = values[output.step]

@@ -130,9 +130,11 @@ class Probabilities:
 
     def _chance(self, output: Output, values: list[Any]) -> Value:
         value = values[output.step]
+        if not value.ndim and 0 <= float(value) <= 1:
+            return float(value)
         wrong = ~((value >= 0) & (value <= 1))
         if not wrong.any():
-            return value if value.ndim else float(value)
+            return value
         point = int(np.argmax(wrong))
         when = f" at the time {_at(values[TIME], point):g}" if output.step in self.timed else ""
         if np.isnan(_at(value, point)):
@@ -140,7 +142,8 @@ class Probabilities:
         raise InputError(f"{output.owner}: a probability must be between 0 and 1, got {_at(value, point)}{when}")
 
     def _warn_near_one(self, q: dict[str, Value]) -> None:
-        near = {name for name in q if self.events[name].step not in self.unrounded and np.any(q[name] > NEAR_ONE)}
+        highest = {name: value if isinstance(value, float) else value.max(initial=0) for name, value in q.items()}
+        near = {name for name in q if highest[name] > NEAR_ONE and self.events[name].step not in self.unrounded}
         if near and (lost := near & negated_events(self.fails, {})):
             warnings.warn(
                 f"the tree negates {listed(sorted(lost), 4)}, whose probability is too near 1 for a float to keep "

@@ -5,9 +5,9 @@ from __future__ import annotations
 import functools
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from os import PathLike as AnyPath
+from pathlib import Path
 from typing import TypeAlias
 
 import sympy
@@ -19,7 +19,6 @@ from glsymbolic.files.openpsa.expressions import Term, constant_value
 from glsymbolic.files.openpsa.formulas import Formulas
 from glsymbolic.files.openpsa.paths import Sequence, Walk
 from glsymbolic.files.study import Study
-from glsymbolic.files.text import PathLike
 from glsymbolic.logic.names import check_count, in_natural_order
 from glsymbolic.logic.operands import Condition, in_given_order, negated
 from glsymbolic.logic.parts import Named
@@ -30,22 +29,12 @@ MAX_WARNINGS = 20
 Top: TypeAlias = Definition | Sequence
 
 
-def read_openpsa(
-    paths: Iterable[PathLike] | PathLike, *, top: str | None = None, time: ValueLike | None = None
-) -> Study:
-    """The sequence or gate ``top``, which may be left out if there is only one sequence, or one top gate."""
-    (study,) = read_studies(paths, top=top, time=time, only_one=True).values()
-    return study
-
-
-def read_studies(
-    paths: Iterable[PathLike] | PathLike, *, top: str | None, time: ValueLike | None, only_one: bool
-) -> dict[str, Study]:
+def read_studies(paths: list[Path], *, top: str | None, time: ValueLike | None, only_one: bool) -> dict[str, Study]:
     """The study of ``top`` or, without it, of each sequence or top gate.
 
     A basic event is a failure, so it becomes the negated variable of its name. ``time`` is the mission time.
     """
-    model = _Model(Definitions([paths] if isinstance(paths, str | AnyPath) else list(paths)))
+    model = _Model(Definitions(paths))
     tops = model.all_tops() if top is None else model.top_named(top)
     if only_one and len(tops) > 1:
         raise InputError(
