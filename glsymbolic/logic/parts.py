@@ -23,6 +23,7 @@ from glsymbolic.logic.operands import (
 )
 
 _LISTED = 50
+_PLAIN = sympy.Symbol("x")._assumptions0
 _CONNECTIVES = (sympy.And, sympy.Or, sympy.Not, sympy.Xor, sympy.Implies, sympy.Equivalent, sympy.ITE)
 
 
@@ -170,6 +171,8 @@ def _leaf_text(part: Condition) -> str:
     sign, part = ("~", part.args[0]) if type(part) is sympy.Not else ("", part)
     if type(part) is Named:
         return f"{sign}{part.args[1].digest}={part.name}"
+    if type(part) is sympy.Symbol and part._assumptions0 == _PLAIN:
+        return f"{sign}:{part.name}"
     return f"{sign}{part._hashable_content()}" if part.is_Symbol else ""
 
 
