@@ -14,7 +14,6 @@ import networkx as nx
 from measure import apart, compare, serve_job, timed
 
 P = 0.9
-ROUNDS = 7
 
 
 def network(shape, n, terminals):
@@ -89,16 +88,16 @@ def sampling(shape, n, failing, q):
 
 
 def main():
-    for title, *case in [
-        ("4-cube", "cube", 4, "two"),
-        ("8 × 8 grid", "grid", 8, "two"),
-        ("10 × 10 grid", "grid", 10, "two"),
-        ("10 × 10 grid, all terminals", "grid", 10, "all"),
+    for title, rounds, *case in [
+        ("4-cube", 9, "cube", 4, "two"),
+        ("8 × 8 grid", 5, "grid", 8, "two"),
+        ("10 × 10 grid", 3, "grid", 10, "two"),
+        ("10 × 10 grid, all terminals", 5, "grid", 10, "all"),
     ]:
         order = best_order(*case)
         # In turns, so that a change in the machine's load falls on both.
-        rounds = [(apart(ours, *case), apart(graphillion, *case, *order)) for _ in range(ROUNDS)]
-        mine, theirs = (min(results, key=seconds) for results in zip(*rounds, strict=True))
+        pairs = [(apart(ours, *case), apart(graphillion, *case, *order)) for _ in range(rounds)]
+        mine, theirs = (min(results, key=seconds) for results in zip(*pairs, strict=True))
         compare(title, mine, "graphillion ({} from vertex {}, threads: {})".format(*order), theirs)
     for job, *case in [
         (refusal, "grid", 12, "two"),

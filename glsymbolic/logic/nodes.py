@@ -21,7 +21,9 @@ def _tuple(items: Iterable[sympy.Basic]) -> sympy.Tuple:
 
 
 class AtLeast(Node):
-    """True when ``k`` or more of the conditions are.
+    """The condition that ``k`` or more of some conditions are true, as in a k-out-of-n system.
+
+    ``conditions`` is a sequence, or text that lists them with commas and ranges, such as ``"x1..x5, y"``.
 
     >>> AtLeast(2, "a, b, c").subs("a", True)
     AtLeast(1, [b, c])
@@ -44,9 +46,10 @@ class AtLeast(Node):
 
 
 class Threshold(Node):
-    """True when the weights of the true conditions add up to ``level`` or more.
+    """The condition that the weights of the true conditions add up to ``level`` or more.
 
-    Weights are not negative, and add exactly: a float counts as the decimal that it prints as.
+    It describes a system that needs so much capacity from parts of unequal size. Weights are not negative, and add
+    exactly: a float counts as the decimal that it prints as.
 
     >>> Threshold(0.8, {"a": 0.1, "b": 0.7}).subs({"a": True, "b": True})
     True

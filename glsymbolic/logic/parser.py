@@ -189,16 +189,13 @@ class _Reader:
 
     def call(self, parts: list[Any]) -> _Item:
         call, arguments = parts[0], parts[2:-1:2]
-        count, usage = _CALLS.get(call.value) or _NETWORK_CALLS[call.value]
-        numbers, rest = (arguments, []) if call.value == "terminals" else (arguments[:count], arguments[count:])
-        is_part = call.value == "edge" or call.value in _NETWORK_CALLS
-        fits = len(rest) == (call.value != "terminals") if is_part else bool(rest)
-        if call.value == "connected":
-            fits = all(item.kind == "part" for item in rest)
-        if not fits or any(item.kind != "number" for item in numbers):
+        count, usage = (_CALLS | _NETWORK_CALLS)[call.value]
+        count = len(arguments) if call.value == "terminals" else count
+        numbers, rest = arguments[:count], arguments[count:]
+        if not _fits(call.value, rest) or any(item.kind != "number" for item in numbers):
             raise located(self.text, call.position, f"{call.value} is written as in {usage}")
         values = [item.value for item in numbers]
-        if is_part:
+        if call.value == "edge" or call.value in _NETWORK_CALLS:
             return _Item("part", (call.value, values, *map(self.condition, rest)), call.position)
         operands: list[Any]
         if call.value == "threshold":
@@ -221,6 +218,16 @@ class _Reader:
             return _Item("condition", _called(call.value, values, operands), call.position)
         except GLError as error:
             raise located(self.text, call.position, f"in {call.value}, {error}", type(error)) from None
+
+
+def _fits(call: str, rest: list[_Item]) -> bool:
+    """Whether a call takes what follows its numbers."""
+    match call:
+        case "edge" | "arc" | "vertex":
+            return len(rest) == 1
+        case "connected":
+            return all(item.kind == "part" for item in rest)
+    return bool(rest) or call == "terminals"
 
 
 def _called(call: str, numbers: list[Any], operands: Any) -> Condition:

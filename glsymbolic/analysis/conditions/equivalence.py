@@ -8,7 +8,7 @@ from glsymbolic.logic.operands import ConditionLike, as_condition, spellings_in
 
 
 def equivalent(a: ConditionLike, b: ConditionLike) -> bool:
-    """Whether two conditions agree in every state.
+    """Whether two conditions say the same, however they are written: both true or both false in every state.
 
     >>> equivalent("atleast(2, a, b, c)", "a b | b c | a c")
     True

@@ -2,15 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from glsymbolic.display.labels import TOO_LONG, Label
 from glsymbolic.logic.operands import Condition
 from glsymbolic.logic.parts import Named, operands_of
 from glsymbolic.logic.printing import written
-
-if TYPE_CHECKING:
-    pass
 
 _MOST_PARTS, _MOST_CHARACTERS = 1000, 4000
 
