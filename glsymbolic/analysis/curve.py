@@ -38,9 +38,9 @@ def draw_probability(
 ) -> Axes:
     """Draw the exact probability of a condition against time, on a log scale, and return the axes.
 
-    The components are given by ``rate`` or ``law``. ``t`` is the last time, or an array of times.
-    ``label`` names the curve in a legend, as it does in matplotlib. Each
-    further curve on the same ``ax`` gets another line style. The other keywords are those of ``probability``.
+    The components are given by ``rate`` or ``law``. ``t`` is the last time, or an array of times. ``label`` names
+    the curve in a legend, as it does in matplotlib. Each further curve on the same ``ax`` gets another line style.
+    The other keywords are those of ``probability``.
 
     >>> from matplotlib.figure import Figure
     >>> ax = draw_probability("~x1 & ~x2", rate=1e-5, t=1000, ax=Figure().add_subplot())
@@ -94,6 +94,3 @@ def times_to_draw(given: ValueLike, argument: str) -> Floats:
     if times.size > MAX_POINTS:
         raise TooLargeError(f"{argument} has {times.size:,} times, and a picture holds {MAX_POINTS:,}; give fewer")
     return np.sort(times)
-
-
-_with_tests = with_tests

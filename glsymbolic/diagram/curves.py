@@ -24,12 +24,23 @@ def curve(plan: Plan, points: int, component: Callable[[int, slice], Chances], d
     """The probability at each point. ``component(position, points)`` gives one variable's p and q there."""
     result: Floats = np.empty(points, dtype)
     width = max(map(_width, plan.steps), default=1)
-    chunk = max(1, min(_MOST_CELLS // (width + 2 * len(plan.steps)), max(_CACHED_CELLS // width, _FEWEST_POINTS)))
+    chunk = max(1, min(_MOST_CELLS // (width + 2 * _most_waiting(plan)), max(_CACHED_CELLS // width, _FEWEST_POINTS)))
     for start in range(0, points, chunk):
         part = slice(start, min(start + chunk, points))
         result[part] = _at_points(plan, part, component, dtype)
     np.minimum(result.real, 1.0, out=result.real)
     return result
+
+
+def _most_waiting(plan: Plan) -> int:
+    """How many steps are solved, and not yet used by another, at once."""
+    waiting: set[int] = set()
+    most = 0
+    for step in plan.steps:
+        waiting.difference_update([literal >> 1 for literal in step.tests])
+        waiting.add(step.node)
+        most = max(most, len(waiting))
+    return most
 
 
 def _width(step: Step) -> int:
