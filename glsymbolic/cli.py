@@ -16,14 +16,15 @@ import typer
 from typer import Argument, Option
 
 from glsymbolic import __version__
+from glsymbolic.course.copies import lessons as shipped
 from glsymbolic.errors import GLError, InputError, listed, printable
 from glsymbolic.files.text import as_path, write_new
+from glsymbolic.reports.commands import Report
 from glsymbolic.reports.console import for_console
 from glsymbolic.reports.picture_file import save_picture
 
 if TYPE_CHECKING:
     from glsymbolic.files.study import Study
-    from glsymbolic.reports.commands import Report
 
 DIFFERS, BAD_INPUT = 1, 2
 
@@ -206,7 +207,6 @@ def longest_period(
     as_json: Json = False,
 ) -> None:
     """The longest safe test period of a voting system."""
-    from glsymbolic.reports.commands import Report
     from glsymbolic.reports.period import period_procedure
     from glsymbolic.safety.voting import VotingSystem
 
@@ -241,7 +241,6 @@ def sil(
     as_json: Json = False,
 ) -> None:
     """PFDavg, PFH and their SIL bands, for a MooN group of IEC 61508."""
-    from glsymbolic.reports.commands import Report
     from glsymbolic.reports.sil import sil_report
     from glsymbolic.safety.moon import MooN
 
@@ -275,7 +274,6 @@ def lessons(
     solutions: Annotated[bool, Option("--solutions", help="Give the teacher's copy, with the solutions.")] = False,
 ) -> None:
     """Copy the course's Jupyter notebooks into a folder. No file is replaced."""
-    from glsymbolic.course.copies import lessons as shipped
 
     _copy(shipped(solutions=solutions), folder)
 
