@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
-import gc
 import hashlib
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,6 +13,7 @@ from glsymbolic.files.model.reader import read_model_file
 from glsymbolic.files.openpsa.reader import read_studies
 from glsymbolic.files.study import Study
 from glsymbolic.files.text import PathLike, as_path, file_label, looks_like_xml, read_bytes, reading_once
+from glsymbolic.logic.collector import collector_paused
 from glsymbolic.values import ValueLike
 
 
@@ -51,7 +50,7 @@ def load_studies(
     paths: Sequence[PathLike], *, top: str | None, time: ValueLike | None, only_one: bool = False
 ) -> dict[str, Study]:
     """The study of ``top``, or else all of them, each with a record of the files read and of the warnings given."""
-    with _collector_paused(), reading_once() as contents, warnings.catch_warnings(record=True) as caught:
+    with collector_paused(), reading_once() as contents, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AccuracyWarning)
         studies = _read([as_path(path) for path in paths], top, time, only_one)
     doubts = tuple(dict.fromkeys(str(each.message) for each in caught if each.category is AccuracyWarning))
@@ -62,18 +61,6 @@ def load_studies(
             warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
     sources = tuple((file_label(file), hashlib.sha256(data).hexdigest()) for file, data in contents.items())
     return {name: replace(study, _sources=sources, _warnings=doubts) for name, study in studies.items()}
-
-
-@contextlib.contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Reading makes many objects and no garbage, and Python's search for garbage would double its time."""
-    was_running = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_running:
-            gc.enable()
 
 
 def _read(files: list[Path], top: str | None, time: ValueLike | None, only_one: bool) -> dict[str, Study]:
