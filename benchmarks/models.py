@@ -2,8 +2,8 @@
 
     python benchmarks/models.py
 
-Verifying is set beside the same diagrams built in bare oxidd; a long line beside importing sympy; curves and
-importance beside one probability on the same diagram.
+Verifying is set beside the edges' diagrams built in bare oxidd, and for the largest models beside making their edges;
+a long line beside importing sympy; curves and importance beside one probability on the same diagram.
 """
 
 import functools
@@ -22,6 +22,22 @@ def verify_mle(m, n):
 
     verify(2, 20)
     return timed(lambda: verify(m, n))
+
+
+def verify_large(kind):
+    """The time to make the edges and verify them, and its ratio to making them alone."""
+    import glsymbolic as gl
+
+    def made():
+        model = gl.consecutive_model(3, 1000) if kind == "run" else gl.mle_model(10, 10_000)
+        return model.with_functions({"f3000": "x1 | x7"} if kind == "wrong" else {})
+
+    gl.verify(gl.mle_model(2, 20), works="atleast(18, x1..x20)")
+    model, making = timed(made)
+    fails = "consecutive(3, ~x1..x1000)" if kind == "run" else "atleast(11, ~x1..x10000)"
+    verdict, verifying = timed(lambda: gl.verify(model, fails=fails))
+    agree(verdict.ok, kind != "wrong")
+    return (making + verifying) / making, making + verifying
 
 
 def bare_oxidd(m, n):
@@ -121,6 +137,13 @@ def importance(kind, k):
 def main():
     for m, n in [(10, 1000), (100, 200)]:
         compare(f"verify mle_model({m}, {n})", apart(verify_mle, m, n), "bare oxidd", apart(bare_oxidd, m, n))
+    for title, kind in [
+        ("consecutive_model(3, 1000)", "run"),
+        ("mle_model(10, 10_000)", "right"),
+        ("the same with one wrong edge", "wrong"),
+    ]:
+        done = apart(verify_large, kind)
+        print(f"verify {title}: {done['seconds']:.2f} s, {done['megabytes']:.0f} MB; {done['value']:.1f} × its edges")
     line, sympy = (min(apart(job)["seconds"] for _ in range(3)) for job in (long_line, import_sympy))
     print(f"consecutive_model(5, 10_000): {line:.3f} s; importing sympy {sympy:.3f} s; ratio {line / sympy:.2f}")
     for title, kind, small, large in [

@@ -120,7 +120,7 @@ def mistyped(rng, text, kind, names):
         case "extra NOT":
             signs.insert(at, "¬")
         case "moved bracket":
-            to = rng.choice(operand_ends(signs, at, 1) + operand_ends(signs, at, -1))
+            to = rng.choice(operand_ends(signs, at, 1) + operand_ends(signs, at, -1) or [at])
             signs.insert(to, signs[at])
             del signs[at + (to <= at)]
         case "no brackets":
@@ -167,7 +167,7 @@ def kinds_of(family):
 
 def case(seed, family, kinds):
     """A right model, the same with these slips, each of which makes it wrong, and the specification."""
-    rng = random.Random(f"{seed} {family} {kinds}")
+    rng = random.Random(f"{family} {kinds} {seed}")
     while True:
         right, ring, names, works = intended(rng, family, kinds)
         edges, wrong = right, 0
@@ -182,6 +182,12 @@ def case(seed, family, kinds):
                 break
         else:
             return gl.GLModel(right), gl.GLModel(edges), works
+
+
+def two_kinds(rng, family):
+    """A ring written with counts has no brackets to leave out."""
+    kinds = rng.choices(kinds_of(family), k=2)
+    return two_kinds(rng, family) if set(kinds) == {"wrong k", "no brackets"} else kinds
 
 
 def is_meant(model, right):
@@ -239,7 +245,7 @@ def ratio_to_verifying(model, works):
     return diagnosing / verifying, found
 
 
-def main(singles=12, pairs=25):
+def main(singles=15, pairs=25):
     by_kind = {kind: Counter() for kind in KINDS}
     for family in FAMILIES:
         total = Counter()
@@ -255,7 +261,7 @@ def main(singles=12, pairs=25):
         rng = random.Random(family)
         show(
             f"two slips, {family}",
-            tally(case(seed, family, rng.choices(kinds_of(family), k=2)) for seed in range(pairs)),
+            tally(case(seed, family, two_kinds(rng, family)) for seed in range(pairs)),
         )
     without_a_truth_table()
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import sympy
 
-from glsymbolic.components.data import Components, known_states, name_of
+from glsymbolic.components.names import Components, known_states, name_of
 from glsymbolic.errors import InputError, InputTypeError, TooLargeError, several, shown, suggestion
 from glsymbolic.logic.circuit import Circuit
 from glsymbolic.logic.compiler import compile_condition, compile_conditions

@@ -201,7 +201,7 @@ class _Copy:
         return self._text(condition, old, self.labels)
 
     def _text(self, condition: Condition, old: str, labels: dict[Condition, str]) -> Any:
-        return _string(spelled_like(f"{old}, {self.sample}", condition, labels, plainly=self.plainly), old)
+        return _string(spelled_like(old, self.sample, condition, labels, plainly=self.plainly), old)
 
 
 def _string(text: str, old: Any) -> Any:

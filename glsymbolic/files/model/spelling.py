@@ -55,16 +55,20 @@ class Typed:
         return "".join(lines).encode("utf-8")
 
 
-def spelled_like(sample: str, condition: Condition, labels: Mapping[Condition, str], *, plainly: bool) -> str:
-    """A condition in the signs that some text uses. Written ``plainly``, it has every AND, and no lowered index."""
-    sample = re.sub(QUOTED, "", sample)
+def spelled_like(old: str, others: str, condition: Condition, labels: Mapping[Condition, str], *, plainly: bool) -> str:
+    """A condition in the signs of the text that it replaces, or else in those of the other texts.
+
+    Written ``plainly``, it has every AND, and no lowered index.
+    """
+    old, sample = (re.sub(QUOTED, "", text) for text in (old or others, f"{old}, {others}"))
     signs = {}
     for ours, (pattern, in_ascii, in_latex) in _SIGNS.items():
         found = re.search(pattern, sample)
-        sign = found[0] if found else in_latex if "\\" in sample else in_ascii if sample.isascii() else ours
+        sign = found[0] if found else in_latex if "\\" in old else in_ascii if sample.isascii() else ours
         signs[ours] = f"{sign} " if ours == "¬" and sign[-1].isalpha() else sign
-    side_by_side = re.search(r"[\d})] ?[(A-Za-z](?![a-z])", sample) or not re.search(_SIGNS["∧"][0], sample)
-    is_lowered = not plainly and re.search(r"(?<![A-Za-z])[A-Za-z]_\{?\d", sample)
+    first_and = re.search(rf"(?P<bare>[\d}})] ?[(A-Za-z](?![a-z]))|{_SIGNS['∧'][0]}", sample)
+    side_by_side = not first_and or first_and["bare"]
+    is_lowered = not plainly and re.search(r"(?<![A-Za-z])[A-Za-z]_\{?\d", old)
 
     def respelled(match: re.Match[str]) -> str:
         letter, index = match["letter"], match["index"]

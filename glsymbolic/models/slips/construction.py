@@ -22,13 +22,14 @@ _MOST_BUILT = 200  # processors
 class Unlikeness(NamedTuple):
     """The less of each, the more a draft is like K(m, n)."""
 
-    broken_ring: bool
-    miscount: int  # 0 if it loses as many edges; 1 if only where the system works, as after weakening; else 2
-    other_functions: int  # the edges that are no function of K(m, n), weakened or not
-    other_spellings: int
-    spoils: bool  # whether, in some state, the edits took one of those other functions away from the nearest of K(m, n)
-    distance: int  # the states in which they still differ from it
-    jumps: int  # the edges of the ring that do not meet the one before
+    is_unrelated: bool  # then nothing else counts
+    miscounts: bool = False  # whether it loses another number of edges in some state
+    other_functions: int = 0  # the edges that are no function of K(m, n), weakened or not
+    other_spellings: int = 0
+    spoils: bool = False  # whether, in some state, the edits took such a function away from the nearest of K(m, n)
+    miscounts_while_working: bool = False  # weakening changes the count only where the system fails
+    distance: int = 0  # the states in which those functions still differ from the nearest
+    jumps: int = 0  # the edges of the ring that do not start where the one before ends
 
 
 class Construction:
@@ -54,23 +55,27 @@ class Construction:
         plain = [values.learn(term) for term in ring]
         known = {*plain, *(column & table.demand.hold for column in plain)}
         spellings = {term.key for term in ring}
+        miscounted = self._miscounted(columns[:size])
+        if not draft.begins_with_ring or (miscounted and 2 * sum(column in known for column in columns[:size]) < size):
+            return Unlikeness(True)
         before = [table.values(given.definitions).learn(term) for term in given.functions]
-        others = [(old, new) for old, new in zip(before, columns[:size], strict=False) if new not in known]
         spoilt = distance = 0
-        # In a model that owes nothing to the construction, nearness to it means nothing.
-        for old, new in others if len(others) < size and len(before) == len(columns) and known else ():
-            table.budget.spend(len(known))
-            _, nearest = min(((old ^ column).bit_count(), column) for column in known)
-            spoilt |= (new ^ nearest) & (new ^ old)
-            distance += (new ^ nearest).bit_count()
+        for old, new in zip(before, columns[:size], strict=False) if len(before) == len(columns) and known else ():
+            if new not in known:
+                table.budget.spend(len(known))
+                _, nearest = min(((old ^ column).bit_count(), column) for column in known)
+                spoilt |= (new ^ nearest) & (new ^ old)
+                distance += (new ^ nearest).bit_count()
+        # A ring on other halves loses the right number of edges, and its nearness to this one means nothing.
         return Unlikeness(
-            not draft.begins_with_ring,
-            self._miscount(columns[:size]),
-            sum(column not in known for column in columns),
-            sum(term.key not in spellings for term in draft.functions),
-            bool(spoilt),
-            distance,
-            sum(set(one).isdisjoint(following) for one, following in pairwise(draft.ends[:size])),
+            is_unrelated=False,
+            miscounts=bool(miscounted),
+            other_functions=sum(column not in known for column in columns),
+            other_spellings=sum(term.key not in spellings for term in draft.functions),
+            spoils=bool(miscounted and spoilt),
+            miscounts_while_working=bool(miscounted & table.demand.hold),
+            distance=distance if miscounted else 0,
+            jumps=sum(one[1] != following[0] for one, following in pairwise(draft.ends[:size])),
         )
 
     def left_out(self, draft: Draft, edges: int, thorough: bool) -> Iterator[tuple[int, Term]]:
@@ -123,16 +128,16 @@ class Construction:
             [self.table.everywhere ^ self.table.columns[x.name] for x in processors], len(processors)
         )
 
-    def _miscount(self, columns: Sequence[int]) -> int:
+    def _miscounted(self, columns: Sequence[int]) -> int:
+        """The states in which a ring with these columns loses another number of edges than K(m, n)."""
         table, m = self.table, len(self.processors) - len(columns) + 1
         if m < 0:
-            return 2
+            return table.everywhere
         if m not in self._failures:
             failed = [table.everywhere ^ table.columns[processor.name] for processor in self.processors]
             self._failures[m] = table.counts(failed, m + _COUNTED - 1)[m:]
         lost = table.counts([table.everywhere ^ column for column in columns], _COUNTED)[1:]
-        differences = [found ^ due for found, due in zip(lost, self._failures[m], strict=True)]
-        return any(differences) + any(difference & table.demand.hold for difference in differences)
+        return functools.reduce(operator.or_, map(operator.xor, lost, self._failures[m]))
 
 
 def _kappa(failures: int, block: Sequence[sympy.Symbol]) -> Term:

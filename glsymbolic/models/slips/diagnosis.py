@@ -113,7 +113,7 @@ class Diagnosis(Sequence[Slip]):
         if not self:
             if self.gave_up:
                 return "The search gave up at its budget, and found no slip."
-            return "No slip explains the errors, and no two slips do."
+            return "No slip was found that explains the errors, and no pair of slips."
         if len(self) == 1:
             return "This would mend the model:"
         count = f"At least {len(self)}" if self._has_more else str(len(self))

@@ -22,7 +22,7 @@ from glsymbolic.models.slips.drafts import AND, DUAL, OR, Draft, Term, joined, l
 from glsymbolic.models.slips.rewrites import Kind, divisions, rewrites
 from glsymbolic.models.slips.table import Demand, Table
 
-_WIDE, _NARROW = 8, 2  # operands that are divided in every way: in a thorough search, and in a quick one
+_WIDE, _NARROW = 8, 5  # operands that are divided in every way: in a thorough search, and in a quick one
 _GUESSED_NAMES = 8
 _CONSTANTS = leaf(sympy.false), leaf(sympy.true)
 
@@ -202,7 +202,8 @@ class Edits:
         if products := self._products(demand):
             guesses.append((sum(map(len, products)), joined(OR, [joined(AND, product) for product in products])))
         for size, function in guesses:
-            yield from self._added(longer, at, demand, function, size)
+            if size == 1 or self.values.of(function) != self.table.demand.hold:  # not the specification pasted in
+                yield from self._added(longer, at, demand, function, size)
 
     def _products(self, demand: Demand) -> list[list[Term]]:
         """Products that together meet a demand, each grown from a state not yet covered; none if they are long."""

@@ -20,15 +20,15 @@ _MOST_DIVIDED = 40  # operands
 
 
 class Kind(Enum):
-    """The kinds of slip, the likeliest first."""
+    """The kinds of slip, the likeliest first. A further name can patch up many other slips, so it comes late."""
 
+    EXTRA_NAME = "extra name"
     WRONG_NAME = "wrong name"
     WRONG_NUMBER = "wrong number"
-    MISSING_NAME = "missing name"
     EXTRA_NOT = "extra NOT"
-    EXTRA_NAME = "extra name"
     WRONG_OPERATOR = "wrong operator"
     MISPLACED_BRACKET = "misplaced bracket"
+    MISSING_NAME = "missing name"
     WRONG_VERTEX = "wrong vertex"
     MISSING_NOT = "missing NOT"
     MISSING_EDGE = "missing edge"
