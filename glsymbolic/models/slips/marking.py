@@ -36,8 +36,8 @@ class Marked(NamedTuple):
         text, carets = before + changed + after, " " * len(before) + re.sub(r"(?<=\S) (?=\S)|\S", "^", changed)
         start = max(0, min(len(before) - _LINE_WIDTH // 3, len(text) - _LINE_WIDTH))
         stop = start + _LINE_WIDTH
-        prefix += "…" if start else ""
-        yield prefix + text[start:stop] + ("…" if stop < len(text) else "")
+        prefix += "..." if start else ""
+        yield prefix + text[start:stop] + ("..." if stop < len(text) else "")
         if changed:
             yield " " * len(prefix) + carets[start:stop].rstrip()
 
