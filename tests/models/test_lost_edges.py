@@ -10,7 +10,7 @@ import glsymbolic as gl
 
 
 def counting_ring(rng, m, block):
-    """K(m, block) with its halves cut anywhere. An edge is a list of (block, j): it is lost once j of each have failed."""
+    """K(m, block), cut anywhere. An edge is a list of (block, j), and is lost once j of each block have failed."""
     if m >= len(block) or m == 1:
         return [[([i], 1)] for i in block] if m == 1 else [[(block, m)]] if m == len(block) else []
     cut = rng.randrange(1, len(block))

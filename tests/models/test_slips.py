@@ -143,6 +143,14 @@ def test_it_says_when_there_is_nothing_to_find_several_would_do_or_it_gave_up():
     assert (len(hopeless), hopeless.gave_up, "No slip was found" in str(hopeless)) == (0, False, True)
 
 
+def test_a_search_on_many_names_or_shared_parts_stays_within_its_budget():
+    tower = sp.Symbol("z")
+    for i in range(60):
+        tower = gl.AtLeast(2, [tower, tower, sp.Symbol(f"y{i % 5}")])
+    assert gl.diagnose(in_series(tower), works="y1 z").gave_up
+    assert gl.diagnose(ring("x1", "x1"), works="atleast(1, x1..x500)", budget=150_000).gave_up
+
+
 def test_the_changed_place_is_marked_and_names_stay_text():
     right = gl.mle_model(2, 7)
     found = gl.diagnose(right.with_functions({"f4": "x1x2x3x4 ∨ x2x5x6"}), works=right.works)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -96,6 +97,16 @@ def read_terms(conditions: Sequence[Condition], budget: Budget) -> tuple[list[Te
         ends = [end for operand in operands for end in spans[operand]] or [natural_key(getattr(part, "name", ""))]
         spans[term] = min(ends), max(ends)
     return [terms[key_of(condition)] for condition in conditions], definitions
+
+
+def written_size(terms: Sequence[Term]) -> int:
+    """The parts of some terms, with a shared one counted at each use."""
+
+    @functools.cache
+    def size(term: Term) -> int:
+        return 1 + sum(map(size, term.operands))
+
+    return sum(map(size, terms))
 
 
 @dataclass(frozen=True, eq=False)

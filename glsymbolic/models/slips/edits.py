@@ -10,7 +10,7 @@ import functools
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import chain, combinations
 from typing import Any
 
 import sympy
@@ -192,16 +192,17 @@ class Edits:
         """New edges that carry a name, the AND or OR of two, a short sum of products, or nothing that can fail."""
         if demand.hopeless:
             return
+        self.table.budget.spend(2 * len(self.names))
         columns = {name: self.values.learn(name) for name in self.names}
         factors = [name for name, column in columns.items() if not demand.hold & ~column]
         terms = [name for name, column in columns.items() if not demand.fail & column]
-        guesses = [(1, name) for name in (*factors, _CONSTANTS[1])]
-        guesses += [
-            (2, joined(kind, pair)) for kind, names in ((AND, factors), (OR, terms)) for pair in combinations(names, 2)
-        ]
-        if products := self._products(demand):
-            guesses.append((sum(map(len, products)), joined(OR, [joined(AND, product) for product in products])))
-        for size, function in guesses:
+        singles = ((1, name) for name in (*factors, _CONSTANTS[1]))
+        pairs = (
+            (2, joined(kind, two)) for kind, some in ((AND, factors), (OR, terms)) for two in combinations(some, 2)
+        )
+        products = self._products(demand)
+        sums = [(sum(map(len, products)), joined(OR, [joined(AND, x) for x in products]))] if products else []
+        for size, function in chain(singles, pairs, sums):
             if size == 1 or self.values.of(function) != self.table.demand.hold:  # not the specification pasted in
                 yield from self._added(longer, at, demand, function, size)
 

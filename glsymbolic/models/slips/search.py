@@ -17,7 +17,7 @@ from glsymbolic.logic.parts import postorder
 from glsymbolic.models.model import GLModel
 from glsymbolic.models.slips.budget import Budget, OutOfBudgetError
 from glsymbolic.models.slips.construction import Construction
-from glsymbolic.models.slips.drafts import NOT, Draft, leaf, opposite, read_terms
+from glsymbolic.models.slips.drafts import NOT, Draft, leaf, opposite, read_terms, written_size
 from glsymbolic.models.slips.edits import Edit, Edits, connected
 from glsymbolic.models.slips.rewrites import Kind
 from glsymbolic.models.slips.states import first_states, wrong_states
@@ -63,6 +63,8 @@ class Search:
         given, graph = self.given, self.given.model._multigraph
         self.budget.spend(_STEPS_A_PROCESSOR * len(given.processors))
         functions, definitions = read_terms(graph.functions, self.budget)
+        # sympy walks a shared part once for each use, so that is what an edit costs.
+        self.budget.spend(written_size([*functions, *definitions.values()]))
         self._steps_to_verify = _STEPS_TO_VERIFY + (self.steps - self.budget.left) * _STEPS_A_PART // 5
         self.draft = Draft(graph.vertices, graph.ends, tuple(functions), definitions)
         self._specified = symbols_by_name([given.works])
