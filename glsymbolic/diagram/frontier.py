@@ -138,7 +138,8 @@ def _keys(table: Table, bases: Sequence[int], bits: int) -> NDArray[np.int64]:
         return np.einsum("i,ij", np.array(weights[::-1], dtype=np.int64), table)
     # The rows that fit one word are replaced by their rank, which is far smaller.
     top = sum(product >> 63 == 0 for product in accumulate(bases, mul))
-    distinct, ranks = np.unique(_keys(table[:top], bases[:top], 63), return_inverse=True)
+    # Asking for the index too makes numpy sort stably, which is far quicker on these runs.
+    distinct, _, ranks = np.unique(_keys(table[:top], bases[:top], 63), return_index=True, return_inverse=True)
     if top == len(table):
         return ranks
     return _keys(np.concatenate([ranks[None].astype(np.int32), table[top:]]), [len(distinct), *bases[top:]], bits)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import warnings
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
 
 import sympy
@@ -118,7 +119,7 @@ def _edges(graph: Any) -> list[_Part]:
 def _functions(parts: list[_Part], directed: bool) -> list[Condition]:
     """Each part's function, or else a component that no other part has."""
     known = spellings_in(part.attributes.get("function") for part in parts)
-    functions, owners = [], dict[str, _Part]()
+    functions, owners, keys = [], dict[str, _Part](), functools.cache(_vertex_key)
     for part in parts:
         if "function" in part.attributes:
             try:
@@ -126,7 +127,7 @@ def _functions(parts: list[_Part], directed: bool) -> list[Condition]:
             except GLError as error:
                 raise type(error)(f"in the function of {part}: {error}") from None
             continue
-        name = _name(part, directed)
+        name = _name(part, directed, keys)
         if owners.setdefault(name, part) is not part:
             raise InputError(
                 f'{owners[name]} and {part} would both be named {shown(name)}; rename a vertex, or set a "function"'
@@ -141,11 +142,16 @@ def _functions(parts: list[_Part], directed: bool) -> list[Condition]:
     return functions
 
 
-def _name(part: _Part, directed: bool) -> str:
-    words = [_words(vertex) for vertex in part.vertices]
-    ends = [word if word[:1].isalpha() or word[:1] == "_" else f"v{word}" for word in words]
+def _name(part: _Part, directed: bool, keys: Callable[[Hashable], tuple[Any, str]]) -> str:
+    ends = map(keys, part.vertices)
     # In natural order, an edge has one name however its graph was put together.
-    return "_".join([*(ends if directed else sorted(ends, key=natural_key)), *map(_words, part.key)])
+    return "_".join([*[name for _, name in (ends if directed else sorted(ends))], *map(_words, part.key)])
+
+
+def _vertex_key(vertex: Hashable) -> tuple[Any, str]:
+    """A vertex's place in natural order, and its name."""
+    word = _words(vertex)
+    return natural_key(word if word[:1].isalpha() or word[:1] == "_" else f"v{word}")
 
 
 def _words(label: Hashable) -> str:
