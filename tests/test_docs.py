@@ -38,14 +38,20 @@ def _examples(tmp_path):
 
 @pages_with("pycon")
 def test_python_examples(page):
-    examples = doctest.DocTestParser().get_doctest("\n".join(blocks(page, "pycon")), {}, page.name, str(page), 0)
-    failed, attempted = doctest.DocTestRunner(optionflags=FLAGS).run(examples)
-    assert (failed, bool(attempted)) == (0, True)
+    """A page is one session, except that each recipe must run by itself."""
+    found = blocks(page, "pycon")
+    for session in found if page.name == "recipes.md" else ["\n".join(found)]:
+        examples = doctest.DocTestParser().get_doctest(session, {}, page.name, str(page), 0)
+        failed, attempted = doctest.DocTestRunner(optionflags=FLAGS).run(examples)
+        assert (failed, bool(attempted)) == (0, True)
 
 
 @pages_with("console")
 @pytest.mark.usefixtures("_examples")
 def test_commands(page, capsys, monkeypatch):
+    for text in blocks(page, "toml"):
+        if named := re.match(r"# (\S+\.toml)\n", text):
+            Path(named[1]).write_text(text, encoding="utf-8")
     for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", "".join(blocks(page, "console")), re.MULTILINE):
         monkeypatch.setattr(sys, "argv", shlex.split(command))
         assert sys.argv[0] == "glsymbolic"
