@@ -14,6 +14,7 @@ import sympy
 
 from glsymbolic.errors import AccuracyWarning, shown
 from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Circuit, variable
+from glsymbolic.logic.collector import collector_paused
 from glsymbolic.logic.graphs import Network
 from glsymbolic.logic.names import in_natural_order, standard_spelling
 from glsymbolic.logic.nodes import AtLeast, Connected, Consecutive, Threshold
@@ -50,6 +51,7 @@ def compile_conditions(conditions: Sequence[Condition], names: Sequence[str] = (
     return _compile(conditions, names, into_kept=False)
 
 
+@collector_paused()
 def _compile(conditions: Sequence[Condition], names: Sequence[str], *, into_kept: bool) -> Circuit:
     parts = list(postorder(conditions, into_kept=into_kept))
     kept = {} if into_kept else {p: p.args[1].compiled() for p in parts if type(p) is Named and p.args[1].compiled}
