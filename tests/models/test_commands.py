@@ -79,6 +79,8 @@ def test_a_slip_is_mended_where_it_was_typed(mended, model, old, new):
 def test_a_builder_stays_if_weakening_does_and_else_becomes_a_comment(mended):
     text = "[model]\nmle = {m = 4, of = 'x1..x7'}  # K(4, 7)\n[specification]\nfails = 'consecutive(2, ~x1..x7)'\n"
     assert mended(text) == text.replace("[spec", "weaken = '~consecutive(2, ~x1..x7)'\n[spec")
+    text = text.replace("mle =", "weaken = '~consecutive(3, ~x1..x7)'  # no two in a row\nmle =")
+    assert mended(text, "weakened.toml") == text.replace("(3,", "(2,")
     text = "[model]\ncascade = {stages = [2, 1], of = 'x1..x5'}  # two stages\n" + SPECIFICATION
     written = mended(text.replace('x5)"', 'x5) | x1"'), "cascade.toml")
     assert all(part in written for part in ("# two stages", "# any two may fail"))

@@ -90,6 +90,12 @@ def test_a_slip_in_a_named_part_is_mended_in_every_edge():
     assert (str(slip), slip.edge, slip.model) == ("in both, x4 should be x2", "both", model("x1x2"))
 
 
+def test_a_slip_in_a_weakening_is_one_slip():
+    right, wrong = (gl.mle_model(4, 7).weaken(f"~consecutive({k}, ~x1..x7)") for k in (2, 3))
+    slip = gl.diagnose(wrong, works=right.works)[0]
+    assert (str(slip).startswith("in f1 and f4, k is wrong"), slip.model, len(slip.changes)) == (True, right, 2)
+
+
 def test_two_slips_are_found_where_one_does_not_do():
     right = gl.mle_model(2, 7)
     found = gl.diagnose(right.with_functions({"f1": "x1 ∨ x5", "f6": "x5x6x7"}), works=right.works)

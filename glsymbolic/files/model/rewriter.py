@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 import os
 from collections.abc import Callable, Hashable, Sequence
 from itertools import count, product
@@ -32,7 +33,8 @@ from glsymbolic.models.multigraph import Multigraph
 from glsymbolic.models.repair import Repair
 from glsymbolic.models.slips.diagnosis import Change
 
-_ADDITIONS = ("chords", "weaken", "strengthen", "vertices")
+_OPERATIONS = {"strengthen": sympy.Or, "weaken": sympy.And}  # the outer one first
+_ADDITIONS = ("chords", "vertices", *_OPERATIONS)
 
 
 def save_mended(source: PathLike, study: Study, repair: Repair, path: PathLike, *, overwrite: bool) -> bool:
@@ -42,7 +44,9 @@ def save_mended(source: PathLike, study: Study, repair: Repair, path: PathLike, 
     """
     typed = Typed(read_bytes(source), file_label(source))
     folders = as_path(source).parent, as_path(path).parent
-    for change, plainly in product((_Copy.weaken, _Copy.edit_items, _Copy.edit_whole_edges), (False, True)):
+    in_keys = [functools.partial(_Copy.edit_key, key=key) for key in _OPERATIONS]
+    changes: list[Callable[[_Copy], None]] = [*in_keys, _Copy.edit_items, _Copy.edit_whole_edges]
+    for change, plainly in product(changes, (False, True)):
         try:
             copy = _Copy(typed.text, folders[0], study, repair.model._multigraph, plainly)
             for edit in repair.changes:
@@ -103,18 +107,20 @@ class _Copy:
             if self.read()[1] != self.study.specified_fails:
                 definitions[name] = old
 
-    def weaken(self) -> None:
-        graph, _ = self.read()
-        if "weaken" not in self.table and graph._shape == self.mended._shape:
-            edge = min(graph.smallest_star, default=0)
-            self.table["weaken"] = self._function(
-                _without(self.mended.functions[edge], graph.functions[edge], sympy.And)
-            )
+    def edit_key(self, key: str) -> None:
+        """Put the whole change into weaken or strengthen, if it can go there."""
+        kind, old = _OPERATIONS[key], self.table.get(key, "")
+        self.table[key] = _string("1" if kind is sympy.And else "0", old)
+        plain, _ = self.read()
+        for before, after in zip(plain.functions, self.mended.functions, strict=False):
+            if before != after:
+                self.table[key] = self._function(_without(after, before, kind), old)
+                return
 
     def edit_items(self) -> None:
         """Leave weaken and strengthen in place, and take what they add out of each function again."""
         graph, _ = self.read()
-        added = [(kind, self._condition(key)) for key, kind in (("strengthen", sympy.Or), ("weaken", sympy.And))]
+        added = [(kind, self._condition(key)) for key, kind in _OPERATIONS.items()]
 
         def item(function: Condition) -> Condition:
             for kind, condition in added:
@@ -124,7 +130,7 @@ class _Copy:
         self._edit(graph, item)
 
     def edit_whole_edges(self) -> None:
-        for key in ("weaken", "strengthen"):
+        for key in _OPERATIONS:
             if key in self.table:
                 self._comment_out(key)
         self._edit(self.read()[0], lambda function: function)

@@ -160,11 +160,13 @@ def slip_of(mend: Mend, model: GLModel) -> Slip:
     changes: dict[tuple[str, bool], Change] = {}
     shown: list[tuple[str, Marked]] = []
     for edit in mend:
-        name, is_added = wording.place_name(edit), edit.old is None
-        earlier = changes.get((name, is_added))
-        old = earlier.old if earlier else None if is_added else edit.before.formula(edit.place).condition()
-        changes[name, is_added] = Change(name, old, edit.after.formula(edit.place).condition())
-        if edit.old and edit.old is not edit.new and condition_label(changes[name, is_added].new) is not TOO_LONG:
+        for place in (edit.place, *edit.twins):
+            name, is_added = wording.place_name(place), edit.old is None
+            earlier = changes.get((name, is_added))
+            old = earlier.old if earlier else None if is_added else edit.before.formula(place).condition()
+            changes[name, is_added] = Change(name, old, edit.after.formula(place).condition())
+        name, mended = wording.place_name(edit.place), edit.after.formula(edit.place).condition()
+        if edit.old and edit.old is not edit.new and condition_label(mended) is not TOO_LONG:
             formulas = marked(*(edit.put(part).formula(edit.place) for part in (edit.old, edit.new)))
             shown += zip((f"{clipped(name)} is", "should be"), formulas, strict=True)
     return Slip(tuple(changes.values()), model, "; and ".join(map(wording.in_words, mend)), tuple(shown))

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import functools
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, combinations
 from typing import Any
@@ -39,6 +39,7 @@ class Edit:
     before: Draft
     put: Callable[[Term], Draft]  # the draft with a term in that part's place
     guessed: int = 0  # the names in the function of a missing edge, if no construction foretells it
+    twins: tuple[int, ...] = ()  # further edges that share the part, and change with it
 
     @functools.cached_property
     def after(self) -> Draft:
@@ -75,24 +76,44 @@ class Edits:
         )
         for edge in edges:
             demand = demands[edge] if demands else self._pieces_without(edge).demand(*draft.ends[edge])
-            yield from self._in_formula(edge, demand, list(draft.definitions))
+            put = functools.partial(draft.with_formula, edge)
+            yield from self._within(draft.functions[edge], demand, put, [edge], list(draft.definitions))
+        yield from self._in_shared(edges)
         for position, named in enumerate(draft.definitions if self.only is None else ()):
-            outcomes = (connected(self.table, draft.with_formula(named, constant)) for constant in _CONSTANTS)
-            yield from self._in_formula(named, self.table.demand.on_part(*outcomes), list(draft.definitions)[:position])
+            put = functools.partial(draft.with_formula, named)
+            inner = list(draft.definitions)[:position]
+            yield from self._within(draft.definitions[named], self._demand(put), put, [named], inner)
         if self.only is None:
             yield from self._missing_from_ring()
             yield from self._missing_between_vertices()
         for edge in edges:
             yield from self._moved(edge)
 
-    def _in_formula(self, place: int | Named, demand: Demand, parts: Sequence[Named]) -> Iterator[Edit]:
+    def _demand(self, put: Callable[[Term], Draft]) -> Demand:
+        return self.table.demand.on_part(*(connected(self.table, put(constant)) for constant in _CONSTANTS))
+
+    def _in_shared(self, allowed: Collection[int]) -> Iterator[Edit]:
+        """A condition that weakens some edges, or strengthens all, is typed once, and so is a slip in it."""
+        draft = self.draft
+        for kind, fewest in ((AND, 2), (OR, max(2, len(draft.functions)))):
+            holders = {edge: term for edge, term in enumerate(draft.functions) if term.kind is kind}
+            if len(holders) < fewest or not all(edge in allowed for edge in holders):
+                continue
+            common = set.intersection(*({operand.key for operand in term.operands} for term in holders.values()))
+            if shared := [operand for operand in holders[min(holders)].operands if operand.key in common]:
+                put = functools.partial(_with_shared, draft, holders, common)
+                yield from self._within(joined(kind, shared), self._demand(put), put, [*holders], [*draft.definitions])
+
+    def _within(
+        self, formula: Term, demand: Demand, whole: Callable[[Term], Draft], places: list[Any], parts: Sequence[Named]
+    ) -> Iterator[Edit]:
+        """The edits of a formula that stands at some places, and in which the Named ``parts`` may be written."""
         if demand.hopeless >= self.bound:
             return
         names = [*self.names, *map(leaf, parts)]
         for name in names:
             self.values.learn(name)
-        whole = functools.partial(self.draft.with_formula, place)
-        for term, inside, asked, put in self._parts(self.draft.formula(place), None, demand, whole):
+        for term, inside, asked, put in self._parts(formula, None, demand, whole):
             column = self.values.of(term)
             # A further factor cannot make a part true, nor a further term make it false.
             best = {AND: column & ~asked.fail, OR: column | asked.hold}
@@ -100,7 +121,7 @@ class Edits:
             for kind, new in rewrites(term, inside, names, joins, self.width):
                 self.table.budget.spend(3)
                 if (wrong := asked.missed_by(self.values.of(new)).bit_count()) < self.bound:
-                    yield Edit(kind, place, term, new, wrong, self.draft, put)
+                    yield Edit(kind, places[0], term, new, wrong, self.draft, put, twins=tuple(places[1:]))
 
     def _parts(
         self, term: Term, inside: Term | None, demand: Demand, put: Callable[[Term], Draft]
@@ -229,6 +250,12 @@ class Edits:
 def connected(table: Table, draft: Draft) -> int:
     values = table.values(draft.definitions)
     return Pieces(table, len(draft.vertices), draft.ends, [values.learn(term) for term in draft.functions]).connected
+
+
+def _with_shared(draft: Draft, holders: Mapping[int, Term], common: Collection[Hashable], new: Term) -> Draft:
+    for edge, term in holders.items():
+        draft = draft.with_formula(edge, term.on([*(x for x in term.operands if x.key not in common), new]))
+    return draft
 
 
 def _ring(size: int) -> tuple[tuple[int, int], ...]:

@@ -173,5 +173,5 @@ class Search:
 
 def _effort(mend: Mend) -> tuple[int, int, int]:
     """Small edits first, then the likelier kinds, and then those within a Named part before those around it."""
-    in_edges = sum(isinstance(edit.place, int) for edit in mend)
+    in_edges = sum(isinstance(edit.place, int) + len(edit.twins) for edit in mend)
     return sum(1 + edit.guessed for edit in mend), sum(_LIKELIHOOD[edit.kind] for edit in mend), in_edges

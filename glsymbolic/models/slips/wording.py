@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from glsymbolic.analysis.conditions.views import condition_label
 from glsymbolic.display.labels import clipped
+from glsymbolic.errors import listed
 from glsymbolic.logic.nodes import Consecutive, Threshold
+from glsymbolic.logic.parts import Named
 from glsymbolic.models.slips.drafts import AND, OR, Draft, Term
 from glsymbolic.models.slips.edits import Edit
 from glsymbolic.models.slips.rewrites import Kind
@@ -12,12 +14,13 @@ from glsymbolic.models.slips.rewrites import Kind
 _QUOTED_WIDTH = 100
 
 
-def place_name(edit: Edit) -> str:
-    return f"f{edit.place + 1}" if isinstance(edit.place, int) else edit.place.name
+def place_name(place: int | Named) -> str:
+    return f"f{place + 1}" if isinstance(place, int) else place.name
 
 
 def in_words(edit: Edit) -> str:
-    name, new = clipped(place_name(edit)), _text(edit.new)
+    names = [clipped(place_name(place)) for place in (edit.place, *edit.twins)]
+    name, new = " and ".join(names) if len(names) == 2 else listed(names), _text(edit.new)
     if edit.old is None:
         u, v = _ends(edit.after, edit.place)
         if len(edit.after.vertices) > len(edit.before.vertices):
