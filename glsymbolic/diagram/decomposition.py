@@ -18,7 +18,7 @@ Graph: TypeAlias = dict[int, set[int]]
 Elimination: TypeAlias = dict[int, set[int]]
 
 _MOST_COMPARED = 24  # with more neighbours than this, a vertex is judged by their number alone
-_MOST_WORK = 10_000_000  # pairs of neighbours looked at: about half a second
+_MOST_NEIGHBOURS = 64
 
 
 def graph_of(module: Module) -> Graph:
@@ -33,10 +33,11 @@ def joined(edges: Iterable[tuple[int, int]]) -> Graph:
     return graph
 
 
-def eliminated(graph: Graph, most_neighbours: int) -> Elimination | None:
+def eliminated(graph: Graph, most_work: int) -> Elimination | None:
     """Take out, each time, the vertex whose neighbours lack the fewest edges. The graph is used up.
 
-    The result is None if that vertex ever has too many neighbours, or if the graph is very large.
+    The result is None if that vertex ever has too many neighbours, or after ``most_work`` units of work, of
+    which a million take about 50 ms.
     """
     work = 0
 
@@ -57,7 +58,7 @@ def eliminated(graph: Graph, most_neighbours: int) -> Elimination | None:
         *_, degree, vertex = entry = heapq.heappop(queue)
         if vertex in removed or scores[vertex] is not entry:
             continue
-        if degree > most_neighbours or work > _MOST_WORK:
+        if degree > _MOST_NEIGHBOURS or work > most_work:
             return None
         removed[vertex] = around = graph.pop(vertex)
         for other in around:

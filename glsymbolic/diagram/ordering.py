@@ -13,7 +13,8 @@ from glsymbolic.diagram.modules import Module
 from glsymbolic.logic.circuit import Op
 
 _POSITIONAL = (Op.CONSECUTIVE, Op.CONNECTED)
-_NARROW = 30  # a tree decomposition whose parts meet in more places than this gives no better order than the others
+# A decomposition that takes more work than this is both large and wide, and its orders mislead the race.
+_WORK, _WORK_PER_NODE = 1_000_000, 300
 
 
 def candidate_orders(module: Module) -> Iterator[list[int]]:
@@ -36,7 +37,8 @@ def _orders(module: Module) -> Iterator[list[int]]:
     deepest = _depth_first(module, lambda node: (-depth.get(node, 0), -uses[node]))
     # People number the processors of a line or a ring along it, and several roots are a GL-model's.
     yield from (sorted(deepest), deepest) if len(module.roots) > 1 else (deepest, sorted(deepest))
-    if removed := eliminated(graph_of(module), _NARROW):
+    graph = graph_of(module)
+    if removed := eliminated(graph, _WORK + _WORK_PER_NODE * len(graph)):
         for small_first in (True, False):
             yield [node for node in top_down(removed, small_first=small_first) if node not in gates]
     yield _relaxed(module, _depth_first(module, lambda node: -uses[node]), rounds=40)

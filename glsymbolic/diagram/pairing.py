@@ -19,7 +19,7 @@ from glsymbolic.diagram.manager import stop_if_interrupted
 # Work is counted in multiplications, of which a core does about ten in a nanosecond.
 _PER_ENTRY, _PER_MOVE = 32, 10_000
 _PER_ENTRY_AT_FIRST = 8  # the search gets further if it begins by making light of large tables
-_WIDEST = 64
+_DECOMPOSITION_WORK = 10_000_000
 _SWEEPS = 200
 _MOST_GAIN = 32  # how many times less work a longer search can be hoped to find
 _ENTRIES = [2 ** (bits / 2) for bits in range(2000)]
@@ -44,7 +44,7 @@ def pairing(
     sweep = _PER_MOVE * len(scopes)
     if 4 * _SWEEPS * sweep > most_work:  # the search alone would take too much of the work
         return None
-    removed = eliminated(joined(pair for scope in scopes for pair in combinations(scope, 2)), _WIDEST)
+    removed = eliminated(joined(pair for scope in scopes for pair in combinations(scope, 2)), _DECOMPOSITION_WORK)
     if removed is None:
         return None
     tree = _Tree(scopes, sizes, result, removed)

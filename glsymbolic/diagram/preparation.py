@@ -11,8 +11,10 @@ from glsymbolic.diagram.modules import Module, split
 from glsymbolic.diagram.remembered import Limit, Outcome, remembered
 from glsymbolic.diagram.rewriting import require_few_operands, rewritten
 from glsymbolic.logic.circuit import TRUE, Circuit
+from glsymbolic.logic.collector import collector_paused
 
 
+@collector_paused()
 def prepared(circuit: Circuit) -> tuple[list[Module], int]:
     """Modules, each after those that it reads, and the literal that equals the circuit."""
     require_few_operands(circuit)

@@ -23,7 +23,7 @@ Care = Callable[[Any, int], Any]
 GivesWay = Callable[[bool], bool]
 
 # A manager's capacity is all that can stop one operation, so it grows in steps: these, and then fourfold.
-_SMALL, MEDIUM, _LARGE = 1 << 17, 1 << 20, 1 << 24
+_TINY, _SMALL, MEDIUM, _LARGE = 1 << 15, 1 << 18, 1 << 20, 1 << 24
 _LARGE_MANAGERS = 2  # how many orders may go past the medium one, which bounds the time and memory of a refusal
 _HEAD_START = 5000  # nodes that the first order may make before the others are even worked out
 _HANDICAP = 4  # the leader gets this many times the work of an equal rival, or of itself once it has overflowed
@@ -84,7 +84,9 @@ class _Runner:
 
     def _restart(self) -> Construction:
         least = max(self.capacity + 1, 4 * (len(self.order) + len(self.module.gates)))
-        wanted = min(next((size for size in (_SMALL, MEDIUM, _LARGE) if size >= least), 4 * least), self.node_limit)
+        steps = (_TINY, _SMALL, MEDIUM, _LARGE)[_head_start(self.module) > _TINY :]
+        sizes = (size for size in steps if size >= least)
+        wanted = min(next(sizes, 4 * least), self.node_limit)
         capacity = affordable(wanted, self.promised)
         if capacity <= self.capacity:
             raise out_of_memory(wanted)
@@ -130,7 +132,7 @@ def _race(
 ) -> tuple[_Result, int]:
     module, node_limit, care = runner.module, runner.node_limit, runner.care
     field = [runner]
-    allowance: float = _HEAD_START + 10 * sum(len(gate.inputs) for gate in module.gates.values())
+    allowance: float = _head_start(module)
     while not (result := runner.run(allowance, use)):
         if len(field) == 1 and runner.overflowed and runner.spent < allowance and runner.capacity < node_limit:
             continue
@@ -144,6 +146,10 @@ def _race(
         runner.promised = sum(max(r.capacity - r.spent, 0) for r in field if r.construction and r is not runner)
         allowance = 1.2 * runner.spent + _NOISE
     return result[0], min(runner.capacity, 4 * runner.spent + len(runner.order))
+
+
+def _head_start(module: Module) -> int:
+    return _HEAD_START + 10 * sum(len(gate.inputs) for gate in module.gates.values())
 
 
 def _is_hopeless(runner: _Runner) -> bool:

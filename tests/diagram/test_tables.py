@@ -62,7 +62,8 @@ def triples(count, n):
 def test_tables_stand_in_for_a_large_diagram_in_floats_alone(monkeypatch):
     for module in (race, plan):
         monkeypatch.setattr(module, "MEDIUM", 4000)
-    monkeypatch.setattr(race, "_SMALL", 2000)
+    for size in ("_TINY", "_SMALL"):
+        monkeypatch.setattr(race, size, 2000)
     monkeypatch.setattr(pairing, "_SWEEPS", 8)
     monkeypatch.setattr(race, "_HEAD_START", 0)
     fails = triples(45, 40)
@@ -84,7 +85,7 @@ def test_tables_past_their_limit_of_work_are_not_offered(monkeypatch):
 
 
 def test_a_dense_graph_has_no_decomposition_and_a_path_keeps_its_parts_whole():
-    assert eliminated(joined((u, v) for u in range(7) for v in range(u)), 5) is None
-    removed = eliminated(joined((i, i + 1) for i in range(9)), 5)
+    assert eliminated(joined((u, v) for u in range(70) for v in range(u)), 10**9) is None
+    removed = eliminated(joined((i, i + 1) for i in range(9)), 10**9)
     assert max(map(len, removed.values())) == 1
     assert top_down(removed, small_first=True) == list(range(9, -1, -1))
