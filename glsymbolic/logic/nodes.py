@@ -102,7 +102,10 @@ def weighted_conditions(weights: Any, argument: str) -> list[tuple[Condition, sy
 
 
 class Consecutive(Node):
-    """True when some ``k`` neighbours in the sequence are all true. A ``circular`` sequence wraps around.
+    """The condition that some ``k`` neighbours in a row of conditions are all true.
+
+    Give it the negated components to say that k neighbours have failed. With ``circular``, the row is a ring, in which
+    the last stands next to the first.
 
     >>> Consecutive(2, "a, b, c", circular=True).subs({"a": True, "c": True})
     True

@@ -37,7 +37,10 @@ _NETWORK_CALLS = {
 
 
 def parse(text: str, names: Iterable[str | sympy.Symbol] | str | None = None) -> Condition:
-    r"""Read a condition written as in a paper, in LaTeX or in Python.
+    r"""Read a condition from text, written as in a paper, in LaTeX or in Python.
+
+    A condition is a Boolean formula in the components, each of which is true while it works. The text is never run as
+    code.
 
     With ``names`` given, any other name is an error, and a declared name is never split or respelled.
 

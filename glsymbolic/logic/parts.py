@@ -177,7 +177,10 @@ def _leaf_text(part: Condition) -> str:
 
 
 class Named(Node):
-    """A subsystem or gate. It prints as its name, and stays one shared thing however often it is used.
+    """A condition with a name of its own, such as a subsystem or a gate of a fault tree.
+
+    It prints as its name, and is worked out once however often it is used. That keeps a large system readable, and
+    quick to solve.
 
     >>> pumps = Named("pumps", "p1 | p2")
     >>> ~pumps, pumps.name, pumps.condition

@@ -13,7 +13,7 @@ MAX_OPERANDS = 2_000_000
 
 
 def within(k: int, window: int, conditions: Iterable[ConditionLike] | str) -> Condition:
-    """True when ``k`` or more are true among some ``window`` neighbours.
+    """The condition that ``k`` or more are true among some ``window`` neighbours in a row of conditions.
 
     >>> within(2, 3, "~x1..x4")
     AtLeast(2, [~x1, ~x2, ~x3]) | AtLeast(2, [~x2, ~x3, ~x4])
@@ -28,7 +28,9 @@ def within(k: int, window: int, conditions: Iterable[ConditionLike] | str) -> Co
 
 
 def block(r: int, s: int, grid: Iterable[Iterable[ConditionLike] | str]) -> Condition:
-    """True when some block of ``r`` rows by ``s`` columns is all true. ``grid`` is a sequence of rows.
+    """The condition that some block of ``r`` rows by ``s`` columns is all true, in a grid of conditions.
+
+    Give it the negated components to say that a whole patch of a board has failed. ``grid`` is a sequence of rows.
 
     >>> block(2, 2, ["a1..a3", "b1..b3"])
     (a1 & a2 & b1 & b2) | (a2 & a3 & b2 & b3)

@@ -22,7 +22,9 @@ _OR, _XOR, _AND, _ATOM = range(4)
 
 
 def notation(condition: ConditionLike, *, latex: bool = False) -> str:
-    r"""A condition as the papers write it: ∨ for OR, and AND by standing side by side. A Named is just its name.
+    r"""Write a condition as text, in the way that papers on GL-models do, or with ``latex`` as LaTeX.
+
+    OR is ∨, NOT is ¬, and names that stand side by side are joined by AND. A Named part is written as its name.
 
     >>> notation("(x1 | x2) & (x1 & x2 | ~x3)")
     '(x1 ∨ x2)(x1x2 ∨ ¬x3)'

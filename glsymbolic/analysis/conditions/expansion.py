@@ -16,7 +16,9 @@ MAX_NAMES = 250_000
 
 
 def expand(condition: ConditionLike) -> Condition:
-    """The same condition in sympy's plain And, Or and Not. AtLeast takes the papers' nested form.
+    """The same condition, written with only sympy's And, Or and Not, so that sympy's own functions can work on it.
+
+    An AtLeast is spelled out in the nested form that papers on GL-models use.
 
     >>> expand("atleast(2, x1..x3)")
     (x1 | x2) & (x3 | (x1 & x2))

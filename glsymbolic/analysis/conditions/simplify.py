@@ -20,7 +20,9 @@ from glsymbolic.logic.parts import with_states
 
 
 def simplify(condition: ConditionLike) -> Condition:
-    """An equivalent condition that is no longer, and holds only the variables that matter.
+    """Look for a shorter way to write a condition.
+
+    The result is true in the same states, is never longer, and holds only the variables that matter.
 
     It works at any number of variables for which the decision diagram fits. The result is short, not proven shortest.
 
