@@ -157,6 +157,7 @@ def slipped(rng, edges, ring, kind, names):
 
 KINDS = ["wrong name", "missing name", "extra name", "AND for OR", "OR for AND", "extra NOT", "missing NOT"]
 KINDS += ["moved bracket", "no brackets", "wrong k", "wrong weight", "missing edge", "wrong vertex"]
+NOT_IN_COUNTS = {"no brackets", "OR for AND"}  # a ring that is written with counts has neither a bracket nor an AND
 
 
 def kinds_of(family):
@@ -185,9 +186,8 @@ def case(seed, family, kinds):
 
 
 def two_kinds(rng, family):
-    """A ring written with counts has no brackets to leave out."""
     kinds = rng.choices(kinds_of(family), k=2)
-    return two_kinds(rng, family) if set(kinds) == {"wrong k", "no brackets"} else kinds
+    return two_kinds(rng, family) if "wrong k" in kinds and NOT_IN_COUNTS & set(kinds) else kinds
 
 
 def is_meant(model, right):
@@ -227,7 +227,7 @@ def without_a_truth_table():
     works = gl.AtLeast(28, names)
     right = [[i, i % 29 + 1, text] for i, text in enumerate(counting_ring(4, names), 1)]
     ratios, first = [], 0
-    for kind in 3 * [kind for kind in kinds_of("MLE") if kind != "no brackets"]:
+    for kind in 3 * [kind for kind in kinds_of("MLE") if kind not in NOT_IN_COUNTS]:
         while not (edges := slipped(rng, right, 29, kind, names)) or gl.verify(gl.GLModel(edges), works=works):
             pass
         ratio, found = ratio_to_verifying(gl.GLModel(edges), works)

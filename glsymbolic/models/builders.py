@@ -69,7 +69,9 @@ def consecutive_model(k: int, n: Inputs, circular: bool = False) -> GLModel:
 
 
 def cascade_model(stages: Iterable[int], n: Inputs) -> GLModel:
-    """MLE models in a row, each taking the edge values of the one before. Stages m₁ … m_T tolerate Σmᵢ − T + 1.
+    """A GL-model that survives many failures with short functions, made of several ``mle_model`` stages in a row.
+
+    Each stage takes the edges of the one before as its processors. Stages m₁ … m_T survive Σmᵢ − T + 1 failures.
 
     The edges of earlier stages are Named, g1_1, g1_2, …, so each is worked out once.
 

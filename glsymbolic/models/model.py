@@ -46,7 +46,10 @@ _NOT_YET_MADE = "whose edges are made when .functions asks for them"
 
 
 class GLModel:
-    """A graph that loses an edge when its function is false. The system works while the graph is connected.
+    """A graph-logic model, which says of any set of failed processors whether a system survives it.
+
+    It is a graph with a Boolean function of the processors on each edge. An edge is lost when its function is false,
+    and the system works while the graph is connected.
 
     ``edges`` are ``(u, v, function)`` triples, or a networkx graph whose edges carry ``function``. They are named
     f1, f2, … in the order given. A model never changes: each operation returns a new one.
