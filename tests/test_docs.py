@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
+import typer
 
 import glsymbolic as gl
 from glsymbolic import cli
@@ -92,3 +93,13 @@ def test_the_api_page_has_every_public_name_and_member():
     assert [
         name for name in sorted({*gl.__all__, *members} - inherited) if not re.search(rf"`[^`]*\b{name}\b", page)
     ] == []
+
+
+def test_the_page_on_the_command_line_has_every_command():
+    page = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
+    commands = typer.main.get_command(cli.app).commands
+    assert [name for name in commands if f"`{name}" not in page] == []
+    for name in ("analyze", "verify", "repair"):
+        section = page.split(f"\n## `{name}`")[1].split("\n## ")[0]
+        options = {each.opts[0] for each in commands[name].params if each.opts[0].startswith("--")} - {"--json"}
+        assert [option for option in sorted(options) if f"`{option}" not in section] == []
