@@ -103,7 +103,7 @@ def fresh():
 def verdict(capsys):
     def printed(name, answer):
         gl.check_answer(name, {name: answer})
-        return capsys.readouterr().out
+        return " ".join(capsys.readouterr().out.split())
 
     return printed
 
@@ -201,8 +201,9 @@ def test_a_check_explains_an_answer_of_the_wrong_kind(name, verdict):
     assert verdict(name, None).startswith(MISSING)
 
 
-def test_a_formula_in_other_symbols_is_told_which_to_use(verdict):
+def test_a_formula_that_cannot_be_compared_is_told_why(verdict):
     assert "in lambda, t alone, but it holds q" in verdict("six_leading", 20 * q**3)
+    assert "removeO" in verdict("six_leading", 20 * (lam * t) ** 3 + sp.O(t**4))
     assert "must be a sympy formula" in verdict("six_leading", "20*lam**3*t**3")
 
 

@@ -6,6 +6,7 @@ these names, so a name is never dropped, nor given to another question.
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -84,15 +85,17 @@ def check_answer(name: str, variables: Mapping[str, Any]) -> None:
     Neither is an error, so a lesson runs to its end before any exercise is done.
 
     >>> check_answer("needed_bits", {})
-    No answer yet. Store yours in needed_bits in the cell above, run that cell, and then run this one again.
+    No answer yet. Store yours in needed_bits in the cell above, run that cell, and
+    then run this one again.
     >>> check_answer("needed_bits", {"needed_bits": 64})
-    Not yet, but keep going. Try each length in turn, and stop at the first that allows 24 hours.
+    Not yet, but keep going. Try each length in turn, and stop at the first that
+    allows 24 hours.
     """
     if not isinstance(name, str) or name not in EXERCISES:
         raise InputError(f"no exercise has the name {shown(name)}{suggestion(str(name), EXERCISES)}")
     if not isinstance(variables, Mapping):
         raise InputTypeError(f"variables must be a mapping, such as globals(), got {shown(variables)}")
-    print(_verdict(name, variables.get(name)))
+    print(textwrap.fill(_verdict(name, variables.get(name)), 80))  # Jupyter would break a line inside a word
 
 
 def _verdict(name: str, answer: Any) -> str:

@@ -48,6 +48,8 @@ def formula(right: sympy.Expr) -> Judge:
     def judge(answer: Any) -> bool:
         if not isinstance(answer, sympy.Expr) or not answer.free_symbols:
             raise InputTypeError(f"{_ANSWER} must be a sympy formula in {listed(names)}, got {shown(answer)}")
+        if answer.has(sympy.Order):
+            raise InputError(f"{_ANSWER} must be a formula without O(...), which its .removeO() takes away")
         if others := sorted({str(symbol) for symbol in answer.free_symbols} - set(names)):
             raise InputError(f"{_ANSWER} must be a formula in {listed(names)} alone, but it holds {listed(others)}")
         return all(math.isclose(value(answer, size), value(right, size), rel_tol=1e-9) for size in _SIZES)
@@ -66,9 +68,9 @@ def processor(right: Sequence[str]) -> Judge:
     """Any one of these names will do."""
 
     def judge(answer: Any) -> bool:
-        if not isinstance(answer, str | sympy.Symbol):
+        if not isinstance(answer, str | sympy.Symbol) or not str(answer).strip().isidentifier():
             raise InputTypeError(f'{_ANSWER} must be the name of one processor, such as "x1", got {shown(answer)}')
-        return as_condition(answer, _ANSWER) in map(as_condition, right)
+        return str(answer).strip() in right
 
     return judge
 
