@@ -112,7 +112,7 @@ def test_a_sampled_report_says_so_and_why_parts_are_missing(reported):
         f"[components]\nrate = 0.1\ntime = 1\n[model]\nfails = '{fails}'", node_limit=5, rel_error=0.1, seed=3
     )
     for part in (
-        "99.7% confidence",
+        "a 99.7% interval",
         "--seed 3",
         "The picture is left out",
         "The closed form is left out",

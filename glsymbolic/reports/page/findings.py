@@ -34,7 +34,7 @@ def method_of(values: Values) -> str:
         return "exact"
     figures = Estimate(values["probability"], 0.0, values["low"], values["high"], values["samples"], "")._figures()
     samples = f"{several(values['samples'], 'sample')} ({values['method']}, seed {values['seed']})"
-    return f"estimated from {samples}: {figures} with 99.7% confidence"
+    return f"estimated from {samples}: {figures}, a 99.7% interval"
 
 
 def figure_of(values: Values, key: str = "probability", digits: int = 6) -> str:
