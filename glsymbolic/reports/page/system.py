@@ -39,7 +39,7 @@ def system_blocks(study: Study) -> list[str]:
     else:
         blocks = [
             paragraph(
-                "The system is given as a GL-model (graph-logical model). Each edge of the graph is lost when its "
+                "The system is given as a GL-model (graph-logic model). Each edge of the graph is lost when its "
                 "function is false, and the system works while the graph is connected."
             ),
             *markup.or_left_out("The picture is", lambda: [markup.diagram(lambda ax: model.draw(ax=ax), "The model")]),
