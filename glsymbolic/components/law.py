@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from fractions import Fraction
 from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
@@ -13,6 +14,7 @@ from glsymbolic.values import Floats, Rule, Value, as_chance, exact, has_symbols
 
 ExactPair: TypeAlias = tuple[sympy.Expr, sympy.Expr]
 FloatPair: TypeAlias = tuple[Floats, Floats]
+Schedule: TypeAlias = tuple[Fraction, Fraction]  # the time of the first test, and the interval between tests
 
 # The keywords that are short for a law of one parameter.
 SHORT_FORMS = {"p": unit_interval, "q": unit_interval, "rate": nonnegative}

@@ -72,10 +72,11 @@ def counting_chain(
     floats: bool,
     crews: int | None,
     stop_when_down: bool,
+    most_states: int,
 ) -> SystemChain:
     """``is_down`` takes the failures of each group. With ``stop_when_down``, those states are one, and never left."""
     if not stop_when_down:
-        _check_size(math.prod(map(_least_states, groups)), 0, groups)
+        _check_size(math.prod(map(_least_states, groups)), 0, groups, most_states)
 
     @functools.cache
     def has_failed(state: State) -> bool:
@@ -96,7 +97,7 @@ def counting_chain(
             row[j] = row[j] + rate if j in row else rate
             work += len(groups) * (10 if stop_when_down else 1)
         rows.append(row)
-        _check_size(len(states), work, groups)
+        _check_size(len(states), work, groups, most_states)
     labels = [state if state is _ALL_DOWN else _label(groups, state) for state in states]
     chain = SystemChain.__new__(SystemChain)
     chain._fill(labels, rows, floats)
@@ -145,9 +146,9 @@ def _label(groups: Sequence[Group], state: State) -> Hashable:
     return parts[0] if len(parts) == 1 else tuple(parts)
 
 
-def _check_size(states: int, work: int, groups: Sequence[Group]) -> None:
-    if states > MAX_STATES or work > _MAX_WORK:
-        size = f"more than {MAX_STATES:,} states" if states > MAX_STATES else "too many transitions"
+def _check_size(states: int, work: int, groups: Sequence[Group], most_states: int) -> None:
+    if states > most_states or work > _MAX_WORK:
+        size = f"more than {most_states:,} states" if states > most_states else "too many transitions"
         raise TooLargeError(
             f"the chain of this system has {size}: its components fall into {len(groups):,} groups that cannot be "
             "interchanged; make a chain of each independent subsystem, and use its .law() as one component"

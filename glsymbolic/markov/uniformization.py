@@ -13,6 +13,7 @@ import numpy as np
 
 from glsymbolic.errors import InputError, TooLargeError
 from glsymbolic.markov.elimination import Rows
+from glsymbolic.values import Floats
 
 MAX_DENSE = 4_000  # states
 MAX_STEPS = 2_000_000  # of the sparse method, whose rounding error grows with them
@@ -99,6 +100,36 @@ def _by_stepping(jump: Any, jumps: np.ndarray, steps: float) -> np.ndarray:
         live = logarithms.max(axis=1) > -745
         result[live] += np.exp(logarithms[live]) @ batch
     return _normalised(result)
+
+
+def end_and_mean(rates: Floats, time: float) -> tuple[Floats, Floats]:
+    """The chances of each state from each state: at ``time``, and on average until then.
+
+    Uniformization gives both for a short step, which is then doubled again and again.
+    """
+    leaving = rates.sum(axis=1)
+    pace = 2 * float(leaving.max()) or 1 / time
+    if not pace * time < 1e200:
+        raise InputError(
+            f"each rate must be within 1e200 of one over the test interval, got {pace / 2:.3g} and {time:.3g}"
+        )
+    doublings = max(0, math.frexp(pace * time)[1])
+    jumps = math.ldexp(pace * time, -doublings)
+    jump = rates / pace + np.diag(1 - leaving / pace)
+    # With k jumps in the step, it ends in jump**k and spends equal times in each of the powers up to that.
+    power = np.eye(len(rates))
+    end, mean, visited, weight, k = power.copy(), power.copy(), power.copy(), 1.0, 0
+    with np.errstate(under="ignore"):
+        while (weight * visited > 1e-18 * mean).any():
+            k += 1
+            power, weight = power @ jump, weight * jumps / k
+            visited += power
+            end += weight * power
+            mean += weight / (k + 1) * visited
+        for _ in range(doublings):
+            end = _normalised(end)
+            end, mean = end @ end, (mean + end @ mean) / 2
+        return _normalised(end), _normalised(mean)
 
 
 def _normalised(rows: np.ndarray) -> np.ndarray:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from glsymbolic.errors import InputError
 from glsymbolic.markov.chain import MarkovChain
+from glsymbolic.markov.uniformization import end_and_mean
 from glsymbolic.values import Floats
 
 
@@ -53,7 +52,7 @@ class GroupChain:
 
     def figures(self, interval: float) -> Figures:
         """The averages over one period."""
-        end, mean = _end_and_mean(self._rates, interval)
+        end, mean = end_and_mean(self._rates, interval)
         occupied = self._after_a_test(end) @ mean[: self._starts]
         undetected, detected = (occupied @ self._failing).tolist()
         return Figures(min(float(occupied @ self._down), 1.0), undetected, undetected + detected)
@@ -61,8 +60,8 @@ class GroupChain:
     def sawtooth(self, interval: float, steps: int) -> Floats:
         """The probability of being down at evenly spaced times, from just after a test to just before the next."""
         state = np.zeros(len(self._rates))
-        state[: self._starts] = self._after_a_test(_end_and_mean(self._rates, interval)[0])
-        step = _end_and_mean(self._rates, interval / steps)[0]
+        state[: self._starts] = self._after_a_test(end_and_mean(self._rates, interval)[0])
+        step = end_and_mean(self._rates, interval / steps)[0]
         states = [state]
         for _ in range(steps):
             states.append(states[-1] @ step)
@@ -76,35 +75,3 @@ class GroupChain:
         chain = MarkovChain({pair: float(chance) for pair, chance in np.ndenumerate(steps) if pair[0] != pair[1]})
         chances = chain.stationary(start=0)
         return np.array([chances[out] for out in range(self._starts)], dtype=float)
-
-
-def _end_and_mean(rates: Floats, time: float) -> tuple[Floats, Floats]:
-    """The chances of each state from each state: at ``time``, and on average until then.
-
-    Uniformization gives both for a short step, which is then doubled again and again.
-    """
-    leaving = rates.sum(axis=1)
-    pace = 2 * float(leaving.max()) or 1 / time
-    if not pace * time < 1e200:
-        raise InputError(f"each rate must be within 1e200 of 1/test_interval, got {pace / 2:.3g} and {time:.3g}")
-    doublings = max(0, math.frexp(pace * time)[1])
-    jumps = math.ldexp(pace * time, -doublings)
-    jump = rates / pace + np.diag(1 - leaving / pace)
-    # With k jumps in the step, it ends in jump**k and spends equal times in each of the powers up to that.
-    power = np.eye(len(rates))
-    end, mean, visited, weight, k = power.copy(), power.copy(), power.copy(), 1.0, 0
-    with np.errstate(under="ignore"):
-        while (weight * visited > 1e-18 * mean).any():
-            k += 1
-            power, weight = power @ jump, weight * jumps / k
-            visited += power
-            end += weight * power
-            mean += weight / (k + 1) * visited
-        for _ in range(doublings):
-            end = _normalised(end)
-            end, mean = end @ end, (mean + end @ mean) / 2
-        return _normalised(end), _normalised(mean)
-
-
-def _normalised(rows: Floats) -> Floats:
-    return rows / rows.sum(axis=1, keepdims=True)

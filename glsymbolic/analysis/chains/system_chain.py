@@ -18,7 +18,7 @@ from glsymbolic.logic.circuit import Circuit
 from glsymbolic.logic.operands import ConditionLike
 from glsymbolic.markov.elimination import Rows
 from glsymbolic.markov.law import ChainLaw
-from glsymbolic.markov.system import Group, SystemChain, counting_chain
+from glsymbolic.markov.system import MAX_STATES, Group, SystemChain, counting_chain
 from glsymbolic.values import as_float, by_name, exact, vanishes, whole_number
 
 
@@ -65,7 +65,12 @@ def system_chain(
 
 
 def chain_of(
-    fails: Circuit, data: ComponentData, *, crews: int | None = None, stop_when_down: bool = False
+    fails: Circuit,
+    data: ComponentData,
+    *,
+    crews: int | None = None,
+    stop_when_down: bool = False,
+    most_states: int = MAX_STATES,
 ) -> SystemChain:
     """The chain for what ``problem`` gives. Known states are those at the start.
 
@@ -78,8 +83,14 @@ def chain_of(
         _check_crews(data)
     members = interchangeable(fails, laws)
     groups = [_group(laws[positions[0]], positions, data) for positions in members]
-    floats = data.kind == "float"
-    return counting_chain(groups, _judge(fails, members), floats=floats, crews=crews, stop_when_down=stop_when_down)
+    judge, floats = _judge(fails, members), data.kind == "float"
+    return counting_chain(
+        groups, judge, floats=floats, crews=crews, stop_when_down=stop_when_down, most_states=most_states
+    )
+
+
+def has_chain(law: Law) -> bool:
+    return isinstance(law, ChainLaw | Standby) or law._rates() is not None
 
 
 def _needs_crew(law: object) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 import sympy
 
 from glsymbolic.analysis.measures import quadrature
+from glsymbolic.analysis.measures.antiderivatives import TIME, probability_integral
 from glsymbolic.analysis.measures.system import (
     along,
     is_long_run,
@@ -20,11 +21,11 @@ from glsymbolic.analysis.measures.system import (
     timed_problem,
     without_constants,
 )
-from glsymbolic.analysis.measures.timeline import Schedule, Timeline
+from glsymbolic.analysis.measures.timeline import Timeline
 from glsymbolic.analysis.probability import exact_probability, warn_if_underflowed
 from glsymbolic.analysis.problem import checked_limit, evidence_circuit
 from glsymbolic.components.data import ComponentData, Data
-from glsymbolic.components.law import FloatPair, Law, surviving
+from glsymbolic.components.law import FloatPair, Law, Schedule, surviving
 from glsymbolic.components.laws import Fixed, ProofTested
 from glsymbolic.diagram.arrays import Indices
 from glsymbolic.diagram.curves import curve
@@ -116,26 +117,45 @@ def _is_periodic(laws: Mapping[int, Law]) -> bool:
     return all(law._tests() or not law._timed for law in laws.values())
 
 
-def _areas(circuit: Circuit, laws: Mapping[int, Law], data: ComponentData, timeline: Timeline, limit: int) -> Floats:
-    """The integral over each stretch."""
+def _stretches(timeline: Timeline, laws: Mapping[int, Law]) -> tuple[Floats, Floats, dict[int, Floats]]:
+    """The start and the length of each stretch, and the age of each tested position at its start."""
 
     def in_floats(times: Sequence[int]) -> Floats:
         return np.array([time / timeline.scale for time in times])
 
-    starts, lengths = in_floats(timeline.edges[:-1]), in_floats(timeline.lengths)
     schedules = _schedules(laws, fraction)
     ages = {schedule: in_floats(timeline.ages(schedule)) for schedule in set(schedules.values())}
+    by_position = {at: ages[schedule] for at, schedule in schedules.items()}
+    return in_floats(timeline.edges[:-1]), in_floats(timeline.lengths), by_position
+
+
+def mean_over_a_period(values: Callable[[dict[int, Floats]], Floats], tested: Mapping[int, Law]) -> float:
+    """The long-run mean of what has those ``values`` at the ages of the ``tested`` positions."""
+    _, lengths, ages = _stretches(_timeline(tested, [], fraction, MAX_TESTS), tested)
+    is_stiff = max(law._parameters["rate"] for law in tested.values()) * lengths.max() > 1e6
+    areas = quadrature.over_stretches(
+        lambda stretch, since: values({at: age[stretch] + since for at, age in ages.items()}),
+        lengths,
+        from_the_instant=is_stiff,
+        least_halvings=_halvings_to_see(tested, lengths.sum()),
+    )
+    return math.fsum(areas) / math.fsum(lengths)
+
+
+def _areas(circuit: Circuit, laws: Mapping[int, Law], data: ComponentData, timeline: Timeline, limit: int) -> Floats:
+    """The integral over each stretch."""
+    starts, lengths, ages = _stretches(timeline, laws)
     plans = [plan(each, limit) for each in ([circuit, evidence_circuit(data)] if data.evidence else [circuit])]
 
     def values(stretch: Indices, since: Floats) -> Floats:
         now = along(data, starts[stretch] + since)
 
         def component(at: int, points: slice) -> FloatPair:
-            if at not in schedules:
+            if at not in ages:
                 return now.curve(at, points)
             # Counted from the test itself, a short age keeps its digits however late the stretch is.
             with np.errstate(over="ignore"):
-                return surviving(laws[at]._parameters["rate"] * (ages[schedules[at]][stretch[points]] + since[points]))
+                return surviving(laws[at]._parameters["rate"] * (ages[at][stretch[points]] + since[points]))
 
         chance, *evidence = (curve(each, len(since), component) for each in plans)
         if not evidence:
@@ -168,8 +188,6 @@ def _halvings_to_see(laws: Mapping[int, Law], end: float) -> int:
 
 
 def _exactly(steps: Plan, laws: Mapping[int, Law], data: ComponentData, long_run: bool) -> sympy.Expr:
-    from glsymbolic.analysis.measures.antiderivatives import TIME, probability_integral
-
     if data.evidence:
         raise InputError(
             "with a member of a common-cause group in failed=, the average has no closed form; give the data as floats"

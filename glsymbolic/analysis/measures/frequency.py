@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -13,8 +14,11 @@ import sympy
 
 from glsymbolic.analysis.conditions.monotonicity import require_monotone
 from glsymbolic.analysis.formulas.polynomials import Ring
+from glsymbolic.analysis.measures.antiderivatives import TIME, integral
+from glsymbolic.analysis.measures.average import exact_mean, mean_over_a_period
 from glsymbolic.analysis.measures.system import (
     at_point,
+    factored,
     is_long_run,
     laws_read,
     point_by_point,
@@ -24,7 +28,7 @@ from glsymbolic.analysis.measures.system import (
 from glsymbolic.analysis.probability import exact_probability, warn_if_underflowed
 from glsymbolic.analysis.problem import checked_limit, evidence_circuit
 from glsymbolic.components.data import ComponentData, Data, exact_value
-from glsymbolic.components.laws import ConstantRate
+from glsymbolic.components.laws import ConstantRate, ProofTested
 from glsymbolic.diagram import floats
 from glsymbolic.diagram.curves import curve
 from glsymbolic.diagram.exact import Expansion
@@ -44,8 +48,9 @@ _MOST_EXACT = 20  # components, where a ratio is taken from its closed form
 def frequency(fails: ConditionLike, *, node_limit: int | None = None, **data: Unpack[Data]) -> Value:
     r"""How often a system goes from working to down, per unit of time, at the time ``t``.
 
-    With repair and an infinite ``t``, it is one over the mean time between failures. Without repair it is the density
-    of the system's lifetime. The data is as for ``probability``, and a component whose state is given stays in it.
+    With repair and an infinite ``t``, it is one over the mean time between failures; with proof tests, that is its mean
+    over their period. Without repair it is the density of the system's lifetime. The data is as for ``probability``,
+    and a component whose state is given stays in it.
 
     .. math:: \sum_i w_i\,P(\text{a failure of } i \text{ brings it down}) + v_i\,P(\text{its repair does})
 
@@ -58,6 +63,8 @@ def frequency(fails: ConditionLike, *, node_limit: int | None = None, **data: Un
     """
     limit = checked_limit(node_limit)
     circuit, given = timed_problem(fails, data, "frequency")
+    if is_long_run(given.time) and any(law._tests() for law in given.laws_in_use):
+        return _mean_frequency(circuit, given, limit)
     circuit = without_constants(circuit, given)
     if given.evidence:
         return _flow_given(circuit, evidence_circuit(given), given, limit, "the components in failed= cannot be down")
@@ -98,6 +105,49 @@ def hazard(fails: ConditionLike, *, node_limit: int | None = None, **data: Unpac
     return _flow_given(circuit, works, given, limit, why)
 
 
+class _AtAge(ProofTested):
+    """A tested component whose last test was ``age`` ago, whatever the time is."""
+
+    age: Value
+
+    def _exact_age(self, t: sympy.Expr) -> sympy.Expr:
+        return self.age
+
+    def _float_age(self, t: Floats) -> Floats:
+        return np.atleast_1d(self.age)
+
+
+def _mean_frequency(circuit: Circuit, data: ComponentData, node_limit: int) -> Value:
+    """The mean over one period of the tests, once all other components have settled."""
+    if data.kind == "curve":
+        return point_by_point(lambda point: _mean_frequency(circuit, point, node_limit), data)
+    if data.evidence:
+        raise InputError(
+            "with proof tests and a member of a common-cause group in failed=, frequency needs a finite t"
+        )
+
+    def aged(ages: Mapping[int, Value]) -> ComponentData:
+        laws = [
+            _AtAge._of(**law._parameters, age=ages.get(at, law._parameters["interval"])) if law._tests() else law
+            for at, law in enumerate(data.laws)
+        ]
+        return replace(data, laws=laws)
+
+    fails = without_constants(circuit, aged({}))
+    tested = {at: law for at, law in laws_read(fails, data).items() if law._tests()}
+
+    def area(start: sympy.Expr, stop: sympy.Expr, ages: Mapping[int, sympy.Expr]) -> sympy.Expr:
+        flow = _flow(fails, aged({at: TIME + age for at, age in ages.items()}), node_limit)
+        return integral(flow, sympy.S.Zero, stop - start)
+
+    def values(ages: Mapping[int, Floats]) -> Floats:
+        return _flow(fails, replace(aged(ages), kind="curve", shape=ages[min(ages)].shape), node_limit)
+
+    if not tested:
+        return _flow(fails, aged({}), node_limit)
+    return exact_mean(area, tested, sympy.oo) if data.kind == "exact" else mean_over_a_period(values, tested)
+
+
 def _flow(circuit: Circuit, data: ComponentData, node_limit: int) -> Value:
     """The frequency with which a condition becomes true, while the evidence stays true."""
     sides = sides_of(circuit, data)
@@ -112,13 +162,7 @@ def _flow(circuit: Circuit, data: ComponentData, node_limit: int) -> Value:
             "a component's failure rate is infinite at this time, as a Weibull's is at 0 with a shape below 1, so the "
             "system's is only a limit; ask for a later time"
         )
-    return _factored(total) if isinstance(total, sympy.Expr) else total
-
-
-def _factored(formula: sympy.Expr) -> sympy.Expr:
-    """A short quotient of polynomials, which is what the long run gives, in factors."""
-    is_short = len(formula.args) <= 200 and 0 < len(formula.free_symbols) <= 4
-    return sympy.factor(formula) if is_short and formula.is_rational_function() else formula
+    return factored(total) if isinstance(total, sympy.Expr) else total
 
 
 def sides_of(fails: Circuit, data: ComponentData) -> Floats:

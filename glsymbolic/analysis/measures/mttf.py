@@ -9,12 +9,13 @@ from dataclasses import replace
 import numpy as np
 import sympy
 
-from glsymbolic.analysis.chains.system_chain import chain_of
+from glsymbolic.analysis.chains.system_chain import chain_of, has_chain
+from glsymbolic.analysis.chains.timed_chain import timed_chain
 from glsymbolic.analysis.conditions.monotonicity import require_monotone
 from glsymbolic.analysis.measures import quadrature
 from glsymbolic.analysis.measures.antiderivatives import TIME, probability_integral
-from glsymbolic.analysis.measures.average import mean_probability
-from glsymbolic.analysis.measures.system import along, laws_read, point_by_point, without_constants
+from glsymbolic.analysis.measures.average import mean_probability, settled
+from glsymbolic.analysis.measures.system import along, factored, laws_read, point_by_point, without_constants
 from glsymbolic.analysis.probability import exact_probability
 from glsymbolic.analysis.problem import checked_limit, over_events, problem
 from glsymbolic.components.common import CommonCause
@@ -22,6 +23,7 @@ from glsymbolic.components.data import ComponentData, Laws, PerComponent, names_
 from glsymbolic.components.law import Law
 from glsymbolic.components.laws import Exponential, ProofTested, Repairable
 from glsymbolic.components.names import Components
+from glsymbolic.components.standby import Standby
 from glsymbolic.diagram.curves import curve
 from glsymbolic.diagram.plan import plan
 from glsymbolic.diagram.sensitivity import conditionals
@@ -51,7 +53,7 @@ def mttf(
 
     .. math:: \int_0^\infty (1 - P(\text{fails at } t))\,dt
 
-    With repair it comes from the system's Markov chain. Symbols, integers and fractions give a closed form, or an
+    With repair or tests it comes from a Markov chain. Symbols, integers and fractions give a closed form, or an
     error if none is known. Floats give 10 digits or more.
 
     >>> from glsymbolic import Repairable
@@ -88,7 +90,7 @@ def _mean_time(circuit: Circuit, data: ComponentData, down: list[int], monotone:
         return point_by_point(lambda point: _mean_time(circuit, point, down, monotone, node_limit), data)
     fails = without_constants(circuit, data)
     laws = laws_read(fails, data)
-    fatal = None  # for a monotone system, the components whose failure alone brings it down
+    fatal: set[int] = set()  # for a monotone system, the components whose failure alone brings it down
     if monotone and any(law._repaired for law in laws.values()):
         # Their repair always comes too late to matter.
         whole = np.ones(len(data.names))
@@ -107,21 +109,34 @@ def _mean_time(circuit: Circuit, data: ComponentData, down: list[int], monotone:
         cases = (replace(data, known=data.known | {fixed[0]: works}) for works in (True, False))
         times = (_mean_time(fails, case, down, monotone, node_limit) for case in cases)
         return sum(chance * time for chance, time in zip(chances, times, strict=True))
-    if any(law._tests() for law in laws.values()):
-        return _with_tests(fails, laws, data, down, fatal, node_limit)
-    return _from_the_chain(fails, laws, data, down)
+    schedules = {law._tests() for at, law in laws.items() if not (at in fatal and isinstance(law, Exponential))}
+    if monotone and len(schedules) == 1 and (tests := schedules.pop()):
+        return _tested_together(fails, data, down, *tests, node_limit)
+    return _from_the_chain(fails, laws, data, down, monotone)
 
 
-def _from_the_chain(fails: Circuit, laws: Mapping[int, Law], data: ComponentData, down: list[int]) -> Value:
+def _from_the_chain(
+    fails: Circuit, laws: Mapping[int, Law], data: ComponentData, down: list[int], monotone: bool
+) -> Value:
     fails, known = fails.on_only(list(laws)), {i: False for i, at in enumerate(laws) if at in down}
     read = replace(data, names=fails.names, laws=list(laws.values()), known=known, causes={})
-    try:
+    other = next((at for at, law in laws.items() if not has_chain(law)), None)
+    if other is None:
         chain = chain_of(fails, read, stop_when_down=True)
-    except InputError as error:
+        return chain.mean_time_to(chain.down, chain.start) if chain.down else _never(data)
+    which = f"{shown(data.names[other])} is {shown(laws[other], 90)}"
+    if not monotone:
+        raise InputError(f"for a condition that is not monotone, mttf needs constant rates and no tests, but {which}")
+    if data.kind == "exact":
         raise InputError(
-            f"with repair, or a condition that is not monotone, mttf solves a chain, and {error}"
-        ) from None
-    return chain.mean_time_to(chain.down, chain.start) if chain.down else _never(data)
+            f"mttf has no closed form where {which}, and others are repaired or tested at other times; "
+            "give the data as floats"
+        )
+    lasting = [not law._repaired and settled(law, "float")._parameters["p"] > 0 for law in laws.values()]
+    if not fails.evaluate(lasting)[0]:
+        return math.inf
+    timed = timed_chain(fails, read)
+    return float(timed.mean_time_to_down()) if timed else 0.0
 
 
 def _unrepaired(law: Law) -> Law:
@@ -148,7 +163,9 @@ def _without_repair(works: Circuit, laws: Mapping[int, Law], data: ComponentData
     steps, distinct = plan(works, node_limit), set(laws.values())
     if exact:
         formulas = {law: law._exact(TIME)[0] for law in distinct}
-        return probability_integral(steps, {at: formulas[law] for at, law in laws.items()}, sympy.S.Zero, sympy.oo)
+        area = probability_integral(steps, {at: formulas[law] for at, law in laws.items()}, sympy.S.Zero, sympy.oo)
+        # The terms for spares divide by the dormancy, and their sum does not.
+        return factored(area) if any(isinstance(law, Standby) for law in distinct) else area
     smooth_from = max([0.0, *(time for law in distinct for time in law._corners())])
     early = smooth_from and smooth_from * float(mean_probability(works, data.at(smooth_from), node_limit))
     scales = [scale for law in distinct for scale in law._scales()] or [1.0]
@@ -162,24 +179,10 @@ def _without_repair(works: Circuit, laws: Mapping[int, Law], data: ComponentData
     return early + quadrature.for_ever(reliability, shortest, 50 * longest, early)
 
 
-def _with_tests(
-    fails: Circuit,
-    laws: Mapping[int, Law],
-    data: ComponentData,
-    down: list[int],
-    fatal: set[int] | None,
-    node_limit: int,
+def _tested_together(
+    fails: Circuit, data: ComponentData, down: list[int], first: Value, interval: Value, node_limit: int
 ) -> Value:
     """A test of every component makes the system as new, so it lasts a geometric number of intervals."""
-    tested, (first, interval) = next((at, tests) for at, law in laws.items() if (tests := law._tests()))
-    for at, law in laws.items():
-        if fatal is None or not (law._tests() == (first, interval) or (at in fatal and isinstance(law, Exponential))):
-            raise InputError(
-                "with proof tests, mttf is given only for a monotone system whose components are all tested at the "
-                "same times, apart from those of constant rate whose failure alone brings it down; "
-                f"got {shown(laws[tested], 90)} and, for {shown(data.names[at])}, {shown(law, 90)}; "
-                "average() and frequency() have no such limit"
-            )
     untested = data.with_laws(_unrepaired)
     works, at_first = fails.negated(), fails.negated().restricted(dict.fromkeys(down, False))
     survives = exact_probability(at_first, untested.at(first), node_limit)

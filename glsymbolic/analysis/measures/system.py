@@ -61,3 +61,10 @@ def at_point(data: ComponentData, index: int) -> ComponentData:
 def point_by_point(measure: Callable[[ComponentData], Value], data: ComponentData) -> Floats:
     values = [measure(at_point(data, index)) for index in range(math.prod(data.shape))]
     return np.array(values, dtype=float).reshape(data.shape)
+
+
+def factored(formula: sympy.Expr) -> sympy.Expr:
+    """A short quotient of polynomials in factors. sympy would take a number such as exp(-532) for a 532nd power."""
+    is_short = len(formula.args) <= 200 and 0 < len(formula.free_symbols) <= 4
+    is_plain = is_short and not formula.atoms(sympy.Function) and formula.is_rational_function()
+    return sympy.factor(formula) if is_plain else formula

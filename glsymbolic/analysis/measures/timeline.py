@@ -6,12 +6,10 @@ import math
 from collections.abc import Collection, Iterable, Sequence
 from fractions import Fraction
 from itertools import accumulate, pairwise
-from typing import Any, TypeAlias
+from typing import Any
 
+from glsymbolic.components.law import Schedule
 from glsymbolic.errors import TooLargeError, counted
-
-# The time of the first test, and the interval between tests.
-Schedule: TypeAlias = tuple[Fraction, Fraction]
 
 
 class Timeline:
