@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from glsymbolic.components.data import ComponentData, names_in
@@ -38,6 +39,18 @@ def problem(
             "evidence about the other members at one moment, which probability() takes and this question does not"
         )
     return with_evidence(over_events(circuit, given), given), given
+
+
+def problem_from_the_start(fails: ConditionLike, data: Mapping[str, Any]) -> tuple[Circuit, ComponentData]:
+    """As ``problem``, for a question with no ``t``, whose known states are those at the start.
+
+    That state is known in full, so the failure of a member of a group is its own, and no evidence of a common cause.
+    """
+    condition = as_condition(fails, "fails", names_in(data) if isinstance(fails, str) else ())
+    circuit = compile_condition(condition)
+    given = resolve_events(circuit.names, {**data, "t": 1}, PartNames([condition]))
+    given = replace(given, known=given.known | dict.fromkeys(given.evidence, False), evidence=())
+    return over_events(circuit, given), given
 
 
 def over_events(circuit: Circuit, data: ComponentData) -> Circuit:

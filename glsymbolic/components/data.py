@@ -227,7 +227,7 @@ def in_one_kind(data: ComponentData, others: Iterable[Value] = ()) -> ComponentD
     all_floats = all(type(value) is float for value in inputs)
     values += others
     shapes = {value.shape for value in values if isinstance(value, np.ndarray)}
-    symbolic = any(isinstance(value, sympy.Expr) and value.free_symbols for value in values)
+    symbolic = any(isinstance(value, sympy.Expr) and not value.is_Number and value.free_symbols for value in values)
     if shapes and symbolic:
         raise InputError("the data mixes arrays and symbols; give numbers for a curve, or no array for a formula")
     if symbolic or not any(isinstance(value, float | np.ndarray) for value in (data.time, *inputs, *values)):
@@ -241,7 +241,9 @@ def in_one_kind(data: ComponentData, others: Iterable[Value] = ()) -> ComponentD
     def spread(value: Value) -> Value:
         return np.ascontiguousarray(np.broadcast_to(value, shape)) if isinstance(value, np.ndarray) else value
 
-    laws = data.laws if all_floats else _changed(data.laws, lambda law: law._rounded()._mapped(spread))
+    laws = data.laws if all_floats else _changed(data.laws, lambda law: law._rounded())
+    if not all_floats and any(isinstance(value, np.ndarray) for value in inputs):
+        laws = _changed(laws, lambda law: law._mapped(spread))
     time = None if data.time is None else spread(rounded(data.time))
     return replace(data, laws=laws, time=time, kind="curve" if shapes else "float", shape=shape)
 

@@ -10,7 +10,18 @@ import numpy as np
 import sympy
 
 from glsymbolic.errors import InputError, shown
-from glsymbolic.values import Floats, Rule, Value, as_chance, exact, has_symbols, nonnegative, real, unit_interval
+from glsymbolic.values import (
+    Floats,
+    Rule,
+    Value,
+    as_chance,
+    exact,
+    has_symbols,
+    nearest_float,
+    nonnegative,
+    real,
+    unit_interval,
+)
 
 ExactPair: TypeAlias = tuple[sympy.Expr, sympy.Expr]
 FloatPair: TypeAlias = tuple[Floats, Floats]
@@ -155,6 +166,8 @@ def rounded(value: Value) -> Value:
     """An exact rate or time as a float."""
     if isinstance(value, float | np.ndarray):
         return value
+    if value is sympy.S.Zero or value is sympy.S.One:  # the defaults of many laws
+        return 1.0 if value is sympy.S.One else 0.0
     if value is sympy.oo:
         return np.inf
     number = as_chance(value)
@@ -183,7 +196,7 @@ def exposure_at(rate: Value, t: Floats) -> Floats:
 
 
 def mean_times(*rates: Value) -> list[float]:
-    return [1 / float(rate) for rate in rates if rate]
+    return [1 / nearest_float(rate) for rate in rates if rate]
 
 
 def complement(chance: Value) -> Floats:

@@ -145,6 +145,8 @@ class Weibull(Law):
         return t < np.inf, t > 0
 
     def _exact_frequencies(self, t: sympy.Expr) -> ExactPair:
+        if t == 0 and (self.shape - 1).is_nonnegative is None:
+            raise InputError(f"the failure rate of {shown(self)} at t = 0 depends on its shape; ask for a later time")
         hazard = 0 if t is sympy.oo else self.shape / self.scale * (t / self.scale) ** (self.shape - 1)
         return sympy.oo if hazard is sympy.zoo else hazard * self._exact(t)[0], sympy.S.Zero
 
@@ -153,7 +155,7 @@ class Weibull(Law):
         return np.where(p > 0, self.shape / self.scale * (t / self.scale) ** (self.shape - 1) * p, 0.0), _NEVER
 
     def _scales(self) -> list[float]:
-        return [float(self.scale)]
+        return [rounded(self.scale)]
 
     def _scaled(self, factor: Value) -> Law:
         age = sympy.Dummy("t", positive=True)
@@ -253,6 +255,7 @@ class ProofTested(ConstantRate):
         given = t, self.first, self.interval
         whole = [np.rint(value * unit) for value in given]
         decimal = (whole[0] / unit == t) & (whole[1] / unit == self.first) & (whole[2] / unit == self.interval)
+        decimal &= t < 1e15  # beyond that every float is whole, whether it was rounded or not
         now, first, interval = (np.where(decimal, count, value) for count, value in zip(whole, given, strict=True))
         age = np.fmod(now - first, interval)
         # A time that rounding has pushed past a test, such as 3 * 0.1, is the time of that test.

@@ -12,11 +12,11 @@ import mpmath
 import numpy as np
 import sympy
 
-from glsymbolic.components.law import ExactPair, FloatPair, Law, surviving
+from glsymbolic.components.law import ExactPair, FloatPair, Law, rounded, surviving
 from glsymbolic.errors import InputError, InputTypeError, shown
-from glsymbolic.values import Floats, ScalarLike, Value, exact, nearest_float, nonnegative, real
+from glsymbolic.values import Floats, ScalarLike, Value, exact, nearest_float, nonnegative, positive, real
 
-_AGE = sympy.Dummy("t", positive=True)
+_AGE = sympy.Dummy("t", dummy_index=0, positive=True)  # the same in every process, so that a law can be pickled
 _DIGITS = (30, 60, 120, 400)  # past the last, what is left of a difference is too small for a float
 _PROBES = [10.0**power for power in range(-12, 16)]
 
@@ -236,6 +236,11 @@ def _settled(function: Callable[[Any], Any], time: float) -> float:
     return float(value.real) + 0.0 if abs(value.imag) <= 1e-17 * abs(value) else math.nan
 
 
+@functools.lru_cache(maxsize=256)
+def _allows(family: Any, *shapes: Value) -> bool:
+    return not np.isnan(family.support(*shapes)).any()
+
+
 class Distribution(Law):
     """A lifetime from a frozen distribution of scipy.stats. Its shapes, loc and scale are the parameters."""
 
@@ -251,8 +256,11 @@ class Distribution(Law):
         vars(self)["_family"] = original if is_copy else family
         names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
         given = dict(zip(names, frozen.args, strict=False)) | frozen.kwds
-        self._take(**{name: (real, np.asarray(value, dtype=float)) for name, value in given.items()})
-        if np.isnan(frozen.support()).any():
+        given = {name: float(value) if type(value) is int else value for name, value in given.items()}
+        self._take(**{name: (positive if name == "scale" else real, value) for name, value in given.items()})
+        shapes = [vars(self)[name] for name in names[:-2]]
+        allowed = _allows if all(type(shape) is float for shape in shapes) else _allows.__wrapped__
+        if not allowed(self._family, *map(rounded, shapes)):
             raise InputError(f"{argument} has parameters that scipy.stats does not allow, got {shown(self)}")
 
     @staticmethod
@@ -276,7 +284,10 @@ class Distribution(Law):
 
     def _in_decimals(self, method: Callable[[Self, Floats], FloatPair], t: sympy.Expr) -> ExactPair:
         if t.free_symbols:
-            raise InputError(f"{shown(self)} has no formula, so t must be a number; Lifetime takes a formula")
+            raise InputError(
+                f"{shown(self)} has no formula, so t must be a number, and so must all data for average or mttf; "
+                "Lifetime takes a formula"
+            )
         first, second = method(self._mapped(nearest_float), np.array([nearest_float(t)]))
         return exact(first.item()), exact(second.item())
 

@@ -24,6 +24,8 @@ def name_of(component: Any, argument: str) -> str:
 def known_states(failed: Any, working: Any, components: Iterable[str]) -> dict[str, bool]:
     """Whether each component in ``failed`` and ``working`` works. All must be among ``components``."""
     states: dict[str, bool] = {}
+    if failed is None and working is None:
+        return states
     for argument, given, works in (("failed", failed, False), ("working", working, True)):
         if by_name(given) is not None and not isinstance(given, tuple):
             raise InputTypeError(f"{argument} must be a list of components, got a mapping")

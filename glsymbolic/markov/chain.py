@@ -21,6 +21,7 @@ from glsymbolic.markov.structure import closed_classes, reachable, restricted
 from glsymbolic.values import (
     Scalar,
     Value,
+    ValueLike,
     as_float,
     by_name,
     exact,
@@ -42,7 +43,10 @@ _MAX_DENSE_GENERATOR = 500  # states
 
 
 class MarkovChain:
-    """A continuous-time Markov chain, from a mapping ``{(source, target): rate}``.
+    """Something that jumps between states at random, such as a unit that fails and is repaired.
+
+    Give it a mapping ``{(source, target): rate}``. A rate is the mean number of such jumps per unit of time spent in
+    the source state.
 
     A state is anything hashable but ``None``. A rate is a number or a sympy expression, constant in time. Integers,
     fractions and symbols give sympy results, and floats give floats. Beside a symbol, a float is read as the decimal
@@ -144,7 +148,7 @@ class MarkovChain:
             return self._from_copies(first, lambda single, state: single.stationary(state))
         return dict(zip(self._states, balance.long_run(self._rows, classes, first, self._floats), strict=True))
 
-    def transient(self, t: Any, start: Hashable) -> dict[Any, Value]:
+    def transient(self, t: ValueLike, start: Hashable) -> dict[Any, Value]:
         r"""The probability of each state at time ``t``, from the state ``start``.
 
         .. math:: p(t) = p(0)\,e^{Qt}

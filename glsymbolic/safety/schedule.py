@@ -16,7 +16,7 @@ from glsymbolic.display import rich
 from glsymbolic.errors import TooLargeError, shown
 from glsymbolic.safety import views
 from glsymbolic.safety.voting_formulas import ball, each, float_of_ball, powers, tail
-from glsymbolic.values import Value, as_float, exact, fraction, in_floats, nonnegative, vanishes
+from glsymbolic.values import Value, ValueLike, as_float, exact, fraction, in_floats, nonnegative, vanishes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,7 +53,7 @@ class FixedSchedule:
     _channels: Channels = field(compare=False)
     _given: tuple[Any, ...] = field(compare=False)
 
-    def curve(self, t: Any) -> Value:
+    def curve(self, t: ValueLike) -> Value:
         """The probability of danger at ``t`` after a test. Each later multiple of the period gives the peak."""
         t = nonnegative.or_array(t, "t")
         channels = self._channels

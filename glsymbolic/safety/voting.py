@@ -19,7 +19,9 @@ from glsymbolic.safety.schedule import Channels, FixedSchedule, fixed_schedule
 from glsymbolic.safety.voting_formulas import BITS, ball, each, float_of_ball, root_formula, root_odds, tail
 from glsymbolic.values import (
     Scalar,
+    ScalarLike,
     Value,
+    ValueLike,
     as_float,
     exact,
     fraction,
@@ -68,7 +70,7 @@ class VotingSystem:
     repair_rate: Scalar
     absolute_coverage: Scalar
     periodic_coverage: Scalar
-    word_bits: Any
+    word_bits: int | sympy.Expr | None
     _relative: Scalar = field(init=False)  # as given, or exact: as a float, 1 - 2**-64 would be 1
 
     def __init__(
@@ -80,7 +82,7 @@ class VotingSystem:
         repair_rate: Scalar,
         absolute_coverage: Scalar,
         periodic_coverage: Scalar,
-        word_bits: Any = None,
+        word_bits: ScalarLike | None = None,
         relative_coverage: Scalar = None,
     ) -> None:
         channels, agree = whole_number(channels, "channels", least=1), whole_number(agree, "agree", least=1)
@@ -135,7 +137,7 @@ class VotingSystem:
         .. math:: \lambda_d = (1 - a)(1 - r)\lambda
         """
         hidden = self._exact.hidden
-        return float(fraction(hidden)) if in_floats(*self._given) else hidden
+        return nearest_float(hidden) if in_floats(*self._given) else hidden
 
     @property
     def dangerous_states(self) -> frozenset[tuple[int, int]]:
@@ -170,7 +172,7 @@ class VotingSystem:
             rates.update({((i, j), target): count * rate for target, count, rate in moves if count})
         return MarkovChain(rates)
 
-    def danger_probability(self, test_period: Any) -> Value:
+    def danger_probability(self, test_period: ValueLike) -> Value:
         r"""The long-run probability of a dangerous state, with tests at random times a mean ``test_period`` apart.
 
         .. math::
@@ -197,7 +199,7 @@ class VotingSystem:
             )
         return sympy.S.Zero if vanishes(model.hidden) else _danger(model, exact(period))
 
-    def max_hidden_time(self, limit: Any) -> Value:
+    def max_hidden_time(self, limit: ValueLike) -> Value:
         r"""The longest mean time a failure may stay hidden while the probability of danger is at most ``limit``.
 
         .. math:: T_d = \frac{P_2 (\lambda + \mu)}{\lambda_d \mu (1 - P_2)}
@@ -207,7 +209,7 @@ class VotingSystem:
         """
         return self._longest(limit, periodic=False)
 
-    def max_test_period(self, limit: Any) -> Value:
+    def max_test_period(self, limit: ValueLike) -> Value:
         r"""The longest test period at which the probability of danger is at most ``limit``.
 
         .. math:: T = p\,T_d
@@ -223,7 +225,7 @@ class VotingSystem:
         """
         return self._longest(limit, periodic=True)
 
-    def fixed_schedule(self, test_period: Any) -> FixedSchedule:
+    def fixed_schedule(self, test_period: ValueLike) -> FixedSchedule:
         """The long-run danger when all channels are tested together at fixed times.
 
         It is a sawtooth. The result has its ``peak``, its ``average`` and its ``curve(t)``.
@@ -235,7 +237,7 @@ class VotingSystem:
         """
         return fixed_schedule(self._exact, positive.or_array(test_period, "test_period"), self._given)
 
-    def draw(self, limit: Scalar, *, ax: Axes | None = None) -> Axes:
+    def draw(self, limit: ScalarLike, *, ax: Axes | None = None) -> Axes:
         """Draw ``max_test_period(limit)`` against the absolute coverage, and return the axes.
 
         There is a curve for this system's relative coverage, with the system marked on it, and others to compare.
@@ -289,10 +291,10 @@ class VotingSystem:
     def _rates(self, test_period: Scalar) -> tuple[Scalar, Scalar, Scalar, Scalar]:
         period, model = positive(test_period, "test_period"), self._exact
         # One float makes the chain turn all of its rates into floats, each rounded only once.
-        repair = float(model.repair) if in_floats(*self._given, period) else model.repair
+        repair = nearest_float(model.repair) if in_floats(*self._given, period) else model.repair
         return model.hidden, model.failure - model.hidden, model.coverage / exact(period), repair
 
-    def _why_none(self, limit: Scalar, periodic: bool) -> str:
+    def _why_none(self, limit: ScalarLike, periodic: bool) -> str:
         """Why nothing meets the limit; empty if something does."""
         if vanishes(self._exact.hidden) or vanishes(1 - limit):
             return ""
@@ -300,7 +302,7 @@ class VotingSystem:
             return "periodic_coverage is 0, so a hidden failure is never found"
         return "hidden failures occur, so the probability of danger is above 0" if vanishes(limit) else ""
 
-    def _longest(self, limit: Any, periodic: bool) -> Value:
+    def _longest(self, limit: ValueLike, periodic: bool) -> Value:
         limit, model = unit_interval.or_array(limit, "limit"), self._exact
         floats = in_floats(*self._given, limit)
         lowest = float(limit.min(initial=1)) if isinstance(limit, np.ndarray) else limit

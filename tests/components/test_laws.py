@@ -4,6 +4,8 @@ import copy
 import math
 import pickle
 import random
+import subprocess
+import sys
 from fractions import Fraction
 
 import mpmath
@@ -241,3 +243,23 @@ def test_laws_are_values():
 def test_bad_laws_are_refused_by_name(make, message):
     with pytest.raises(gl.GLError, match=message):
         gl.probability("a & b", **make())
+
+
+def test_a_pickled_lifetime_is_the_same_law_in_another_process():
+    age = sympy.Symbol("t")
+    program = "import pickle, sys, glsymbolic as gl; "
+    program += "print(gl.probability('a', law=pickle.load(sys.stdin.buffer), t=10.0))"
+    law = pickle.dumps(gl.Lifetime(age, hazard=age / 50))
+    printed = subprocess.run([sys.executable, "-c", program], input=law, capture_output=True, check=True).stdout
+    assert float(printed) == pytest.approx(math.exp(-1))
+
+
+def test_a_distribution_keeps_no_masked_parameter():
+    with pytest.raises(gl.InputTypeError, match="mask"):
+        gl.probability("a", law=stats.expon(scale=np.ma.array([1.0, 2.0], mask=[0, 1])), t=1)
+
+
+def test_a_multiple_of_a_huge_interval_is_the_time_of_a_test():
+    for interval in (math.exp(40), math.exp(50), math.exp(60)):
+        found = gl.probability("a", law=gl.ProofTested(1 / interval, interval), t=interval * np.arange(1.0, 12))
+        assert found == pytest.approx(math.exp(-1), rel=1e-12)

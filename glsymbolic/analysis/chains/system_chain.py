@@ -6,7 +6,7 @@ import functools
 from collections.abc import Callable, Sequence
 
 from glsymbolic.analysis.chains.symmetry import interchangeable
-from glsymbolic.analysis.problem import problem
+from glsymbolic.analysis.problem import problem_from_the_start
 from glsymbolic.components.common import CommonCause
 from glsymbolic.components.data import ComponentData, Laws, PerComponent
 from glsymbolic.components.law import Law
@@ -52,7 +52,7 @@ def system_chain(
     """
     if law is None and rate is None:
         raise InputError("system_chain needs law=, such as Repairable(rate, repair_rate), or rate=")
-    circuit, data = problem(fails, {"law": law, "rate": rate, "t": 1, "common": common, "failed": failed}, "fails")
+    circuit, data = problem_from_the_start(fails, {"law": law, "rate": rate, "common": common, "failed": failed})
     if crews is not None:
         crews = whole_number(crews, "crews", least=1)
         repaired = {name_of(key, "each key of law") for key, each in by_name(law) or () if _needs_crew(each)}
@@ -72,7 +72,7 @@ def chain_of(
     stop_when_down: bool = False,
     most_states: int = MAX_STATES,
 ) -> SystemChain:
-    """The chain for what ``problem`` gives. Known states are those at the start.
+    """The chain for what ``problem_from_the_start`` gives.
 
     With ``stop_when_down``, all the states of failure are one that is never left, which is enough for a first failure.
     """
@@ -104,8 +104,6 @@ def _check_crews(data: ComponentData) -> None:
             raise InputError(
                 f"crews= shares the repair of Repairable components, but {name} has a chain that repairs it"
             )
-        if law._repaired and position in data.causes:
-            raise InputError(f"crews= has no rule for the repair of a common cause, and {name} is in such a group")
 
 
 def _own_chain(law: Law, name: str) -> tuple[Rows, frozenset[int], int]:

@@ -47,7 +47,9 @@ def estimator_variance(
     node_limit: int | None = None,
     **data: Unpack[Data],
 ) -> Value:
-    r"""The exact variance of an estimator with L = ``samples`` states, *in each layer* for the layered two.
+    r"""How much the result of a sampling method varies from run to run: its variance, worked out exactly.
+
+    A run draws L = ``samples`` states. For the two layered methods, that is the number *in each layer*.
 
     Layer l has C states and the probability S. Over its hits, A sums P(X) and B sums P(X)². K is
     :math:`\prod 1 / (p_i + \gamma q_i)`.

@@ -147,7 +147,10 @@ class Importance(Mapping[str, Any]):
 
 
 def importance(fails: ConditionLike, *, node_limit: int | None = None, **data: Unpack[Data]) -> Importance:
-    """Five measures of importance for every component, from one pass over the diagram.
+    """How much each component matters to a system, and so where an improvement would pay.
+
+    It gives five measures for every component. Each compares the probability that the system fails with what that would
+    be if the component had failed, or could not fail.
 
     A ratio with 0 below it is ``inf``, or ``nan`` when 0 is above it too. With ``common=``, each common event has
     a row too, and a member's row is for its own, independent failure.

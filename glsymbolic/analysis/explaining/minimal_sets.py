@@ -93,7 +93,9 @@ class MinimalSets:
 
 
 def cut_sets(fails: ConditionLike, max_order: int | None = None, *, common: Sequence[CommonCause] = ()) -> MinimalSets:
-    """The minimal sets of components whose failure fails the system, up to ``max_order`` members.
+    """The ways in which a system can fail: its minimal cut sets, with up to ``max_order`` members.
+
+    A cut set is a set of components whose failure is enough to fail the system, and is minimal if none can be left out.
 
     With ``common``, the sets hold common events too, and a member's name stands for its own, independent failure.
 
@@ -105,7 +107,9 @@ def cut_sets(fails: ConditionLike, max_order: int | None = None, *, common: Sequ
 
 
 def path_sets(fails: ConditionLike, max_order: int | None = None, *, common: Sequence[CommonCause] = ()) -> MinimalSets:
-    """The minimal sets of components whose working keeps the system working, up to ``max_order`` members.
+    """The ways in which a system can work: its minimal path sets, with up to ``max_order`` members.
+
+    A path set is a set of components that is enough to keep the system working, and is minimal if none can be left out.
 
     >>> list(path_sets("~x1 | ~x2 ~x3"))
     [{x1, x2}, {x1, x3}]

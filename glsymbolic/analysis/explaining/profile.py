@@ -19,7 +19,7 @@ from glsymbolic.logic.operands import ConditionLike, as_condition
 
 
 def failure_profile(fails: ConditionLike) -> list[int]:
-    """For l = 0 … n, how many of the states with l failed components are failed states.
+    """In how many states a system has failed, for each number of failed components from 0 to n.
 
     >>> failure_profile("consecutive(2, ~x1..x4)")
     [0, 0, 3, 4, 1]

@@ -29,6 +29,7 @@ from glsymbolic.analysis.probability import exact_probability, warn_if_underflow
 from glsymbolic.analysis.problem import checked_limit, evidence_circuit
 from glsymbolic.components.data import ComponentData, Data, exact_value
 from glsymbolic.components.laws import ConstantRate, ProofTested
+from glsymbolic.components.lifetime import Distribution
 from glsymbolic.diagram import floats
 from glsymbolic.diagram.curves import curve
 from glsymbolic.diagram.exact import Expansion
@@ -122,9 +123,7 @@ def _mean_frequency(circuit: Circuit, data: ComponentData, node_limit: int) -> V
     if data.kind == "curve":
         return point_by_point(lambda point: _mean_frequency(circuit, point, node_limit), data)
     if data.evidence:
-        raise InputError(
-            "with proof tests and a member of a common-cause group in failed=, frequency needs a finite t"
-        )
+        raise InputError("with proof tests and a member of a common-cause group in failed=, frequency needs a finite t")
 
     def aged(ages: Mapping[int, Value]) -> ComponentData:
         laws = [
@@ -221,7 +220,7 @@ def _curve_flow(steps: Plan, data: ComponentData, sides: Floats) -> Floats:
         found: Any = curve(outcome, points, component, complex)
         flow = sign * found.imag / _STEP
         sure = doubtful & (flow > _FLOOR / _STEP) & (found.real * against < _WORST_CANCELLATION * flow)
-        flows[sure], doubtful[sure] = flow[sure], False
+        flows[sure], doubtful[sure | (against == 0)] = flow[sure], False
         if doubtful.sum() < 3:
             break
     for index in np.flatnonzero(doubtful).tolist():
@@ -286,9 +285,10 @@ def _flow_given(circuit: Circuit, given: Circuit, data: ComponentData, node_limi
         return flow if flow is sympy.oo else (ring := Ring([flow, chance])).ratio(*ring.elements)
     ratios = np.array(flow / np.maximum(chance, _FLOOR))
     for index in np.flatnonzero(chance < _FLOOR).tolist():  # both may be too small for floats, while their ratio is not
-        if len(data.names) > _MOST_EXACT:
-            raise InputError(f"{otherwise} at this time, as far as floats can tell; ask for another")
         point = at_point(data, index)
+        faded = (point.laws[at] for at, p in enumerate(point.floats()[0]) if 0 < p < _FLOOR)
+        if len(data.names) > _MOST_EXACT or any(isinstance(law, Distribution) for law in faded):
+            raise InputError(f"{otherwise} at this time, as far as floats can tell; ask for another")
         laws = [law._mapped(exact) for law in point.laws]
         point = replace(point, laws=laws, time=exact_value(point.time), kind="exact")
         ratios.flat[index] = nearest_float(_flow_given(circuit, given, point, node_limit, otherwise))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, Unpack
@@ -9,9 +10,13 @@ from typing import Any, Unpack
 import numpy as np
 import sympy
 
+from glsymbolic.analysis.measures.average import average
 from glsymbolic.analysis.measures.frequency import frequency
+from glsymbolic.analysis.measures.mttf import mttf
 from glsymbolic.analysis.measures.search import largest_within
+from glsymbolic.analysis.measures.system import is_long_run
 from glsymbolic.analysis.probability import probability
+from glsymbolic.analysis.problem import problem
 from glsymbolic.components.common import CommonCause, checked_groups
 from glsymbolic.components.data import Data, names_in
 from glsymbolic.components.law import Law
@@ -46,6 +51,8 @@ def largest(
         raise InputTypeError(f"symbol must be the sympy symbol to solve for, got {shown(symbol)}")
     if not callable(of):
         raise InputTypeError(f"of must be a function, such as probability or average, got {shown(of)}")
+    if of is mttf:
+        raise InputError("largest keeps a measure under a limit, and an MTTF must be over one; try of=hazard")
     bound = nonnegative.number(limit, "limit")
     condition = as_condition(fails, "fails", names_in(data) if isinstance(fails, str) else ())
     given = _as_laws(data)
@@ -66,12 +73,33 @@ def largest(
         return True
 
     def saturated(value: float, crossing: float) -> bool:
-        return of is frequency and at(value, probability) >= at(crossing, probability)
+        down = average if is_long_run(given.get("t")) else probability
+        return of is frequency and at(value, down) >= at(crossing, down)
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*below 1e-304", AccuracyWarning)  # at the far ends of the search
         quantity = getattr(of, "__name__", "measure")
-        return largest_within(at, bound, shown(symbol), quantity, allowed=allowed, saturated=saturated)
+        found = largest_within(at, bound, shown(symbol), quantity, allowed=allowed, saturated=saturated)
+    # The teeth of a saw can be finer than any search, so they are counted instead.
+    if of in (probability, frequency) and found:
+        ends = [value for value in (min(found, 1e50) * share for share in (1, 0.5, 1e-60)) if allowed(value)]
+        if len({_tests_passed(condition, _substituted(given, symbol, value)) for value in ends}) > 1:
+            raise InputError(
+                f"the {quantity} does not rise with {shown(symbol)}: it falls wherever t passes a proof test, so no "
+                "largest value marks where the limit is met; try of=average"
+            )
+    return found
+
+
+def _tests_passed(fails: ConditionLike, data: Mapping[str, Any]) -> frozenset[tuple[int, int]]:
+    """Each position that has had tests before ``t``, with their number."""
+    given = problem(fails, data, "fails", conditional=True)[1]
+    tested = {at: times for at, law in enumerate(given.laws) if at not in given.known and (times := law._tests())}
+    if not tested or is_long_run(given.time):
+        return frozenset()
+    end = nearest_float(given.time) * (1 - 1e-12)  # a test at t itself is still to come
+    counts = {at: math.ceil((end - (first or interval)) / interval) for at, (first, interval) in tested.items()}
+    return frozenset((at, count) for at, count in counts.items() if count > 0)
 
 
 def _as_laws(data: Mapping[str, Any]) -> dict[str, Any]:

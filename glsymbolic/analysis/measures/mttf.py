@@ -17,10 +17,10 @@ from glsymbolic.analysis.measures.antiderivatives import TIME, probability_integ
 from glsymbolic.analysis.measures.average import mean_probability, settled
 from glsymbolic.analysis.measures.system import along, factored, laws_read, point_by_point, without_constants
 from glsymbolic.analysis.probability import exact_probability
-from glsymbolic.analysis.problem import checked_limit, over_events, problem
+from glsymbolic.analysis.problem import checked_limit, problem_from_the_start
 from glsymbolic.components.common import CommonCause
-from glsymbolic.components.data import ComponentData, Laws, PerComponent, names_in
-from glsymbolic.components.law import Law
+from glsymbolic.components.data import ComponentData, Laws, PerComponent
+from glsymbolic.components.law import Law, rounded
 from glsymbolic.components.laws import Exponential, ProofTested, Repairable
 from glsymbolic.components.names import Components
 from glsymbolic.components.standby import Standby
@@ -29,8 +29,7 @@ from glsymbolic.diagram.plan import plan
 from glsymbolic.diagram.sensitivity import conditionals
 from glsymbolic.errors import InputError, TooLargeError, shown
 from glsymbolic.logic.circuit import Circuit
-from glsymbolic.logic.compiler import compile_condition
-from glsymbolic.logic.operands import ConditionLike, as_condition
+from glsymbolic.logic.operands import ConditionLike
 from glsymbolic.values import Floats, Value, vanishes
 
 MAX_FIXED = 8
@@ -66,12 +65,8 @@ def mttf(
     if rate is None and law is None:
         raise InputError("mttf needs rate= or law=: one for all components, or a mapping by name")
     limit = checked_limit(node_limit)
-    given = {"rate": rate, "law": law, "t": 1, "common": common, "failed": failed, "working": working}
-    condition = as_condition(fails, "fails", names_in(given) if isinstance(fails, str) else ())
-    circuit, data = problem(condition, given, "fails", conditional=True)
-    if data.evidence:  # the state at the start is known in full, so a failure is no evidence of a common cause
-        data = replace(data, known=data.known | dict.fromkeys(data.evidence, False), evidence=())
-        circuit = over_events(compile_condition(condition), data)
+    given = {"rate": rate, "law": law, "common": common, "failed": failed, "working": working}
+    circuit, data = problem_from_the_start(fails, given)
     try:
         require_monotone(circuit, "mttf")
         monotone = True
@@ -151,7 +146,7 @@ def _without_repair(works: Circuit, laws: Mapping[int, Law], data: ComponentData
     exact, unread = data.kind == "exact", {at: True for at in range(len(data.names)) if at not in laws}
 
     def can_work(time: Value) -> bool:
-        then = replace(data, time=time if exact else float(time), known=unread)
+        then = replace(data, time=time if exact else rounded(time), known=unread)
         if not exact:
             return works.evaluate((then.floats()[0] > 0).tolist())[0]
         return works.evaluate([not vanishes(p) for p, _ in then.exact()])[0]
