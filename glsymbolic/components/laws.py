@@ -20,7 +20,18 @@ from glsymbolic.components.law import (
 )
 from glsymbolic.components.lifetime import Lifetime
 from glsymbolic.errors import InputError, shown
-from glsymbolic.values import Floats, Value, ValueLike, as_chance, exact, nonnegative, positive, unit_interval, vanishes
+from glsymbolic.values import (
+    Floats,
+    Value,
+    ValueLike,
+    as_chance,
+    exact,
+    nearest_float,
+    nonnegative,
+    positive,
+    unit_interval,
+    vanishes,
+)
 
 _NEVER = np.zeros(1)
 
@@ -145,7 +156,7 @@ class Weibull(Law):
         return t < np.inf, t > 0
 
     def _exact_frequencies(self, t: sympy.Expr) -> ExactPair:
-        if t == 0 and (self.shape - 1).is_nonnegative is None:
+        if t == 0 and (exact(self.shape) - 1).is_nonnegative is None:
             raise InputError(f"the failure rate of {shown(self)} at t = 0 depends on its shape; ask for a later time")
         hazard = 0 if t is sympy.oo else self.shape / self.scale * (t / self.scale) ** (self.shape - 1)
         return sympy.oo if hazard is sympy.zoo else hazard * self._exact(t)[0], sympy.S.Zero
@@ -155,7 +166,7 @@ class Weibull(Law):
         return np.where(p > 0, self.shape / self.scale * (t / self.scale) ** (self.shape - 1) * p, 0.0), _NEVER
 
     def _scales(self) -> list[float]:
-        return [rounded(self.scale)]
+        return [nearest_float(self.scale)]
 
     def _scaled(self, factor: Value) -> Law:
         age = sympy.Dummy("t", positive=True)

@@ -259,7 +259,7 @@ class Distribution(Law):
         given = {name: float(value) if type(value) is int else value for name, value in given.items()}
         self._take(**{name: (positive if name == "scale" else real, value) for name, value in given.items()})
         shapes = [vars(self)[name] for name in names[:-2]]
-        allowed = _allows if all(type(shape) is float for shape in shapes) else _allows.__wrapped__
+        allowed: Any = _allows if all(type(shape) is float for shape in shapes) else _allows.__wrapped__
         if not allowed(self._family, *map(rounded, shapes)):
             raise InputError(f"{argument} has parameters that scipy.stats does not allow, got {shown(self)}")
 

@@ -140,7 +140,7 @@ def _mean_frequency(circuit: Circuit, data: ComponentData, node_limit: int) -> V
         return integral(flow, sympy.S.Zero, stop - start)
 
     def values(ages: Mapping[int, Floats]) -> Floats:
-        return _flow(fails, replace(aged(ages), kind="curve", shape=ages[min(ages)].shape), node_limit)
+        return np.asarray(_flow(fails, replace(aged(ages), kind="curve", shape=ages[min(ages)].shape), node_limit))
 
     if not tested:
         return _flow(fails, aged({}), node_limit)

@@ -127,7 +127,7 @@ def _from_the_chain(
             f"mttf has no closed form where {which}, and others are repaired or tested at other times; "
             "give the data as floats"
         )
-    lasting = [not law._repaired and settled(law, "float")._parameters["p"] > 0 for law in laws.values()]
+    lasting = [not law._repaired and not vanishes(settled(law, "float")._parameters["p"]) for law in laws.values()]
     if not fails.evaluate(lasting)[0]:
         return math.inf
     timed = timed_chain(fails, read)
