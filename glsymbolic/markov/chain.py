@@ -320,7 +320,7 @@ class MarkovChain:
         rates = self.rates
         lines = [repr(self)[1:-1]]
         for (source, target), rate in itertools.islice(rates.items(), _SHOWN_TRANSITIONS):
-            lines.append(f"  {shown(source)} -> {shown(target)}: {shown(rate, 200)}")
+            lines.append(f"  {shown(source)} -> {shown(target)}: {views.rate_text(rate)}")
         if len(rates) > _SHOWN_TRANSITIONS:
             lines.append(f"  and {len(rates) - _SHOWN_TRANSITIONS:,} more")
         return "\n".join(lines)

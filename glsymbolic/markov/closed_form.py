@@ -10,7 +10,7 @@ import sympy
 
 from glsymbolic.errors import InputError
 from glsymbolic.markov.elimination import Rows, total
-from glsymbolic.markov.exact_solver import ExactSolver, Ratio
+from glsymbolic.markov.exact_solver import ExactSolver, Ratio, factorized
 from glsymbolic.markov.roots import ComplexRootOf, RootSum
 from glsymbolic.values import vanishes
 
@@ -27,7 +27,7 @@ def formulas(rows: Rows, t: sympy.Expr) -> list[sympy.Expr]:
     # A clock stops the chain at rate s and restarts it at rate 1: a state's weight over the clock's is its transform.
     stopped = [{len(rows): solver.read(s), **{j: solver.read(rate) for j, rate in row.items()}} for row in rows]
     *tops, bottom = (weight.top for weight in solver.weights([*stopped, {0: solver.one}]))
-    factors = [(factor, int(power)) for factor, power in bottom.factor()[1] if factor.degrees()[variable]]
+    factors = [(factor, power) for factor, power in factorized(bottom)[1] if factor.degrees()[variable]]
     degree = max(factor.degrees()[variable] for factor, _ in factors)
     if degree > MAX_DEGREE:
         raise InputError(

@@ -22,6 +22,13 @@ _MAX_FACTORED = 5_000  # terms
 _NOT_POSITIVE = "the rates cannot all be positive: some of them add up to zero"
 
 
+def factorized(polynomial: Any) -> tuple[Any, list[tuple[Any, int]]]:
+    """The content and the factors. python-flint's own ``factor`` overflows on sorting those with large integers."""
+    ring = polynomial.context()
+    number, factors = flint.fmpq_mpoly(polynomial).factor()
+    return number.p, [(ring.from_dict({k: x.p for k, x in each.terms()}), int(power)) for each, power in factors]
+
+
 class Ratio:
     """A reduced fraction of two flint polynomials, or of two flint integers."""
 
@@ -204,7 +211,7 @@ class ExactSolver:
         key = str(polynomial)  # states share their denominator
         if key not in self._written:
             if len(polynomial) <= _MAX_FACTORED:
-                number, factors = polynomial.factor()
+                number, factors = factorized(polynomial)
             else:
                 monomial = polynomial.term_content()
                 number, factors = monomial.factor()

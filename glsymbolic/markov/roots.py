@@ -12,7 +12,9 @@ from sympy.printing.precedence import PRECEDENCE
 
 from glsymbolic.values import MAX_DIGITS, exact, fraction
 
-_MAX_WORKED_OUT = 200  # the highest power of a root in a sum that is replaced by its exact value
+# A sum of powers of the roots is replaced by its exact value, up to these powers past the degree. The first is for a
+# value that is no fraction, unless doit or expand asks for it: its terms cancel, so floats would lose their digits.
+_MAX_UNASKED, _MAX_WORKED_OUT = 20, 200
 
 
 class RootSum(sympy.RootSum):
@@ -23,13 +25,23 @@ class RootSum(sympy.RootSum):
 
     def __new__(cls, expr: sympy.Expr, func: sympy.Lambda, x: sympy.Symbol) -> sympy.Expr:
         # sympy would rescale the roots and factor the polynomial, which can each take minutes.
-        poly, (root,) = sympy.PurePoly(exact(expr.as_expr()), x), func.variables
-        powers = (power.exp for power in func.expr.atoms(sympy.Pow) if power.base.has(root))
-        if func.expr.is_rational_function(root) and all(abs(power) <= _MAX_WORKED_OUT for power in powers):
-            return cls._rational_case(poly, func)
+        poly = sympy.PurePoly(exact(expr.as_expr()), x)
         total = cls._new(poly, func)
         total._as_given = exact(expr.as_expr())
-        return total
+        return total._worked_out(_MAX_WORKED_OUT if poly.domain.is_ZZ or poly.domain.is_QQ else _MAX_UNASKED)
+
+    def doit(self, **hints: Any) -> sympy.Expr:
+        # sympy's own writes out Cardano's and Ferrari's formulas, which lose digits and leave an imaginary part.
+        return self._worked_out(_MAX_WORKED_OUT if self.free_symbols else 0)
+
+    _eval_expand_basic = doit
+
+    def _worked_out(self, most: int) -> sympy.Expr:
+        (root,), term = self.fun.args
+        powers = (power.exp for power in term.atoms(sympy.Pow) if power.base.has(root))
+        if term.is_rational_function(root) and all(abs(power) <= most + self.poly.degree() for power in powers):
+            return self._rational_case(self.poly, self.fun)
+        return self
 
     @property
     def expr(self) -> sympy.Expr:
@@ -40,10 +52,13 @@ class RootSum(sympy.RootSum):
     def _rational_case(cls, poly: sympy.PurePoly, func: sympy.Lambda) -> sympy.Expr:
         """The sum of a(z)/f'(z) over the roots of f is the highest coefficient of (a mod f) over that of f."""
         z = poly.gen
-        parts = (*sympy.fraction(sympy.together(exact(func)(z))), poly.as_expr())
-        top, bottom, f = sympy.parallel_poly_from_expr(parts, z, field=True)[0]
+        (term, polynomial), meanings = _without_exponentials(sympy.Tuple(exact(func)(z), poly.as_expr()))
+        parts = (*sympy.fraction(sympy.together(term)), polynomial)
+        top, bottom, f = sympy.parallel_poly_from_expr(parts, z)[0]
         slope, bottom = f.diff().cancel(bottom, include=True)
-        return ((top * slope).rem(f) * bottom.invert(f)).rem(f).nth(f.degree() - 1) / f.LC()
+        rest = (top * slope).rem(f, auto=f.LC() != 1)  # fractions of polynomials are slow, and a monic f needs none
+        total = (rest * bottom.invert(f)).rem(f).nth(f.degree() - 1) / f.LC()
+        return total.xreplace(meanings)
 
     def _latex(self, printer: Any) -> str:
         (root,), term = self.fun.args
@@ -98,6 +113,21 @@ class ComplexRootOf(sympy.CRootOf):
 
         inside = list(filter(is_inside, roots))
         return inside[0].evalf(math.ceil(prec * math.log10(2))) if len(inside) == 1 else super()._eval_evalf(prec)
+
+
+def _without_exponentials(formula: sympy.Basic) -> tuple[Any, dict[sympy.Dummy, sympy.Expr]]:
+    """With y and y² for exp(−x) and exp(−2x), which makes sympy's algebra far quicker; and what each y stands for."""
+    multiples: dict[sympy.Expr, dict[sympy.Expr, sympy.Expr]] = {}
+    for exponential in formula.atoms(sympy.exp):
+        times, rest = exponential.exp.as_coeff_Mul(rational=True)
+        multiples.setdefault(rest * sympy.sign(times), {})[exponential] = abs(times)
+    meanings = {}
+    for rest, group in multiples.items():
+        unit, y = sympy.gcd_list(list(group.values())), sympy.Dummy()
+        if max(group.values()) <= _MAX_WORKED_OUT * unit:
+            formula = formula.xreplace({exponential: y ** (times / unit) for exponential, times in group.items()})
+            meanings[y] = sympy.exp(unit * rest)
+    return formula, meanings
 
 
 def _roots(polynomial: sympy.PurePoly, digits: int) -> list[tuple[sympy.Expr, int]]:

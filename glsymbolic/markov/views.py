@@ -79,6 +79,10 @@ def chain_latex(states: Sequence[Hashable], rows: Rows) -> str:
     return _table(states, [(i, j, _in_full(rate)) for i, j, rate in _transitions(rows)])
 
 
+def rate_text(rate: Scalar) -> str:
+    return repr(rate) if isinstance(rate, float) else value_label(rate, formula_latex, formula_text).text
+
+
 def _in_full(rate: Scalar) -> str:
     return number_label(rate, 15).latex if isinstance(rate, float) else formula_latex(rate)
 

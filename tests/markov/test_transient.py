@@ -192,3 +192,9 @@ def test_the_derivative_of_a_sum_over_roots_follows_the_roots():
     )
     slope = gl.MarkovChain(rates).transient(t, start=0)[3].diff(lam).evalf(subs={lam: 1, mu: 2, t: 1})
     assert float(slope) == close((high - low) / 2e-5, rel=1e-8)
+
+
+def test_rates_that_are_far_apart_have_a_formula():
+    slow, fast = sp.Rational(1, 10**12), sp.Rational(1, 10**12 + 3 * 10**11 + 1)
+    chances = gl.MarkovChain({(0, 1): slow, (1, 2): fast}).transient(t, start=0)
+    assert sp.expand(chances[1] - slow / (fast - slow) * (sp.exp(-slow * t) - sp.exp(-fast * t))) == 0
