@@ -221,20 +221,20 @@ def show(title, counts):
     sys.stdout.flush()
 
 
-def without_a_truth_table():
+def without_a_truth_table(title, ring, kinds):
     """One slip in K(4, 32): the time to find it over the time to verify the model that has it."""
     rng, names = random.Random(0), [f"x{i}" for i in range(1, 33)]
     works = gl.AtLeast(28, names)
-    right = [[i, i % 29 + 1, text] for i, text in enumerate(counting_ring(4, names), 1)]
+    right = [[i, i % 29 + 1, text] for i, text in enumerate(ring, 1)]
     ratios, first = [], 0
-    for kind in 3 * [kind for kind in kinds_of("MLE") if kind not in NOT_IN_COUNTS]:
+    for kind in 2 * kinds:
         while not (edges := slipped(rng, right, 29, kind, names)) or gl.verify(gl.GLModel(edges), works=works):
             pass
         ratio, found = ratio_to_verifying(gl.GLModel(edges), works)
         ratios.append(ratio)
         first += bool(found) and is_meant(found[0].model, gl.GLModel(right))
     print(
-        f"K(4, 32), {len(ratios)} slips, {first} found first: diagnose over verify, "
+        f"K(4, 32) {title}, {len(ratios)} slips, {first} found first: diagnose over verify, "
         f"median {statistics.median(ratios):.1f}, worst {max(ratios):.1f}"
     )
 
@@ -263,7 +263,10 @@ def main(singles=15, pairs=25):
             f"two slips, {family}",
             tally(case(seed, family, two_kinds(rng, family)) for seed in range(pairs)),
         )
-    without_a_truth_table()
+    counts = counting_ring(4, [f"x{i}" for i in range(1, 33)])
+    without_a_truth_table("in counts", counts, [kind for kind in kinds_of("MLE") if kind not in NOT_IN_COUNTS])
+    spelled_out = [gl.notation(gl.expand(text)) for text in counts]
+    without_a_truth_table("spelled out", spelled_out, [kind for kind in kinds_of("MLE") if kind != "wrong k"])
 
 
 if __name__ == "__main__":

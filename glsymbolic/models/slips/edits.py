@@ -22,7 +22,7 @@ from glsymbolic.models.slips.drafts import AND, DUAL, OR, Draft, Term, joined, l
 from glsymbolic.models.slips.rewrites import Kind, divisions, rewrites
 from glsymbolic.models.slips.table import Demand, Table
 
-_WIDE, _NARROW = 8, 5  # operands that are divided in every way: in a thorough search, and in a quick one
+WIDE, NARROW = 8, 5  # operands that are divided in every way: in the search for one slip, and for two
 _GUESSED_NAMES = 8
 _CONSTANTS = leaf(sympy.false), leaf(sympy.true)
 
@@ -58,11 +58,11 @@ class Edits:
         names: Sequence[Term],
         construction: Construction,
         only: Collection[int] | None,
-        bound: float = 1,
-        thorough: bool = False,
+        bound: float,
+        width: int,
     ) -> None:
         self.draft, self.names, self.construction, self.only = draft, names, construction, only
-        self.bound, self.thorough, self.width = bound, thorough, _WIDE if thorough else _NARROW
+        self.bound, self.width, self.thorough = bound, width, width == WIDE
         self.table = construction.table
         self.values = self.table.values(draft.definitions)
         self.columns = [self.values.learn(term) for term in draft.functions]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import heapq
 import math
 from collections.abc import Callable, Collection, Hashable, Iterator
@@ -14,11 +15,12 @@ from glsymbolic.errors import TooLargeError
 from glsymbolic.logic.decompiler import symbols_by_name
 from glsymbolic.logic.operands import without_assumptions
 from glsymbolic.logic.parts import postorder
+from glsymbolic.models.mle_ring import SPELLED_OUT
 from glsymbolic.models.model import GLModel
 from glsymbolic.models.slips.budget import Budget, OutOfBudgetError
 from glsymbolic.models.slips.construction import Construction
 from glsymbolic.models.slips.drafts import NOT, Draft, leaf, opposite, read_terms, written_size
-from glsymbolic.models.slips.edits import Edit, Edits, connected
+from glsymbolic.models.slips.edits import NARROW, WIDE, Edit, Edits, connected
 from glsymbolic.models.slips.rewrites import Kind
 from glsymbolic.models.slips.states import first_states, wrong_states
 from glsymbolic.models.slips.table import Table
@@ -26,7 +28,7 @@ from glsymbolic.models.verify import Verdict, verify
 
 Mend: TypeAlias = tuple[Edit, ...]
 
-MOST_SLIPS = 20
+_MOST_SLIPS, _MOST_SLIPS_WHEN_LARGE = 20, 10
 _PROMISING = 300  # first edits of a pair that are tried before all others
 _AFTER_A_PAIR = 30  # further first edits that are tried once a pair is found
 _STEPS_TO_VERIFY, _STEPS_A_PART = 5000, 20
@@ -42,13 +44,15 @@ class Search:
 
     def __init__(self, verdict: Verdict, steps: int, only: Collection[int] | None = None) -> None:
         self.given, self.only, self.steps = verdict._evidence, only, steps
-        self.budget = Budget(steps)
+        self.budget, self._is_large = Budget(steps), len(self.given.processors) > SPELLED_OUT
         self.found: list[tuple[Mend, GLModel]] = []
         self.gave_up = self.has_more = False
         self._verified: dict[Hashable, GLModel] = {}
         with self._giving_up():
             self._prepare()
-            singles = self._confirmed(self._singles)
+            if self._is_large and self._restores_construction():
+                return
+            singles = self._confirmed(functools.partial(self._singles, WIDE))
             if all(mend[0].guessed for mend in singles):  # a made-up edge is less likely than some pairs
                 self._confirmed(self._pairs, singles)
 
@@ -82,14 +86,21 @@ class Search:
         own = [without_assumptions(processor) for processor in processors if processor.name in self._specified]
         self.construction = Construction(own, self.table)
 
-    def _edits(self, draft: Draft, bound: float = 1, thorough: bool = False) -> Edits:
-        return Edits(draft, self.names, self.construction, self.only, bound, thorough)
+    def _edits(self, draft: Draft, bound: float = 1, width: int = NARROW) -> Edits:
+        return Edits(draft, self.names, self.construction, self.only, bound, width)
 
     def _wrong(self, draft: Draft) -> int:
         return self.table.demand.missed_by(connected(self.table, draft)).bit_count()
 
-    def _singles(self) -> Iterator[Mend]:
-        return ((edit,) for edit in self._edits(self.draft, thorough=True))
+    def _singles(self, width: int) -> Iterator[Mend]:
+        return ((edit,) for edit in self._edits(self.draft, width=width))
+
+    def _restores_construction(self) -> bool:
+        """Whether a quick search gives a large ring the functions of K(m, n), which no other edit could better."""
+        for mend in self._confirmed(functools.partial(self._singles, 0))[:1]:
+            unlikeness = self.construction.unlikeness(mend[0].after, self.draft)
+            return self.gave_up or not (unlikeness.is_unrelated or unlikeness.other_functions)
+        return self.gave_up
 
     def _pairs(self) -> Iterator[Mend]:
         if self._is_beyond_two_edits():
@@ -149,7 +160,7 @@ class Search:
         ):
             if key not in self._verified and self._wrong(mend[-1].after):
                 continue
-            if len(self.found) == MOST_SLIPS:
+            if len(self.found) == (_MOST_SLIPS_WHEN_LARGE if self._is_large else _MOST_SLIPS):
                 self.has_more = True
                 return
             model = self._verified.get(key) or self._if_right(mend[-1].after)
