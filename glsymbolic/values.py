@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import numbers
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -163,6 +163,14 @@ def by_name(value: Any) -> list[tuple[Any, Any]] | None:
         _refuse_units(value, "a series")
         return list(zip(axes[0], np.asarray(value), strict=True))  # its own items() would widen a float32
     return None
+
+
+def require_aligned(values: Iterable[object], what: str) -> None:
+    """Arrays are paired by position, so Series may not have one label at different places."""
+    indexes = [list(axis) for value in values if type(value) is not float for axis in _axes(value)[:1]]
+    for index in indexes[1:]:
+        if len(index) == len(indexes[0]) and index != indexes[0] and not set(index).isdisjoint(indexes[0]):
+            raise InputError(f"{what} has Series whose indexes differ; align them first, or give plain arrays")
 
 
 def is_array(value: object) -> bool:
@@ -343,7 +351,7 @@ def _axes(value: Any) -> list[Any]:
 def _holds_names(labels: Any) -> bool:
     if getattr(getattr(labels, "dtype", None), "kind", "O") in "iufmM":
         return False
-    return any(isinstance(label, str | tuple | sympy.Basic) for label in labels)
+    return any(isinstance(label, str | bytes | tuple | sympy.Basic) for label in labels)
 
 
 def _refuse_more_than_numbers(value: Any, argument: str) -> None:
