@@ -27,6 +27,8 @@ REPEATS = 3  # of a run that takes under a second or two
 
 
 def warmed_up():
+    import oxidd  # noqa: F401 (the first large diagram would import it)
+
     import glsymbolic as gl
 
     warnings.simplefilter("ignore", gl.AccuracyWarning)

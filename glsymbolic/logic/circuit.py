@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -36,13 +36,24 @@ class Gate(NamedTuple):
     detail: Any = None
 
 
+class Factor(NamedTuple):
+    """A circuit on some of the variables of a larger one, and their ``positions`` there."""
+
+    circuit: Circuit
+    positions: list[int]
+
+
 @dataclass(frozen=True)
 class Circuit:
-    """``names[i]`` is node ``i + 1``. A variable may be unused; every gate feeds a root."""
+    """``names[i]`` is node ``i + 1``. A variable may be unused; every gate feeds a root.
+
+    If it has ``factors``, it is their AND, and no two of them share a variable. They are only a short cut.
+    """
 
     names: tuple[str, ...]
     gates: tuple[Gate, ...]
     roots: tuple[int, ...]
+    factors: tuple[Factor, ...] = field(default=(), compare=False, repr=False)
 
     @property
     def root(self) -> int:
@@ -255,6 +266,21 @@ class Builder:
         if literal == fresh:
             self.gates.append(gate)
         return literal
+
+
+def product(names: Sequence[str], circuits: Iterable[Circuit]) -> Circuit:
+    """The AND of circuits that share out the ``names``. They can have no gate in common, so each is only renumbered."""
+    builder, position = Builder(names), {name: at for at, name in enumerate(names)}
+    factors = tuple(Factor(circuit, [position[name] for name in circuit.names]) for circuit in circuits)
+    roots = []
+    for circuit, positions in factors:
+        first = builder.first_gate + len(builder.gates)
+        nodes = [0, *[at + 1 for at in positions], *range(first, first + len(circuit.gates))]
+        moved = [2 * node + sign for node in nodes for sign in (0, 1)].__getitem__
+        builder.gates += [Gate(op, tuple(map(moved, inputs)), detail) for op, inputs, detail in circuit.gates]
+        roots.append(moved(circuit.root))
+    root = builder.all_of(roots)
+    return Circuit(builder.names, tuple(builder.gates) if root > TRUE else (), (root,), factors)
 
 
 def longest_run(values: Sequence[bool], circular: bool) -> int:

@@ -13,12 +13,12 @@ from typing import Any
 import sympy
 
 from glsymbolic.errors import AccuracyWarning, shown
-from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Circuit, variable
+from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Circuit, product, variable
 from glsymbolic.logic.collector import collector_paused
 from glsymbolic.logic.graphs import Network
 from glsymbolic.logic.names import in_natural_order, standard_spelling
 from glsymbolic.logic.nodes import AtLeast, Connected, Consecutive, Threshold
-from glsymbolic.logic.operands import Condition
+from glsymbolic.logic.operands import Condition, in_given_order
 from glsymbolic.logic.parts import Named, key_of, operands_of, postorder
 
 _RECENT = 16
@@ -46,8 +46,8 @@ def keep_compiled(part: Condition) -> None:
 
 def compile_conditions(conditions: Sequence[Condition], names: Sequence[str] = ()) -> Circuit:
     """One circuit with a root for each condition, on their variables and any further ``names``."""
-    if len(conditions) == 1 and not names and (flat := _of_one_gate(conditions[0])):
-        return flat
+    if len(conditions) == 1 and not names and (quick := _of_one_gate(conditions[0]) or _of_kept_parts(conditions[0])):
+        return quick
     return _compile(conditions, names, into_kept=False)
 
 
@@ -90,6 +90,38 @@ def _of_one_gate(condition: Condition) -> Circuit | None:
     negations = map(operator.is_not, operands, symbols)
     inputs = list(map(operator.add, range(variable(0), variable(len(names)), 2), negations))
     return builder.finish(add_gate(builder, condition, inputs))
+
+
+def _of_kept_parts(condition: Condition) -> Circuit | None:
+    """The circuit of an AND of kept parts, such as a sequence of an event tree, if it falls into independent factors.
+
+    A factor recurs in many sequences, and so is planned only once.
+    """
+    if type(condition) is not Named or type(condition.condition) is not sympy.And:
+        return None
+    groups: list[tuple[set[str], dict[int, Circuit]]] = []
+    operands = condition.condition.args
+    for at, operand in enumerate(operands):
+        part = operand.args[0] if type(operand) is sympy.Not else operand
+        if type(part) is not Named or not part.args[1].compiled:
+            return None
+        circuit = part.args[1].compiled()
+        names, members = set(circuit.names), {at: circuit if part is operand else circuit.negated()}
+        for group in [group for group in groups if not names.isdisjoint(group[0])]:
+            groups.remove(group)
+            names, members = names | group[0], members | group[1]
+        groups.append((names, members))
+    if len(groups) < 2:
+        return None
+    factors = [
+        compile_conditions([in_given_order(sympy.And, [operands[at] for at in sorted(members)])])
+        if len(members) > 1
+        else members[min(members)]
+        for _, members in groups
+    ]
+    ordered = in_natural_order(name for factor in factors for name in factor.names)
+    _warn_of_two_spellings(ordered)
+    return product(ordered, sorted(factors, key=lambda factor: len(factor.gates)))
 
 
 def _warn_of_two_spellings(names: Sequence[str]) -> None:

@@ -15,6 +15,7 @@ _Item = TypeVar("_Item")
 _SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 _DIGITS = re.compile(r"([0-9]{1,18})")
 _NUMBERED = re.compile(r"(.*?)([0-9]{1,18})")
+_WORD_AND_NUMBER = re.compile(r"[^0-9]*(?:0|[1-9][0-9]{0,17})")
 _INDEXED = re.compile(r"([^\W\d_₀-₉])(?:_?([0-9]+)|_\{\s*([0-9]+)\s*\}|([₀-₉]+))")
 
 
@@ -35,6 +36,8 @@ def in_natural_order(names: Iterable[str]) -> list[str]:
     # One stem with numbers is by far the usual case, and ten times as quick to sort by length.
     if all(map(re.compile(re.escape(stem) + "[1-9][0-9]{0,17}").fullmatch, distinct)):
         return sorted(sorted(distinct), key=len)
+    if all(map(_WORD_AND_NUMBER.fullmatch, distinct)):
+        return sorted(sorted(sorted(distinct), key=len), key=lambda name: name.rstrip("0123456789"))
     return sorted(distinct, key=natural_key)
 
 

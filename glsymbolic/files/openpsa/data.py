@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -153,8 +154,12 @@ def _output(owner: Definition, step: int) -> Output:
 def _plain_probability(event: Definition) -> float | None:
     """The usual case, spared the cost of a program: one number, which a float holds with its complement."""
     assert event.body is not None
-    text = event.body.get("value", "")
-    if event.body.tag != "float" or not FLOAT.fullmatch(text):
+    return _plain_number(event.body.get("value", "")) if event.body.tag == "float" else None
+
+
+@functools.lru_cache(maxsize=1024)  # a plant has few different values
+def _plain_number(text: str) -> float | None:
+    if not FLOAT.fullmatch(text):
         return None
     return abs(q) if 1e-300 < (q := float(text)) < NEAR_ONE or Decimal(text) in (0, 1) else None
 

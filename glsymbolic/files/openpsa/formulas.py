@@ -140,7 +140,7 @@ def _built(formula: Definition, inputs: list[Definition], conditions: Mapping[De
     assert body is not None
     if body.tag in _REFERENCES:
         return conditions[inputs[0]]
-    if body.tag not in _COUNTING and all(child.tag in _REFERENCES for child in body):  # nearly every gate
+    if body.tag not in _COUNTING and len(body) == len(inputs) and not any(map(len, body)):  # nearly every gate
         return _connect(formula, body, [conditions[event] for event in inputs])
     targets = dict(zip([element for element in body.iter() if element.tag in _REFERENCES], inputs, strict=True))
     built = {element: conditions[target] for element, target in targets.items()}
