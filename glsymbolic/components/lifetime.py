@@ -17,7 +17,7 @@ from glsymbolic.errors import InputError, InputTypeError, shown
 from glsymbolic.values import Floats, ScalarLike, Value, exact, nearest_float, nonnegative, positive, real
 
 _AGE = sympy.Dummy("t", dummy_index=0, positive=True)  # the same in every process, so that a law can be pickled
-_DIGITS = (30, 60, 120, 400)  # past the last, what is left of a difference is too small for a float
+_DIGITS = (30, 60, 120, 400, 450)  # past the last two, what is left of a difference is too small for a float
 _PROBES = [10.0**power for power in range(-12, 16)]
 
 

@@ -64,11 +64,13 @@ def slopes_for(plan: Plan, p: Floats, q: Floats, weights: Floats) -> Floats:
         else:
             # From the chances of the rarer outcome. For the whole system that is taken to be the one asked about.
             side = plan.root & 1 if step is plan.steps[-1] else int(chance[2 * step.node] > 0.5)
-            diagram, reach = step.diagram, _reach(step.diagram, tests)[2:]
+            diagram, reach = step.diagram, _reach(step.diagram, tests)
             values = np.asarray(node_values(diagram, tests[0], tests[1], side))
-            high, low = values[diagram.high[2:]], values[diagram.low[2:]]
-            both = low - high if side else high - low, high + low
-            own, terms = (np.bincount(diagram.level[2:], reach * each, len(nodes)) for each in both)
+            levels, starts, _ = np.array(diagram.layers, dtype=np.intp).reshape(-1, 3).T
+            high, low = both = np.zeros((2, len(nodes)))
+            for sums, child in zip(both, (diagram.high, diagram.low), strict=True):
+                sums.put(levels, np.add.reduceat(values.take(child) * reach, starts))
+            own, terms = low - high if side else high - low, high + low
         slope[nodes], size[nodes] = slope[step.node] * own * (1 - 2 * negated), size[step.node] * terms
     slope, size = slope[1 : plan.variables + 1], size[1 : plan.variables + 1]
     if weights @ size <= _WORST_CANCELLATION * (weights @ abs(slope)):

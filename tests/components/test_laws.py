@@ -263,3 +263,10 @@ def test_a_multiple_of_a_huge_interval_is_the_time_of_a_test():
     for interval in (math.exp(40), math.exp(50), math.exp(60)):
         found = gl.probability("a", law=gl.ProofTested(1 / interval, interval), t=interval * np.arange(1.0, 12))
         assert found == pytest.approx(math.exp(-1), rel=1e-12)
+
+
+@pytest.mark.parametrize("time", [1e-100, 1e-150, 1e-290])
+def test_a_lifetime_whose_terms_cancel_has_a_value_at_any_time(time):
+    age = sympy.Symbol("t")
+    found = gl.probability("~a", law=gl.Lifetime(age, reliability=1 / (1 + age) ** 2), t=time)
+    assert found == pytest.approx(2 * time, rel=1e-14, abs=0)
