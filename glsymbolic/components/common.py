@@ -12,9 +12,19 @@ import numpy as np
 import sympy
 
 from glsymbolic.components.law import checked, complement, rounded
-from glsymbolic.components.names import Components, list_hint, name_of
+from glsymbolic.components.names import Components, list_hint, name_of, refuse_tables
 from glsymbolic.errors import InputError, InputTypeError, TooLargeError, listed, several, shown
-from glsymbolic.values import Value, ValueLike, by_name, exact, is_array, nearest_float, unit_interval, vanishes
+from glsymbolic.values import (
+    Value,
+    ValueLike,
+    by_name,
+    exact,
+    is_array,
+    nearest_float,
+    require_aligned,
+    unit_interval,
+    vanishes,
+)
 
 MAX_EVENTS = 10_000
 _ALPHA_SLACK = 1e-9  # for rounding only
@@ -138,6 +148,7 @@ def _members(members: Any) -> tuple[str, ...]:
     if isinstance(members, str | sympy.Basic) or not isinstance(members, Iterable):
         hint = list_hint(members) if isinstance(members, str) else ""
         raise InputTypeError(f"the members of a common cause must be a list of components, got {shown(members)}{hint}")
+    refuse_tables(members, "the members of a common cause")
     names = [name_of(member, "each member of a common cause") for member in members]
     if len(names) < 2:
         hint = list_hint(names[0]) if names else ""
@@ -151,6 +162,7 @@ def _members(members: Any) -> tuple[str, ...]:
 def _factors(given: Any, model: str, members: int) -> tuple[Value, ...]:
     if not is_array(given) or by_name(given) is not None or not getattr(given, "ndim", 1):
         raise InputTypeError(f"{model} must be a list of factors, got {shown(given)}")
+    require_aligned(given, model)
     factors = tuple(checked(unit_interval, f, model if model == "beta" else f"each of {model}") for f in given)
     needed = {"beta": 1, "mgl": members - 1}.get(model, members)
     if len(factors) != needed:

@@ -29,6 +29,7 @@ from glsymbolic.values import (
     exact,
     is_array,
     nonnegative,
+    require_aligned,
 )
 
 
@@ -264,6 +265,7 @@ def read(names: Sequence[str], data: Mapping[str, Any], parts: Container[str]) -
     time = None if data.get("t") is None else checked_time(data["t"], "t")
     given = data.get(keyword)
     pairs = by_name(given)
+    require_aligned([data.get("t"), *([given] if pairs is None else (value for _, value in pairs))], "the data")
     table = None if pairs is None else checked_table(pairs, keyword)
     states = known_states(data.get("failed"), data.get("working"), [*names, *(table or ())])
     for name in sorted(states.keys() - names) if states else ():

@@ -20,6 +20,7 @@ from glsymbolic.values import (
     nearest_float,
     nonnegative,
     real,
+    require_aligned,
     unit_interval,
 )
 
@@ -45,6 +46,7 @@ class Law:
     _rules: Mapping[str, Rule] = SHORT_FORMS
 
     def _take(self, **parameters: tuple[Rule, object]) -> None:
+        require_aligned((value for _, value in parameters.values()), type(self).__name__)
         rules = {name: rule for name, (rule, _) in parameters.items()}
         vars(self).update(_names=(*self._names, *parameters), _rules={**self._rules, **rules})
         vars(self).update({name: self._checked(name, value) for name, (_, value) in parameters.items()})

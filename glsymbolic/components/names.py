@@ -27,8 +27,7 @@ def known_states(failed: Any, working: Any, components: Iterable[str]) -> dict[s
     if failed is None and working is None:
         return states
     for argument, given, works in (("failed", failed, False), ("working", working, True)):
-        if by_name(given) is not None and not isinstance(given, tuple):
-            raise InputTypeError(f"{argument} must be a list of components, got a mapping")
+        refuse_tables(given, argument)
         several = isinstance(given, Iterable) and not isinstance(given, str)
         for component in () if given is None else given if several else [given]:
             name = name_of(component, f"each of {argument}")
@@ -42,6 +41,12 @@ def known_states(failed: Any, working: Any, components: Iterable[str]) -> dict[s
                 + (list_hint(name) or suggestion(name, allowed) or f"; the components are {listed(allowed) or 'none'}")
             )
     return states
+
+
+def refuse_tables(components: object, argument: str) -> None:
+    """Their keys or columns would all count as components, whatever their values say."""
+    if (by_name(components) is not None and not isinstance(components, tuple)) or getattr(components, "ndim", 1) > 1:
+        raise InputTypeError(f"{argument} must be a list of components, got a mapping or a table")
 
 
 def list_hint(name: str) -> str:
