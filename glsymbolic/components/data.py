@@ -265,7 +265,6 @@ def read(names: Sequence[str], data: Mapping[str, Any], parts: Container[str]) -
     time = None if data.get("t") is None else checked_time(data["t"], "t")
     given = data.get(keyword)
     pairs = by_name(given)
-    require_aligned([data.get("t"), *([given] if pairs is None else (value for _, value in pairs))], "the data")
     table = None if pairs is None else checked_table(pairs, keyword)
     states = known_states(data.get("failed"), data.get("working"), [*names, *(table or ())])
     for name in sorted(states.keys() - names) if states else ():
@@ -290,8 +289,10 @@ def read(names: Sequence[str], data: Mapping[str, Any], parts: Container[str]) -
         laws = others * len(names)
     if time is None and keyword == "law" and (timed := next((law for law in laws if law._timed), None)):
         raise InputError(f"{shown(timed)} needs the time t=, as a number, a symbol or an array")
-    if keyword in ("rate", "law") and not isinstance(laws, Column):
-        _warn_of_rates_in_time(others or distinct(laws), time)
+    if not isinstance(laws, Column):  # which is all plain floats
+        require_aligned([data.get("t"), *([given] if pairs is None else (value for _, value in pairs))], "the data")
+        if keyword in ("rate", "law"):
+            _warn_of_rates_in_time(others or distinct(laws), time)
     return ComponentData(tuple(names), laws, time, known, "exact"), [value for law in others for value in law._inputs]
 
 
