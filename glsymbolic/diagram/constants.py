@@ -81,11 +81,9 @@ def certain_states(data: ComponentData) -> dict[int, bool]:
         p, q = data.floats()
         return {at: bool(p[at]) for at in np.flatnonzero((p == 0) | (q == 0)).tolist()}
     points = int(np.prod(data.shape))
-
-    def is_certain(position: int, among: slice) -> bool:
-        p, q = data.curve(position, among)
-        return not (p.any() and q.any())
-
-    last, every = slice(max(points - 1, 0), points), slice(0, points)
-    found = [at for at in range(len(data.names)) if is_certain(at, last) and is_certain(at, every)]
-    return {at: bool(data.curve(at, last)[0].any()) for at in found}
+    last, every, found = slice(points - 1, points), slice(0, points), {}
+    for at in range(len(data.names) if points else 0):
+        p, q = data.curve(at, last)  # one point is enough to rule out nearly all
+        if not (p[0] and q[0]) and not all(chance.any() for chance in data.curve(at, every)):
+            found[at] = bool(p[0])
+    return found

@@ -83,9 +83,10 @@ class _Runner:
             self.costs.append(self.spent)
 
     def _restart(self) -> Construction:
-        least = max(self.capacity + 1, 4 * (len(self.order) + len(self.module.gates)))
-        steps = (_TINY, _SMALL, MEDIUM, _LARGE)[_head_start(self.module) > _TINY :]
-        sizes = (size for size in steps if size >= least)
+        # A manager that the head start alone nearly fills would be given up before any rival was worth trying.
+        roomy = min(2 * _head_start(self.module), MEDIUM)
+        least = max(self.capacity + 1, 4 * (len(self.order) + len(self.module.gates)), roomy)
+        sizes = (size for size in (_TINY, _SMALL, MEDIUM, _LARGE) if size >= least)
         wanted = min(next(sizes, 4 * least), self.node_limit)
         capacity = affordable(wanted, self.promised)
         if capacity <= self.capacity:

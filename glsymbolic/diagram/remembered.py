@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from glsymbolic.diagram.memory import affordable
 from glsymbolic.errors import TooLargeError
 from glsymbolic.logic.circuit import Circuit
 
@@ -22,7 +23,7 @@ class Limit(NamedTuple):
 
 class Outcome(NamedTuple):
     result: Any  # or the refusal's message
-    needed: int  # a node limit under which it succeeds; unused for a refusal
+    needed: int  # a node limit under which it succeeds; for a refusal, the nodes that there was memory for
     size: int
     has_tables: bool = False
 
@@ -57,16 +58,16 @@ _lock = threading.Lock()
 
 def remembered(make: Make, circuit: Circuit, limit: Limit) -> Outcome:
     """``make(circuit, limit)``, unless its success or its refusal is remembered."""
-    outcome = recalled(make, circuit, limit)
-    if outcome is None:
-        with _lock:
-            outcome = _store.get(_key(make, circuit, limit))
+    outcome = recalled(make, circuit, limit) or _refusal(make, circuit, limit)
     if outcome is None:
         try:
             outcome = make(circuit, limit)
         except TooLargeError as error:
             outcome = Outcome(str(error), 0, 0)
-        key = _key(make, circuit, limit if isinstance(outcome.result, str) else None)
+        is_refused = isinstance(outcome.result, str)
+        if is_refused:  # only here, since the error held on to the managers' memory
+            outcome = outcome._replace(needed=affordable(limit.nodes))
+        key = _key(make, circuit, limit if is_refused else None)
         operands = sum([len(gate.inputs) for gate in circuit.gates])
         with _lock:
             _store.put(key, outcome, outcome.size + _NODES_PER_OPERAND * operands + _NODES_PER_ENTRY)
@@ -80,6 +81,13 @@ def recalled(make: Make, circuit: Circuit, limit: Limit) -> Outcome | None:
     with _lock:
         success = _store.get(_key(make, circuit, None))
     return success if success and success.needed <= limit.nodes and success.has_tables <= limit.tables else None
+
+
+def _refusal(make: Make, circuit: Circuit, limit: Limit) -> Outcome | None:
+    """The refusal at this limit, if it is remembered and no more memory has come free since."""
+    with _lock:
+        refusal = _store.get(_key(make, circuit, limit))
+    return refusal if refusal and affordable(limit.nodes) <= refusal.needed else None
 
 
 def _key(make: Make, circuit: Circuit, refused_at: Limit | None) -> Any:

@@ -78,3 +78,13 @@ def test_a_small_container_gets_a_refusal_and_then_an_estimate(container):
     with pytest.raises(gl.TooLargeError, match="not enough memory"):
         gl.probability(condition, q=0.9, node_limit=10**9)
     assert gl.assess(condition, q=0.9, node_limit=10**9, samples=1000, seed=1).method == "auto"
+
+
+def test_a_refusal_for_want_of_memory_ends_once_there_is_more(container):
+    fails = gl.Consecutive(40, [~x for x in gl.processors(20_000)])
+    container("0::/", [("/", "", V2)], {"memory.max": 15 * MB})
+    for _ in range(2):
+        with pytest.raises(gl.TooLargeError, match="not enough memory"):
+            gl.probability(fails, q=0.1)
+    container("0::/", [("/", "", V2)], {"memory.max": 4000 * MB})
+    assert gl.probability(fails, q=0.1) == pytest.approx(1e-40 * (1 + 0.9 * (20_000 - 40)), rel=1e-9, abs=0)
