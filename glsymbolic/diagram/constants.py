@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from glsymbolic.components.data import ComponentData
 from glsymbolic.diagram.plan import Plan, plan, recalled_plan
 from glsymbolic.errors import TooLargeError
 from glsymbolic.logic.circuit import Circuit
+from glsymbolic.values import Floats
 
 _WORTH_SHARING = 1 << 18
 _LEAST_COST = 1 << 13  # in nodes: what even a tiny diagram costs, for rewriting its circuit
@@ -24,12 +25,29 @@ def plan_given(circuit: Circuit, data: ComponentData, node_limit: int, *, tables
     """
     if data.kind == "exact":  # the algebra is dearer than the diagram, so the smallest diagram is best
         return plan(circuit.restricted(certain_states(data)), node_limit, tables=tables)
-    if whole := recalled_plan(circuit, node_limit):
-        return whole
+    return recalled_plan(circuit, node_limit) or _without(circuit, certain_states(data), data.known, node_limit, tables)
+
+
+def plans_of_factors(circuit: Circuit, data: ComponentData, node_limit: int) -> Iterator[tuple[Plan, Floats, Floats]]:
+    """Plans, with tables, whose probabilities multiply to that of the circuit, each with the p and q that it reads."""
+    p, q = data.floats()
+    if not circuit.factors:
+        yield plan_given(circuit, data, node_limit, tables=True), p, q
+        return
     certain = certain_states(data)
-    if data.known:
+    for part, positions in circuit.factors:
+        fixed = {own: certain[at] for own, at in enumerate(positions) if at in certain}
+        known = {own for own in fixed if positions[own] in data.known}
+        steps = recalled_plan(part, node_limit) or _without(part, fixed, known, node_limit, tables=True)
+        yield steps, p[positions], q[positions]
+
+
+def _without(
+    circuit: Circuit, certain: Mapping[int, bool], known: Container[int], node_limit: int, tables: bool
+) -> Plan:
+    if known:
         # failed= and working= change from one question to the next, so a cheap plan that keeps them serves many.
-        open_to_change = circuit.restricted({at: works for at, works in certain.items() if at not in data.known})
+        open_to_change = circuit.restricted({at: works for at, works in certain.items() if at not in known})
         with contextlib.suppress(TooLargeError):
             return recalled_plan(open_to_change, node_limit) or plan(open_to_change, min(node_limit, _WORTH_SHARING))
     return plan(circuit.restricted(certain), node_limit, tables=tables)

@@ -78,6 +78,10 @@ def _module_tops(gates: dict[int, Gate], top: int) -> list[int]:
 
     for node, done in left.items():
         gate = gates[node]
+        if last[node] == done and private.issuperset([literal >> 1 for literal in gate.inputs]):
+            tops.append(node)  # a plain tree, as most of a fault tree is
+            private.add(node)
+            continue
         spans = {literal: span[literal >> 1] for literal in gate.inputs if literal > 1}
         earliest, latest = min(spans.values())[0], max([end for _, end in spans.values()])
         span[node] = (min(earliest, first[node]), max(latest, last[node]))
