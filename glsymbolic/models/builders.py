@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from glsymbolic.errors import InputError, InputTypeError, TooLargeError, shown
+from glsymbolic.logic.collector import collector_paused
 from glsymbolic.logic.nodes import AtLeast, Consecutive
 from glsymbolic.logic.operands import (
     Condition,
@@ -45,6 +46,7 @@ def mle_model(m: int, n: Inputs) -> GLModel:
     return GLModel._of(lambda: Multigraph.ring(ring_functions(m, inputs)), AtLeast(len(inputs) - m, inputs), inputs)
 
 
+@collector_paused()
 def consecutive_model(k: int, n: Inputs, circular: bool = False) -> GLModel:
     """The model of a system that fails when k neighbours have failed, on a line or on a ring.
 
