@@ -7,9 +7,10 @@ powers and symbols, and leave the rest to it.
 from __future__ import annotations
 
 import functools
+import json
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -24,7 +25,7 @@ from glsymbolic.logic.names import indexed_parts, natural_key
 
 _LATEX_SPECIALS = {
     **{c: rf"\{c}" for c in "#$%&_{}"},
-    **{"\\": r"\backslash{}", "^": r"\hat{\ }", "~": r"\sim{}", " ": r"\ ", "<": r"{<}", ">": r"{>}", "-": r"\text{-}"},
+    **{"\\": r"\backslash{}", "^": r"\hat{\ }", "~": r"{\sim}", " ": r"\ ", "<": r"{<}", ">": r"{>}", "-": r"\text{-}"},
 }
 _GREEK = {
     name: tex_greek_dictionary.get(name, rf"\{name}")
@@ -33,6 +34,7 @@ _GREEK = {
 }
 _SUBSCRIPTED = re.compile(r"\\?([^\W\d_]+)(?:([0-9]+)|_\{(\w+)\}|_(.+))?", re.DOTALL)
 _SIGN = re.compile(r"\\[A-Za-z]+|[^{}^_ ]")
+_ARITHMETIC = re.compile(r'[-−+*/^(), "]|^[0-9.]')
 _TIMES = ("t", "T", "tau", "τ")
 _WIDEST_UNBROKEN = 45  # signs in a fraction or between brackets that grow, neither of which a line can end in
 _Amount = int | Fraction
@@ -47,20 +49,13 @@ def formula_text(expression: sympy.Basic) -> str:
     >>> formula_text(-(q**6) * (q - 1) ** 5), formula_text(-2 * q**3 + 3 * q**2)
     ('q**6*(1 - q)**5', '3*q**2 - 2*q**3')
     """
-    return printable(_Text({"full_prec": False}).doprint(_spelled_out(expression)))
+    return printable(_Text({"full_prec": False}).written(expression))
 
 
 @refusing_deep_nesting
 def formula_latex(expression: sympy.Basic) -> str:
     """The same in LaTeX, on one line. A long one can be cut at any space outside braces."""
-    return _Latex().doprint(_spelled_out(expression))
-
-
-def _spelled_out(expression: sympy.Basic) -> sympy.Basic:
-    """Our own functions stand for formulas, and are shown as those."""
-    functions = expression.atoms(sympy.Function) if isinstance(expression, sympy.Basic) else ()
-    ours = {function: function._written for function in functions if hasattr(function, "_written")}
-    return expression.xreplace(ours) if ours else expression
+    return _Latex().written(expression)
 
 
 def latex_name(name: str) -> str:
@@ -202,11 +197,31 @@ def _product(term: sympy.Expr, *, leading: bool) -> _Product:
 class _Layout:
     """The order and the signs, which text and LaTeX share."""
 
+    _roots: Collection[sympy.Symbol] = ()
     _print: Any
     parenthesize: Any
 
+    def written(self, expression: sympy.Basic) -> str:
+        if isinstance(expression, sympy.Basic):
+            # Our own functions stand for formulas, and are shown as those.
+            ours = {call: call._written for call in expression.atoms(sympy.Function) if hasattr(call, "_written")}
+            expression = expression.xreplace(ours) if ours else expression
+            self._roots = {total.fun.variables[0] for total in expression.atoms(sympy.RootSum)}
+        return self._print(expression)
+
+    def _place(self, term: sympy.Expr) -> tuple[int, bool, _Rank]:
+        """The powers of a polynomial's root fall, and square roots come last, as in the quadratic formula."""
+        powers = [factor.as_base_exp() for factor in sympy.Mul.make_args(term)]
+        degree = sum(int(power) for base, power in powers if base in self._roots and power.is_Integer)
+        return -degree, any(base.is_Add and power is sympy.S.Half for base, power in powers), _rank(term)
+
     def _print_Add(self, expr: sympy.Expr, order: object = None) -> str:
-        parts = sorted(expr.args, key=_rank)
+        below = {part.as_coeff_Mul(rational=True)[0].q for part in expr.args}
+        if len(below) == 1 and (common := sympy.S(below.pop())) > 1:  # sympy spreads (1 + q)/2 over its terms
+            above = sympy.Add(*(common * part for part in expr.args))
+            if above.is_Add:
+                return self._print_Mul(sympy.Mul(1 / common, above, evaluate=False))
+        parts = sorted(expr.args, key=self._place)
         terms = [_product(part, leading=False) for part in parts]
         first = next((place for place, term in enumerate(terms) if not term.negative), None)
         lead = _product(parts[0], leading=True) if first is None else terms[first]
@@ -258,6 +273,10 @@ class _Layout:
 
 
 class _Text(_Layout, StrPrinter):
+    def _print_Symbol(self, expr: sympy.Symbol) -> str:
+        # p_pump-2 would read as a subtraction.
+        return json.dumps(expr.name, ensure_ascii=False) if _ARITHMETIC.search(expr.name) else expr.name
+
     def _print_exp(self, expr: sympy.Expr) -> str:
         return f"exp({self._exponent(expr.exp)})"
 
@@ -287,6 +306,10 @@ class _Latex(_Layout, LatexPrinter):
         return _latex_symbol(expr.name)
 
     _print_Dummy = _print_Symbol
+
+    def _print_AppliedUndef(self, expr: sympy.Expr, exp: str | None = None) -> str:
+        call = _latex_symbol(expr.name) + self._bracket(", ".join(map(self._print, expr.args)))
+        return f"{call}^{{{exp}}}" if exp else call
 
     def _takes_a_power(self, base: sympy.Expr) -> bool:
         return isinstance(base, sympy.binomial | AppliedUndef)

@@ -171,6 +171,17 @@ def test_floats_give_floats_whose_bounds_hold():
         assert Fraction(str(near.lower)) <= true <= Fraction(str(near.upper))
 
 
+def test_a_chance_far_below_floats_takes_no_time():
+    worn = gl.approximation("atleast(2, ~x1..x40)", law=gl.Weibull(scale=1.0, shape=4), t=1e3, of=gl.frequency)
+    assert worn.lower == 0.0 < worn.upper
+    assert gl.approximation("~a", rate=1.0, t=1e9).lower == 1.0
+
+
+def test_a_lower_bound_with_numbers_beside_a_symbol_holds_at_1():
+    near = gl.approximation("atleast(2, ~x1..x3)", q={"x1": q, "x2": 0.1, "x3": 0.1})
+    assert near.lower.subs(q, 1) == Fraction(18, 100)
+
+
 def test_a_large_system_needs_no_full_formula():
     types = {f"x{i + 1}": Q[i % 5] for i in range(1000)}
     near = gl.approximation("atleast(4, ~x1..x1000)", q=types)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from matplotlib.figure import Figure
+from scipy.stats import binom
 
 import glsymbolic as gl
 
@@ -144,6 +145,56 @@ def test_a_sum_over_roots_evaluates_at_a_huge_n():
     ring = gl.Family("circular(3, ~x1..xn)", q=q)
     value = ring.formula.evalf(subs={q: 1e-6, ring.n: 10**9})
     assert float(value) == pytest.approx(gl.Family("circular(3, ~x1..xn)", q=1e-6).at(10**9), rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("text", ["within(2, 4, ~x1..xn)", "consecutive(3, ~x1..xn) & consecutive(4, x1..xn)"])
+def test_a_sum_over_roots_is_right_where_roots_meet(text):
+    family = gl.Family(text, q=q)
+    assert family.formula.subs(q, 0).subs(family.n, 9) == 0
+    assert family.formula.subs(q, 1).subs(family.n, 9) == int("within" in text)
+
+
+def test_a_sum_over_roots_keeps_its_digits_whatever_is_put_in_first():
+    ring = gl.Family("circular(3, ~x1..xn)", rate=lam, t=1)
+    for n, rate in [(12, 0.5), (150, 0.01), (150, 0.7)]:
+        expected = pytest.approx(gl.probability(f"circular(3, ~x1..x{n})", rate=rate, t=1), rel=1e-10)
+        assert float(ring.formula.subs(ring.n, n).subs(lam, rate)) == expected
+        assert float(ring.formula.doit().subs(lam, rate).subs(ring.n, n).doit()) == expected
+    assert sp.expand(ring.formula.subs(ring.n, 30) - gl.probability("circular(3, ~x1..x30)", rate=lam, t=1)) == 0
+
+
+def test_a_fraction_of_many_digits_has_a_formula():
+    family = gl.Family("consecutive(2, ~x1..xn) xor atleast(2, x1..xn)", q=Fraction(1, 10**12))
+    assert sp.expand(family.formula.subs(family.n, 4)) == family.at(4)
+
+
+@pytest.mark.parametrize("text", ["atleast(n - k + 1, x1..xn)", "atmost(k + 1, ~x1..xn)", "consecutive(k + 1, x1..xn)"])
+def test_a_symbolic_level_may_be_shifted(text):
+    family = gl.Family(text, q=THIRD)
+    fixed = text.replace("n - k + 1", "4").replace("k + 1", "3").replace("xn", "x5")
+    assert family.formula.subs({family.n: 5, family.k: 2}).doit() == family.at(5, k=2) == gl.probability(fixed, q=THIRD)
+
+
+def test_the_least_sizes_levels_and_chances_are_right():
+    more_than_two = gl.Family("~atmost(2, x1..xn)", q=q)
+    assert [more_than_two.leading_term.subs(more_than_two.n, n) for n in (2, 3)] == [0, 1]
+    assert gl.Family("atmost(k, ~x1..xn)", q=THIRD).at(2, k=0) == Fraction(4, 9)
+    assert [gl.Family("circular(2, ~x1..xn)", q=certain).at(10**9) for certain in (0, 1)] == [0, 1]
+    assert r"j &= 0, \ldots, k + 1" in gl.Family("consecutive(k + 1, ~x1..xn)", q=q).latex()
+
+
+@pytest.mark.parametrize("law", [gl.Repairable(lam, 3), gl.Standby(lam), gl.Weibull(scale=lam, shape=2)])
+def test_the_leading_term_is_that_of_approximation(law):
+    row = gl.Family("consecutive(2, ~x1..xn)", law=law, t=2)
+    near = gl.approximation("consecutive(2, ~x1..x5)", law=law, t=2)
+    assert sp.expand(row.leading_term.subs(row.n, 5) - near.formula) == 0
+
+
+def test_largest_in_a_large_automaton_errs_on_the_safe_side():
+    n = gl.Family("atleast(120, ~x1..xn)", q=0.1).largest(1e-3)
+    assert binom.sf(119, n, 0.1) <= 1e-3 < binom.sf(119, n + 1, 0.1)
+    ring = gl.Family("circular(12, ~x1..xn)", q=0.01)
+    assert 1e-3 * (1 - 1e-11) < ring.at(ring.largest(1e-3)) <= 1e-3
 
 
 def test_a_probability_too_small_for_floats_is_not_passed_off_as_zero():

@@ -75,6 +75,13 @@ def test_layers_in_rates_behave_as_the_formula_that_they_print():
     assert "(1 - exp(-lambda*t))**3" in str(layers)
 
 
+def test_layers_in_rates_can_be_saved_and_exported():
+    layers, plain = gl.probability("~a ~b", rate=1, t=t, form="layers"), (1 - sp.exp(-t)) ** 2
+    assert sp.sympify(sp.srepr(layers)) == plain
+    for export in (sp.octave_code, sp.mathematica_code, sp.julia_code, sp.fcode, sp.rcode, sp.mathml):
+        assert export(layers) == export(plain)
+
+
 def test_a_form_takes_known_states():
     assert gl.probability("~atleast(2, x1..x3)", q=q, failed=["x1"], form="expanded") == 2 * q - q**2
     assert gl.probability("~a", q=q, failed=["a"], form="layers") == 1

@@ -23,7 +23,7 @@ n, P = sp.Symbol("n", integer=True), sp.Function("P")
         (1 - (1 - p10) * (1 - p2), "1 - (1 - p2)*(1 - p10)", "1 - (1 - p_{2}) (1 - p_{10})"),
         (p10 * p2 + p10 + p2, "p2 + p10 + p2*p10", "p_{2} + p_{10} + p_{2} p_{10}"),
         ((n + 1) * q**2, "(n + 1)*q**2", "(n + 1) q^{2}"),
-        (q * P(n - 2) + P(n - 1), "P(n - 1) + q*P(n - 2)", r"P{\left(n - 1 \right)} + q P{\left(n - 2 \right)}"),
+        (q * P(n - 2) + P(n - 1), "P(n - 1) + q*P(n - 2)", r"P(n - 1) + q P(n - 2)"),
         ((mu + 5 * lam) / (6 * lam**2), "(5*lambda + mu)/(6*lambda**2)", r"\frac{5 \lambda + \mu}{6 \lambda^{2}}"),
         (t * beta * lam / 2, "beta*lambda*t/2", r"\frac{\beta \lambda t}{2}"),
         (sp.exp(t * lam * (beta - 2)), "exp(-lambda*t*(2 - beta))", r"e^{-\lambda t (2 - \beta)}"),
@@ -54,6 +54,17 @@ def test_the_text_reads_back_with_the_same_value():
         if not formula.has(sp.zoo, sp.nan) and (value := formula.evalf(subs=point)).is_finite:
             again = sp.sympify(formula_text(formula), {str(x): x for x in point})
             assert complex(again.evalf(subs=point)) == pytest.approx(complex(value)), formula
+
+
+def test_a_name_never_acts_as_arithmetic_or_markup():
+    assert formula_text(gl.probability('"pump-2" & valve')) == '"p_pump-2"*p_valve'
+    assert gl.latex(sp.Function("R&D")(t) ** 2) == r"\mathrm{R\&D}(t)^{2}"
+
+
+def test_a_common_denominator_is_written_once_and_the_powers_of_a_root_fall():
+    assert gl.latex(((1 - q) / 2) ** n) == r"\left(\frac{1 - q}{2}\right)^{n}"
+    ring = gl.Family("circular(3, ~x1..xn)", q=q).formula
+    assert formula_text(ring).startswith("1 - RootSum(r**3 - r**2*(1 - q) - q*r*(1 - q) - q**2*(1 - q), ")
 
 
 def test_latex_takes_numbers_conditions_and_results_but_no_text():

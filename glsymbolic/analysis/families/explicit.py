@@ -13,26 +13,46 @@ from glsymbolic.analysis.families.leading import factored
 from glsymbolic.analysis.families.notation import N
 from glsymbolic.analysis.families.transform import Q, Transform
 from glsymbolic.markov.closed_form import Element, Roots
-from glsymbolic.markov.exact_solver import Ratio
+from glsymbolic.markov.exact_solver import Ratio, factorized
 from glsymbolic.markov.roots import RootSum
 
 
 def explicit_formula(transform: Transform, start: int, r: sympy.Symbol) -> sympy.Expr:
     """Each factor of the denominator gives powers of its roots. From degree 3 on, they stay in a sum over ``r``."""
     solver, terms = transform.solver, []
-    for factor, power in transform.bottom.factor()[1]:
-        if not transform.degree(factor):
-            continue
-        roots = Roots(solver, transform.variable, factor)
+    factors = sorted(factorized(transform.bottom)[1], key=lambda pair: transform.degree(pair[0]))
+    factors = [(factor, power) for factor, power in factors if transform.degree(factor)]
+    # Each sum over roots gets a partial fraction of its own. With other factors below it, it would read 0/0 as 0
+    # at a q where their roots meet.
+    rest = solver.whole(transform.top) / solver.whole(transform.bottom)
+    has_sums = any(transform.degree(factor) > 2 for factor, _ in factors)
+    for factor, power in factors:
+        roots, part = Roots(solver, transform.variable, factor), rest
+        if has_sums and factor not in (transform.w, factors[-1][0]):
+            part = _partial_fraction(transform, roots, rest, factor, power)
+            rest -= part
         if roots.degree > 2:
-            terms.append(_over_roots(transform, roots, factor, int(power), r))
+            terms.append(_over_roots(transform, roots, part, factor, power, r))
             continue
-        (weights,) = roots.poles([transform.top], transform.bottom, int(power))
+        (weights,) = roots.poles([transform.top], transform.bottom, power)
         if roots.degree == 2:
             terms += [_of_two_roots(roots, weight, order) for order, weight in enumerate(weights)]
         else:
             terms.append(_of_one_root(transform, -roots.monic[0], [x for (x,) in weights], start))
     return sympy.Add(*terms)
+
+
+def _partial_fraction(transform: Transform, roots: Roots, whole: Ratio, factor: Any, power: int) -> Ratio:
+    """The part of ``whole`` that has the powers of ``factor`` below it."""
+    solver = transform.solver
+    w, top, others = solver.whole(transform.w), solver.whole(whole.top), whole.bottom / factor**power
+    inverse, part = roots.inverse(*roots.taylor(others, 0, 1)), solver.integer(0)
+    for times in range(power, 0, -1):
+        weight = roots.times(*roots.taylor(top.top, 0, 1), inverse)
+        above = functools.reduce(lambda a, b: a * w + b, reversed(weight)) / solver.whole(top.bottom)
+        part += above / solver.whole(factor**times)
+        top = (top - above * solver.whole(others)) / solver.whole(factor)
+    return part
 
 
 def _ways(order: int) -> sympy.Expr:
@@ -74,27 +94,34 @@ def _layers(transform: Transform, root: Ratio, weights: list[Ratio]) -> dict[int
 
 def _of_two_roots(roots: Roots, weight: Element, order: int) -> sympy.Expr:
     even, odd, linear, square = map(roots.solver.write, roots.pair(weight))
-    gaps = sympy.sqrt(square), -sympy.sqrt(square)
-    return sympy.Add(*((even + odd / gap) * _ways(order) * ((gap - linear) / 2) ** (N - order) for gap in gaps))
+
+    def term(gap: sympy.Expr) -> sympy.Expr:
+        return sympy.Mul(*(even * gap + odd).primitive(), 1 / gap, _ways(order), ((gap - linear) / 2) ** (N - order))
+
+    return term(sympy.sqrt(square)) + term(-sympy.sqrt(square))
 
 
-def _over_roots(transform: Transform, roots: Roots, factor: Any, power: int, r: sympy.Symbol) -> sympy.Expr:
+def _over_roots(
+    transform: Transform, roots: Roots, part: Ratio, factor: Any, power: int, r: sympy.Symbol
+) -> sympy.Expr:
     """The residues are left as quotients in r, since dividing out would fill pages."""
 
     def written(polynomial: Any) -> sympy.Expr:
         return transform.written(transform.solver.coefficients(polynomial, transform.variable), r)
 
-    below = roots.taylor(transform.bottom, power, 2 * power)
-    number, others = (transform.bottom / factor**power).factor()
+    below = roots.taylor(part.bottom, power, 2 * power)
+    number, others = factorized(part.bottom / factor**power)
     first = sympy.Mul(int(number), *(written(other) ** int(times) for other, times in others))
     first *= written(factor.derivative(transform.variable)) ** power  # this is below[0], in factors
     series: list[Element] = []  # the term of order j times first**(j + 1)
-    for order, rest in enumerate(roots.taylor(transform.top, 0, power)):
+    for order, rest in enumerate(roots.taylor(part.top, 0, power)):
         for i, earlier in enumerate(series):
             pairs = zip(roots.times(rest, below[0]), roots.times(earlier, below[order - i]), strict=True)
             rest = [a - b for a, b in pairs]
         series.append(rest)
-    weights = [transform.written(each, r) / first ** (order + 1) for order, each in enumerate(series)]
+    sign = -1 if transform.written(series[0], r).could_extract_minus_sign() else 1  # which goes before the sum
+    tops = (transform.written([x if sign > 0 else -x for x in each], r) for each in series)
+    weights = [sympy.Mul(sign, top, first ** -(order + 1)) for order, top in enumerate(tops)]
     ratio = next(a / b for a, b in zip(series[0], below[0], strict=True) if b)
     if not any(a - ratio * b for a, b in zip(series[0], below[0], strict=True)):  # one weight for all, as on a ring
         weights[0] = transform.solver.write(ratio)

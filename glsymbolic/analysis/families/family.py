@@ -17,8 +17,8 @@ from glsymbolic.analysis.families.leading import leading_term
 from glsymbolic.analysis.families.lone import Lone, unused_symbol
 from glsymbolic.analysis.families.notation import N, P, Tree, least_size, read_family, with_level
 from glsymbolic.analysis.families.transform import Q, Solved, Transform
-from glsymbolic.components.data import ComponentData, Data, resolve
-from glsymbolic.components.laws import Exponential
+from glsymbolic.analysis.formulas.rarity import Rarity
+from glsymbolic.components.data import ComponentData, Data, exact_value, resolve
 from glsymbolic.errors import InputError, InputTypeError, TooLargeError, listed, shown
 from glsymbolic.values import (
     Floats,
@@ -149,11 +149,14 @@ class Family:
 
     @cached_property
     def leading_term(self) -> sympy.Expr:
-        """The first term of P(n) in powers of q, or of λt for a rate. It is close to P(n) while nq is small."""
-        q, law = self._q, self._data.laws[0]
-        if isinstance(law, Exponential) and self._data.time != np.inf and self._data.time is not sympy.oo:
-            q = exact(law.rate) * exact(self._data.time)
-        return self._lone.leading_term(q) if self._lone else leading_term(self._automaton, self._start, q)
+        """The first term of P(n) in rare failures, as in ``approximation``. It is close to P(n) while nq is small."""
+        q = self._q
+        rarity = Rarity(self._data.laws[0]._mapped(exact), exact_value(self._data.time or 0.0))
+        if not rarity.is_certain:
+            q = rarity.series(rarity.order + 1)[0][-1]
+        if self._lone:
+            return self._lone.leading_term(q, self._start)
+        return leading_term(self._automaton, self._start, q)
 
     def largest(self, limit: ScalarLike) -> int:
         """The largest n for which P(n) is at most ``limit``. The data must be numbers.
@@ -187,7 +190,7 @@ class Family:
         family, q = self._to_show()
         pairs = [family.recurrence.args, *family.initial.items()]
         indices = pairs[-1][0].free_symbols - {N, self.k}
-        return views.equations(pairs, [(index, self.k) for index in indices], q)
+        return views.equations(pairs, [(index, self._start) for index in indices], q)
 
     def _to_show(self) -> tuple[Family, float | None]:
         """With numbers for data: the family in the symbol q, and its value. Long fractions would hide the formulas."""
@@ -237,9 +240,10 @@ class Family:
         return formula.xreplace({Q: self._q})
 
     def _with_level(self, k: int) -> Family:
-        if self.k is None:
+        if self._general is None:
             raise InputError("k= is for a family whose level is a symbol, and this one has none")
-        return self._copy(with_level(self._tree, self.k, whole_number(k, "k", least=1)), self._data)
+        level = whole_number(k, "k", least=int(self._general.in_a_row))
+        return self._copy(with_level(self._tree, self.k, level), self._data)
 
     def _copy(self, tree: Tree, data: ComponentData) -> Family:
         return Family.__new__(Family)._fill(self._text, tree, data)

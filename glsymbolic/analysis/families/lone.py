@@ -73,10 +73,10 @@ class Lone(NamedTuple):
             top, bottom = a**k, (1 - (1 - a) * z) ** k
         return z**k * (bottom - top if self.negated else top) / ((1 - z) * bottom)
 
-    def leading_term(self, q: sympy.Expr) -> sympy.Expr:
+    def leading_term(self, q: sympy.Expr, start: int | sympy.Expr) -> sympy.Expr:
         k = self.k
-        if self.failed == self.negated:
-            return sympy.S.One
+        if self.failed == self.negated:  # true while all work, unless fewer than k exist
+            return sympy.S.One if self.negated or start >= k else sympy.Piecewise((0, sympy.Eq(N, start)), (1, True))
         if self.in_a_row and self.negated:
             # The fewest failures that break every run leave so many gaps, which are short of k - 1 by so much in all.
             failures = sympy.floor(N / k)

@@ -191,8 +191,11 @@ class _Reader:
     def check_level(self, item: _Item, name: str) -> None:
         counts = name in ("atleast", "atmost", "exactly")
         number = N - item.value if item.value.has(N) else item.value
-        is_letter = number.is_Symbol and len(number.name) == 1 and number.name not in "nNP"
-        if is_letter and (counts or number == item.value):
+        # k + 1 failures bring down what tolerates k, and n - k + 1 must work where k failures bring it down.
+        shift, letter = number.as_coeff_Add()
+        is_letter = letter.is_Symbol and len(letter.name) == 1 and letter.name not in "nNP"
+        is_in_range = shift >= 0 or (name == "atleast" and item.value == N - letter + 1)
+        if is_letter and shift.is_Integer and is_in_range and (counts or number == item.value):
             return
         if not number.is_Integer or number < 0:
             raise self.error(item, f"{_LEVELS}; got {shown(item.value)}")

@@ -16,7 +16,7 @@ import numpy as np
 import sympy
 
 from glsymbolic.analysis.families.automaton import Automaton
-from glsymbolic.errors import AccuracyWarning, InputError, TooLargeError, shown
+from glsymbolic.errors import AccuracyWarning, InputError, TooLargeError
 from glsymbolic.values import Floats
 
 MAX_SIZE = 10**30
@@ -24,6 +24,7 @@ MAX_DEGREE = 2_000  # the n of a polynomial
 MAX_EXACT_WORK = 2 * 10**11  # bits added up
 MAX_SEARCH_WORK = 3 * 10**9  # products of two numbers
 _BITS = 256  # enough to tell n from n + 1 up to MAX_SIZE, after n roundings
+_MOST_IN_BALLS = 100  # states, past which a search in balls would take many seconds
 _FLOOR = 1e-275  # what underflows in MAX_SIZE steps adds up to less
 
 
@@ -37,6 +38,8 @@ def terms(automaton: Automaton, p: Any, q: Any) -> Iterator[Any]:
 
 def exact_values(automaton: Automaton, sizes: range, p: sympy.Expr, q: sympy.Expr) -> list[sympy.Expr]:
     """P(n) for each of ``sizes``: a fraction, or else a polynomial in whichever of ``p`` and ``q`` is the simpler."""
+    if q in (0, 1):  # floats are exact here, for any n
+        return [sympy.Integer(int(value)) for value in float_values(automaton, sizes, 1 - int(q), int(q))]
     n = sizes.stop - 1
     bits = n * int(q.q).bit_length() if q.is_Rational else 2 * n * n
     if automaton.size * n * (bits + 10_000) > MAX_EXACT_WORK or (n > MAX_DEGREE and not q.is_Rational):
@@ -54,16 +57,25 @@ def exact_values(automaton: Automaton, sizes: range, p: sympy.Expr, q: sympy.Exp
 
 def float_values(automaton: Automaton, sizes: Sequence[int], p: float, q: float) -> Floats:
     """P(n) for each of ``sizes``."""
-    matrix = np.zeros((automaton.size, automaton.size))
-    for chance, targets in ((p, automaton.working), (q, automaton.failed)):
-        matrix[range(automaton.size), targets] += chance
-    # Rows are brought back to a sum of 1, or the rounding error would double with every squaring.
-    values = _powered(matrix, automaton.accepts, sizes, lambda rows: rows / rows.sum(axis=1, keepdims=True))
+    matrix = _transfer_matrix(automaton, p, q)
+    values = _powered(matrix, automaton.accepts, sizes, _summing_to_1)
     tiny = [n for n, value in zip(sizes, values, strict=True) if value < _FLOOR]
     if tiny and _powered(np.sign(matrix), automaton.accepts, tiny, np.sign).any():
         message = f"a probability is below {_FLOOR}, where floats lose digits and then read 0"
         warnings.warn(f"{message}; with fractions there is no such floor", AccuracyWarning, stacklevel=3)
     return np.minimum(values, 1)
+
+
+def _transfer_matrix(automaton: Automaton, p: Any, q: Any) -> np.ndarray:
+    matrix = np.full((automaton.size, automaton.size), 0 * p)
+    for chance, targets in ((p, automaton.working), (q, automaton.failed)):
+        matrix[range(automaton.size), targets] += chance
+    return matrix
+
+
+def _summing_to_1(rows: Floats) -> Floats:
+    """Without this, the rounding error would double with every squaring."""
+    return rows / rows.sum(axis=1, keepdims=True)
 
 
 def _powered(matrix: Floats, accepts: Sequence[bool], sizes: Sequence[int], tidy: Callable[[Any], Floats]) -> Floats:
@@ -80,44 +92,57 @@ def _powered(matrix: Floats, accepts: Sequence[bool], sizes: Sequence[int], tidy
 
 def largest_size(automaton: Automaton, start: int, p: Fraction, q: Fraction, limit: Fraction) -> int:
     """The largest n with P(n) ≤ ``limit``. P need not rise with n."""
-    with flint.ctx.workprec(_BITS):
+    with flint.ctx.workprec(_BITS), np.errstate(under="ignore"):
         return _Search(automaton, p, q, limit).largest(start)
 
 
 class _Search:
     """Halves ranges of sizes, and drops a range in which a lower bound on P is above the limit.
 
-    It works in balls, which are numbers with a proven error. A probability that cannot be told from the limit meets it.
+    It works in balls, which are numbers with a proven error, and a probability that cannot be told from the limit
+    meets it. For a large automaton it works in floats, and stays below the limit by more than their error.
     """
 
     def __init__(self, automaton: Automaton, p: Fraction, q: Fraction, limit: Fraction) -> None:
         self.size, self.work = automaton.size, 0
-        self.limit, *chances = (flint.arb(flint.fmpq(*x.as_integer_ratio())) for x in (limit, p, q))
-        matrix = flint.arb_mat(self.size, self.size)
+        self.in_floats = self.size > _MOST_IN_BALLS and limit > _FLOOR
+        limit -= limit / 10**12 if self.in_floats and limit < 1 else 0
+        self.limit, *chances = (
+            float(x) if self.in_floats else flint.arb(flint.fmpq(*x.as_integer_ratio())) for x in (limit, p, q)
+        )
         moves = [targets for chance, targets in ((p, automaton.working), (q, automaton.failed)) if chance]
-        for chance, targets in zip(chances, (automaton.working, automaton.failed), strict=True):
-            for i, j in enumerate(targets):
-                matrix[i, j] += chance
-        self.first = flint.arb_mat([[int(i == 0) for i in range(self.size)]])
-        self.powers = [matrix]  # the matrix to the power 2**j
+        self.first = self.matrix([[int(i == 0) for i in range(self.size)]])
+        self.powers = [self.matrix(_transfer_matrix(automaton, *chances).tolist())]  # the matrix to the power 2**j
         self.lowest = [self.column(automaton.accepts)]  # from each state, the least P over the next 2**j sizes
         self.true = self.column(_settled(automaton.accepts, moves))
         self.maybe = self.column([not x for x in _settled(automaton.negated().accepts, moves)])
 
-    def column(self, chosen: Sequence[bool]) -> flint.arb_mat:
-        return flint.arb_mat([[int(each)] for each in chosen])
+    def matrix(self, rows: list[list[Any]]) -> Any:
+        return np.array(rows, dtype=float) if self.in_floats else flint.arb_mat(rows)
 
-    def times(self, a: flint.arb_mat, b: flint.arb_mat) -> flint.arb_mat:
-        self.work += a.nrows() * a.ncols() * b.ncols() + 20_000
-        if self.work > MAX_SEARCH_WORK or 20 * self.size**3 > MAX_SEARCH_WORK:
+    def column(self, chosen: Sequence[bool]) -> Any:
+        return self.matrix([[int(each)] for each in chosen])
+
+    def times(self, a: Any, b: Any) -> Any:
+        rows, columns = (len(a), b.shape[1]) if self.in_floats else (a.nrows(), b.ncols())
+        cost = 0.1 if self.in_floats else 1
+        self.work += int(cost * rows * self.size * columns) + 20_000
+        if self.work > MAX_SEARCH_WORK or 20 * cost * self.size**3 > MAX_SEARCH_WORK:
             raise TooLargeError(
                 f"the search in an automaton of {self.size:,} states needs more than {MAX_SEARCH_WORK:,} steps; "
                 "try sizes with .at, or look at .draw"
             )
-        return a * b
+        if not self.in_floats:
+            return a * b
+        return a @ b if columns == 1 else _summing_to_1(a @ b)
 
-    def is_above(self, row: flint.arb_mat, column: flint.arb_mat) -> bool:
-        return bool(self.times(row, column)[0, 0] > self.limit)
+    def lesser(self, a: Any, b: Any) -> Any:
+        if self.in_floats:
+            return np.minimum(a, b)
+        return flint.arb_mat([[x.min(y)] for x, y in zip(a.entries(), b.entries(), strict=True)])
+
+    def is_above(self, row: Any, column: Any) -> bool:
+        return bool(min(self.times(row, column)[0, 0], 1) > self.limit)
 
     def largest(self, start: int) -> int:
         # Double n until the condition is settled enough: for good, P is at least `true` and at most `maybe`.
@@ -129,10 +154,7 @@ class _Search:
                 )
             if 2 ** len(self.powers) > 2 * MAX_SIZE:
                 raise TooLargeError(f"the limit is still met, or not yet missed for good, at n = {MAX_SIZE:.0e}")
-            later = self.times(self.powers[-1], self.lowest[-1]).entries()
-            self.lowest.append(
-                flint.arb_mat([[a.min(b)] for a, b in zip(self.lowest[-1].entries(), later, strict=True)])
-            )
+            self.lowest.append(self.lesser(self.lowest[-1], self.times(self.powers[-1], self.lowest[-1])))
             self.powers.append(self.times(self.powers[-1], self.powers[-1]))
         ranges = [(0, len(self.powers) - 1, self.first)]  # 2**j sizes from n on, and the states' chances at n
         while ranges:
@@ -141,7 +163,7 @@ class _Search:
                 if j == 0:
                     return n
                 ranges += [(n, j - 1, row), (n + 2 ** (j - 1), j - 1, self.times(row, self.powers[j - 1]))]
-        raise InputError(f"no n from {start:,} on meets the limit {shown(float(self.limit))}")
+        raise InputError(f"no n from {start:,} on meets the limit {float(self.limit):.11g}")
 
 
 def _settled(accepts: Sequence[bool], moves: list[tuple[int, ...]]) -> list[bool]:

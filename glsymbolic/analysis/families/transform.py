@@ -16,7 +16,7 @@ from glsymbolic.analysis.families.notation import N, P
 from glsymbolic.analysis.families.powers import terms
 from glsymbolic.errors import TooLargeError
 from glsymbolic.markov.elimination import Rows
-from glsymbolic.markov.exact_solver import ExactSolver, Ratio
+from glsymbolic.markov.exact_solver import ExactSolver, Ratio, factorized
 
 MAX_ORDER = 150
 Q = sympy.Dummy("q")
@@ -105,7 +105,7 @@ class Transform:
         top, bottom, _ = self.solver.cancel(top, self.bottom)
         parts = [z ** (start - 1 + self.degree(bottom) - self.degree(top))]
         for polynomial, sign in ((top, 1), (bottom, -1)):
-            number, factors = polynomial.factor()
+            number, factors = factorized(polynomial)
             for factor, power in factors:
                 coefficients = self.solver.coefficients(factor, self.variable)[::-1]
                 if self.solver.write(coefficients[0]).could_extract_minus_sign():

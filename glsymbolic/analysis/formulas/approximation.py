@@ -13,6 +13,7 @@ import sympy
 
 from glsymbolic.analysis.formulas.approximation_views import Statement
 from glsymbolic.analysis.formulas.rare_measures import Quantity, rare_average, rare_frequency, rare_probability
+from glsymbolic.analysis.formulas.rare_system import short_fraction
 from glsymbolic.analysis.measures.average import average
 from glsymbolic.analysis.measures.frequency import frequency
 from glsymbolic.analysis.measures.system import timed_problem
@@ -67,7 +68,7 @@ class Approximation:
             bound = find()
         except TooLargeError as error:
             raise _too_long("the bound", error) from None
-        return rounded(fraction(bound)) if isinstance(self.formula, float) else bound
+        return rounded(short_fraction(bound)) if isinstance(self.formula, float) else bound
 
     @functools.cached_property
     def _statement(self) -> Statement:

@@ -75,7 +75,8 @@ class Ring:
         if self.dense or max(above.total_degree(), below.total_degree()) <= MAX_GENERATORS:
             common = above.gcd(below)
             above, below = above / common, below / common
-        return self.expression(above) / self.expression(below)
+        number = functools.reduce(flint.fmpq.gcd, [*above.coeffs(), *below.coeffs()])
+        return self.expression(above / number) / self.expression(below / number)
 
     def exponent(self, powers: Sequence[int]) -> sympy.Expr:
         """The exponent of a term's exponential."""

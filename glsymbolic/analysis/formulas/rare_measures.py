@@ -197,7 +197,7 @@ class _Average:
         def shape(rarity: Rarity) -> sympy.Expr:
             return rarity.most_q if isinstance(rarity.p, sympy.exp) or rarity.law._rates() else rarity.q
 
-        return sympy.Mul(self._system.product_of(self._least_p), self._mean(self._system.over_lowest_states(shape)))
+        return sympy.Mul(*self._system.factors(self._least_p), self._mean(self._system.over_lowest_states(shape)))
 
     def _refuse_evidence(self) -> None:
         if self._components.data.evidence:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import functools
 from collections import Counter
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from typing import Any
 
 import sympy
@@ -27,8 +28,15 @@ Terms = list[tuple[sympy.Expr, int, int]]
 
 _DELTA = sympy.Dummy("delta")
 _DIGITS = 30
+_TINY = Fraction(1, 10**2000)
 _MOST_FACTORS = 5000  # in a lower bound, past which a slightly lower and far shorter one is given
 _MOST_UNROUNDED = 50  # components with floats, past which fractions are rounded as they are multiplied
+
+
+def short_fraction(value: sympy.Expr, digits: int = 60) -> Fraction:
+    """A number as a fraction. One such as exp(−10⁹) would fill the memory, and no float tells it from ``_TINY``."""
+    about = value.evalf(3)
+    return _TINY * int(sympy.sign(about)) if 0 < abs(about) < _TINY else fraction(value, digits)
 
 
 class RareSystem:
@@ -83,24 +91,21 @@ class RareSystem:
         divided = exact and len(states) * len(self.sizes) <= _MOST_FACTORS
         if divided != exact:
             algebra, states = self._lowest_states(lambda x: (x.q, x.fails), frequency, divided=False)
-        working = self.product_of(lambda rarity: rarity.p)
-        if not divided:
-            return sympy.Mul(algebra.restored(algebra.written(states)), working)
-        return sympy.Add(
-            *(sympy.Mul(algebra.restored(x), working) for x in sympy.Add.make_args(algebra.written(states)))
-        )
+        working, total = self.factors(lambda rarity: rarity.p), algebra.written(states)
+        terms = sympy.Add.make_args(total) if divided else [total]
+        return sympy.Add(*(sympy.Mul(algebra.restored(term), *working) for term in terms))
 
     def over_lowest_states(self, chance: Callable[[Rarity], sympy.Expr]) -> sympy.Expr:
         """The sum, over the true states of the lowest order, of the product of ``chance`` over their failures."""
         algebra, states = self._lowest_states(lambda x: (chance(x), x.fails), False, divided=False)
         return algebra.restored(algebra.written(states))
 
-    def product_of(self, chance: Callable[[Rarity], sympy.Expr]) -> sympy.Expr:
-        """The product of ``chance`` over all components."""
-        factors = [(self._number(chance(rarity)), size) for rarity, size in self.sizes.items()]
+    def factors(self, p: Callable[[Rarity], sympy.Expr]) -> list[sympy.Expr]:
+        """Those of the product of ``p`` over all components. Alone, sympy would multiply a number into a bracket."""
+        factors = [(self._number(p(rarity)), size) for rarity, size in self.sizes.items()]
         if self._coarse:
             factors = [(value.evalf(_DIGITS), size) for value, size in factors]
-        return sympy.Mul(*(keeping_digits(value) ** size for value, size in factors))
+        return [keeping_digits(value) ** size for value, size in factors]
 
     def _lowest_states(
         self, chances: Callable[[Rarity], tuple[sympy.Expr, sympy.Expr]], frequency: bool, *, divided: bool
@@ -132,7 +137,7 @@ class RareSystem:
     def _number(self, value: sympy.Expr) -> sympy.Expr:
         if value.is_Rational:  # unlike denominators would multiply, where decimal and binary ones do not
             return sympy.Rational(value.evalf(_DIGITS)) if self._coarse and pow(10, 2000, value.q) else value
-        return sympy.Rational(fraction(value, _DIGITS)) if self._rounded and value.is_number else value
+        return sympy.Rational(short_fraction(value, _DIGITS)) if self._rounded and value.is_number else value
 
 
 class _Algebra:

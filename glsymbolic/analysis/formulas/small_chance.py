@@ -7,6 +7,7 @@ from typing import Any
 import mpmath
 import sympy
 from sympy.codegen.cfunctions import expm1
+from sympy.printing.precedence import PRECEDENCE
 
 
 class OneMinusExp(sympy.Function):
@@ -50,6 +51,17 @@ class OneMinusExp(sympy.Function):
 
     def _sympystr(self, printer: Any) -> str:
         return f"({printer._print(self._written)})"
+
+    # The languages for which sympy knows no expm1.
+    _octave = _julia = _mcode = _maple = _fcode = _rcode = _javascript = _rust_code = _sympystr
+
+    def _sympyrepr(self, printer: Any) -> Any:
+        return printer._print(self._written)
+
+    _mathml_content = _sympyrepr
+
+    def _mathml_presentation(self, printer: Any) -> Any:
+        return printer.parenthesize(self._written, PRECEDENCE["Mul"])
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         return rf"\left({printer._print(self._written)}\right)" + (f"^{{{exp}}}" if exp else "")
