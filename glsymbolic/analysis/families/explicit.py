@@ -48,7 +48,7 @@ def _partial_fraction(transform: Transform, roots: Roots, whole: Ratio, factor: 
     w, top, others = solver.whole(transform.w), solver.whole(whole.top), whole.bottom / factor**power
     inverse, part = roots.inverse(*roots.taylor(others, 0, 1)), solver.integer(0)
     for times in range(power, 0, -1):
-        weight = roots.times(*roots.taylor(top.top, 0, 1), inverse)
+        weight = roots.times(roots.taylor(top.top, 0, 1)[0], inverse)
         above = functools.reduce(lambda a, b: a * w + b, reversed(weight)) / solver.whole(top.bottom)
         part += above / solver.whole(factor**times)
         top = (top - above * solver.whole(others)) / solver.whole(factor)
