@@ -12,7 +12,7 @@ from glsymbolic.analysis.evidence import conditioned
 from glsymbolic.analysis.problem import checked_limit, problem
 from glsymbolic.components.data import ComponentData, Data
 from glsymbolic.diagram import floats
-from glsymbolic.diagram.constants import plan_given
+from glsymbolic.diagram.constants import plan_given, plans_of_factors
 from glsymbolic.diagram.curves import curve
 from glsymbolic.diagram.plan import Plan
 from glsymbolic.errors import AccuracyWarning, InputError, shown, suggestion
@@ -86,9 +86,11 @@ def exact_probability(circuit: Circuit, data: ComponentData, node_limit: int) ->
 
 def float_probability(circuit: Circuit, data: ComponentData, node_limit: int) -> tuple[float, bool]:
     """The probability for any data that is all numbers and not a curve, and whether it is too small for a float."""
-    steps = plan_given(circuit, data, node_limit, tables=True)
-    p, q = data.floats()
-    value = floats.probability(steps, p, q)
+    value = 1.0
+    for steps, p, q in plans_of_factors(circuit, data, node_limit):
+        value *= (chance := floats.probability(steps, p, q))
+        if not chance and not floats.is_possible(steps, p, q):
+            return 0.0, False
     return value, warn_if_underflowed(value, steps, p, q)
 
 
