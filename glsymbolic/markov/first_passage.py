@@ -144,10 +144,12 @@ class _Ageing:
             second = self._stages(first[-1], length / 2, densities[2])
             rough, *halves = (_SHARES @ (x * w) for x, w in zip((whole, first, second), weights, strict=True))
             stays = length * (halves[0] + halves[1]) / 2
-            spent, jumps = self._spent + float(stays.sum()), float(stays @ self._leaving)
+            spent = self._spent + float(stays.sum())
+            worth = (now + length) / max(spent, 1e-300)  # a chance that is lost this late costs that much of the mean
+            jumps = float(stays @ self._leaving) * worth
             error = max(
-                abs(whole[-1] - second[-1]) @ weights[2][-1] * (now + length) / spent,
-                abs(length * rough.sum() - stays.sum()) / spent * (now > 0),
+                abs(whole[-1] - second[-1]) @ weights[2][-1] * worth,
+                abs(length * rough.sum() - stays.sum()) / spent if self._spent else 0.0,
                 abs(length * (densities[1] + densities[2]) @ _SHARES / 2 - rise).max(),  # a spike between the points
             )
             if error <= _TOLERANCE + 1e-15 * jumps:

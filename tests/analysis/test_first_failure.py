@@ -89,6 +89,11 @@ def test_mttf_keeps_its_digits_where_failures_are_rare():
     assert gl.mttf("~a | ~b & ~c", law=ageless) == pytest.approx(gl.mttf("~a | ~b & ~c", law=plain), rel=1e-10)
 
 
+def test_mttf_is_0_where_a_needed_part_has_failed_from_the_start():
+    laws = {"a": stats.uniform(-5, 1), **dict.fromkeys("bc", gl.Repairable(1, 1))}
+    assert gl.mttf("~a | ~b & ~c", law=laws) == 0
+
+
 def test_mttf_is_infinite_where_a_part_that_ages_may_last():
     lasting = gl.Lifetime(t, reliability=(1 + sp.exp(-t)) / 2)
     assert gl.mttf(PAIR, law={"a": lasting, "b": gl.Repairable(0.1, 1)}) == math.inf
@@ -101,6 +106,7 @@ def test_mttf_is_infinite_where_a_part_that_ages_may_last():
         ("~a & b", [gl.Weibull(scale=1.0, shape=2), gl.Repairable(1, 2)], gl.InputError, "not monotone"),
         (PAIR, [gl.ProofTested(1e-6, 8760), gl.ProofTested(1e-6, 1000.123)], gl.TooLargeError, "pattern"),
         ("~a & ~b & ~c", [gl.Weibull(scale=1e9, shape=2), *[gl.Repairable(1, 2)] * 2], gl.TooLargeError, "10 digits"),
+        (PAIR, [stats.pareto(1.2), gl.Repairable(1, 1)], gl.TooLargeError, "10 digits"),
         (
             "atleast(7, ~a, ~b, ~c, ~d, ~e, ~f, ~g)",
             [gl.Weibull(scale=1.0, shape=2), *(gl.Repairable(k, 9) for k in range(1, 7))],
