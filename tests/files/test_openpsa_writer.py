@@ -5,6 +5,7 @@ import subprocess
 from fractions import Fraction
 from xml.etree import ElementTree
 
+import networkx as nx
 import numpy as np
 import oracle
 import pytest
@@ -190,3 +191,9 @@ def test_a_tree_past_the_limit_is_refused(tmp_path, monkeypatch, fails):
     monkeypatch.setattr(openpsa_writer, "MAX_GATES", 3)
     with pytest.raises(gl.TooLargeError, match="limit of 3 gates"):
         gl.export_openpsa(fails, tmp_path / "tree.xml", q=0.1)
+
+
+def test_a_wide_network_is_refused_as_a_network(tmp_path):
+    joined = gl.connected(nx.grid_2d_graph(30, 30), [(0, 0), (29, 29)])
+    with pytest.raises(gl.TooLargeError, match="too wide"):
+        gl.export_openpsa(~joined, tmp_path / "grid.xml", q=0.1)

@@ -118,10 +118,9 @@ def _refuse_lost_complements(fails: Condition, data: ComponentData) -> None:
             )
 
 
-def _too_large() -> TooLargeError:
+def _too_large(advice: str = "export its subsystems apart") -> TooLargeError:
     return TooLargeError(
-        f"the fault tree would pass the limit of {MAX_GATES:,} gates or {MAX_ARGUMENTS:,} arguments; "
-        "export its subsystems apart, or round the weights of a threshold"
+        f"the fault tree would pass the limit of {MAX_GATES:,} gates or {MAX_ARGUMENTS:,} arguments; {advice}"
     )
 
 
@@ -180,7 +179,8 @@ class _PlainBuilder(Builder):
         try:
             diagram = gate_diagram(gate, 2 * MAX_GATES).reduced()
         except TooLargeError:
-            raise _too_large() from None
+            network = "this network is too wide to write as gates; save() keeps it, and assess() samples it"
+            raise _too_large("round the weights of the threshold" if gate.op == Op.THRESHOLD else network) from None
         # These gates are monotone, so the low branch needs no negated test, and a coherent system stays coherent.
         return diagram.fold(
             FALSE, TRUE, lambda level, low, high: self.any_of([self.all_of([diagram.tests[level], high]), low])
