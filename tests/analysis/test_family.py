@@ -183,7 +183,7 @@ def test_the_least_sizes_levels_and_chances_are_right():
     assert r"j &= 0, \ldots, k + 1" in gl.Family("consecutive(k + 1, ~x1..xn)", q=q).latex()
 
 
-@pytest.mark.parametrize("law", [gl.Repairable(lam, 3), gl.Standby(lam), gl.Weibull(scale=lam, shape=2)])
+@pytest.mark.parametrize("law", [gl.Repairable(lam, 3), gl.Standby(lam), gl.Weibull(scale=lam, shape=2), gl.Fixed(q=1)])
 def test_the_leading_term_is_that_of_approximation(law):
     row = gl.Family("consecutive(2, ~x1..xn)", law=law, t=2)
     near = gl.approximation("consecutive(2, ~x1..x5)", law=law, t=2)

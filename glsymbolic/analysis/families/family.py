@@ -150,10 +150,10 @@ class Family:
     @cached_property
     def leading_term(self) -> sympy.Expr:
         """The first term of P(n) in rare failures, as in ``approximation``. It is close to P(n) while nq is small."""
-        q = self._q
+        if self._q in (0, 1):  # certain, and so not rare
+            return self.formula
         rarity = Rarity(self._data.laws[0]._mapped(exact), exact_value(self._data.time or 0.0))
-        if not rarity.is_certain:
-            q = rarity.series(rarity.order + 1)[0][-1]
+        q = rarity.series(rarity.order + 1)[0][-1]
         if self._lone:
             return self._lone.leading_term(q, self._start)
         return leading_term(self._automaton, self._start, q)
