@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -63,6 +64,8 @@ class Study:
     _fixed_times: tuple[str, ...] = ()  # a fault tree's parameters that give its laws their time
     # For a file with random deviates: a batch of at most so many draws of the data, for a mission time.
     _drawing: Callable[[Value, np.random.Generator, int], Draws] | None = None
+    _data_drawn: dict[str, Any] = field(default_factory=dict)  # a copy of the data that those draws stand for
+    _declared: tuple[str, ...] = ()  # every basic event of the files, whose state may be given even if it is unused
     _sources: tuple[tuple[str, str], ...] = ()  # the name and SHA-256 of each file that was read
     _assumptions: tuple[str, ...] = ()  # what the numbers rest on, in sentences
     _warnings: tuple[str, ...] = ()  # those given while reading
@@ -116,8 +119,14 @@ class Study:
                 "nothing in this study is uncertain: give an Open-PSA file a deviate, such as <lognormal-deviate>, "
                 "or pass distributions to the function uncertainty"
             )
-        if np.ndim(self.time):
-            raise InputError("uncertainty needs one time, and this study has an array of them")
+        if np.ndim(self.time) or getattr(self.time, "free_symbols", None):
+            raise InputError(f"uncertainty needs one time, as a number, got {shown(self.time)}")
+        as_read = self._data_at(self.time) if self._data_at else self._data_drawn
+        if any(given.get(key) != as_read.get(key) for key in (given | as_read).keys() - {"t", "failed", "working"}):
+            raise InputError(
+                "the draws come from the file, and study.data has been changed since it was read; "
+                "change the file instead, or pass distributions to the function uncertainty"
+            )
 
         def draw(generator: np.random.Generator, count: int) -> Draws:
             draws = drawing(self.time, generator, count)
@@ -147,7 +156,7 @@ class Study:
             raise InputError("there is no curve to draw: nothing in this study depends on time; give failure rates")
         if self.time is None:
             raise InputError("a curve needs its last time: pass time= or --time, or call .at(time)")
-        states = known_states(failed, working, self.components)
+        states = self._states(failed, working)
         down, up = ([name for name, works in states.items() if works == wanted] for wanted in (False, True))
         times = times_to_draw(self.time, "time")
         if "law" in self.data and not np.ndim(self.time):
@@ -180,6 +189,9 @@ class Study:
             raise InputError("there is nothing to compare the model with: add [specification] with works or fails")
         return self.model, self.specified_fails
 
+    def _states(self, failed: Any, working: Any) -> dict[str, bool]:
+        return known_states(failed, working, chain(self.components, self._declared))
+
     def _given(self, failed: Components, working: Components) -> dict[str, Any]:
         """``data`` with known states. A component that is declared but does not matter may be among them."""
         if not self.data:
@@ -187,8 +199,8 @@ class Study:
         if "t" not in self.data and self._takes_t:
             kind = "rates" if "rate" in self.data else "the laws"
             raise InputError(f"{kind} need a time: pass time= or --time, call .at(time), or set time in a model file")
-        states = known_states(failed, working, self.components)
-        for name, works in known_states(self.data.get("failed"), self.data.get("working"), self.components).items():
+        states = self._states(failed, working)
+        for name, works in self._states(self.data.get("failed"), self.data.get("working")).items():
             if states.setdefault(name, works) != works:
                 raise InputError(f"{shown(name)} is in both failed and working")
         used = set(component_names([self.fails])) if states else set()

@@ -98,7 +98,7 @@ def _cells(values: Mapping[str, Any]) -> dict[str, str]:
     if exact:
         return cells | {"method": "exact"}
     estimate = Estimate(values["probability"], 0.0, values["low"], values["high"], values["samples"], values["method"])
-    return cells | {"method": f"sampled: {estimate._figures()} with 99.7% confidence, seed {values['seed']}"}
+    return cells | {"method": f"sampled: {estimate._figures()}, a 99.7% interval, seed {values['seed']}"}
 
 
 def _figure(number: float, digits: int) -> str:

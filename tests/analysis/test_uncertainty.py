@@ -2,6 +2,7 @@ import math
 import tracemalloc
 
 import numpy as np
+import pint
 import pytest
 import sympy as sp
 from matplotlib.figure import Figure
@@ -90,3 +91,10 @@ def test_the_histogram_holds_every_trial(q):
 def test_bad_input_is_refused(data, message):
     with pytest.raises(gl.GLError, match=message):
         gl.uncertainty("~a & ~b", **data)
+
+
+def test_a_parameter_with_a_unit_is_refused_and_an_infinite_one_is_not():
+    per_year = 5 / pint.UnitRegistry().year
+    with pytest.raises(gl.GLError, match="each parameter of rate"):
+        gl.uncertainty("~a", rate=stats.uniform(scale=per_year), t=1)
+    assert gl.uncertainty("~a", rate=stats.truncnorm(0, float("inf")), t=1, samples=10).clipped == 0

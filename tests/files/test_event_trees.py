@@ -194,6 +194,20 @@ def test_a_number_multiplies_the_formulas_of_its_paths(solve):
     assert solve(plant(tree(start))) == pytest.approx({"ok": 0.5 * 0.89 * 0.77, "bad": 0.5 * (1 - 0.89 * 0.77)})
 
 
+def test_a_number_before_a_fork_multiplies_the_sequence_once(solve):
+    forked = collect(A) + fork("F", up=end("ok"), down=end("ok"))
+    assert solve(plant(tree(forked, sequences="ok"))) == {"ok": 0.11}
+    assert solve(plant(tree(times(0.5) + forked, sequences="ok"))) == {"ok": 0.055}
+
+
+def test_a_state_may_be_given_to_every_sequence_whichever_events_it_uses():
+    studies = gl.load_all(gl.example("power-loss.xml"))
+    assert "steam_pump" not in studies["safe"].components
+    assert sum(study.assess(failed=["steam_pump"]).value for study in studies.values()) == pytest.approx(1, rel=1e-14)
+    with pytest.raises(gl.InputError, match='did you mean "steam_pump"'):
+        studies["safe"].assess(failed=["steam_pmp"])
+
+
 def test_a_path_that_collects_nothing_is_certain(solve):
     assert solve(plant(tree(fork("F", skipped=end("ok"), fails=collect(A) + end("bad"))))) == {"ok": 1, "bad": 0.11}
 

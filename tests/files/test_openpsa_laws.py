@@ -212,6 +212,20 @@ class TestDraws:
         with pytest.raises(gl.InputError, match="nothing in this study is uncertain"):
             read(one_event(0.5)).uncertainty()
 
+    @pytest.mark.parametrize("law", ["q", "rate", "periodic-test", "Weibull"])
+    def test_data_that_was_changed_after_reading_is_not_ignored(self, read, law):
+        expression = {
+            "q": self.UNIFORM,
+            "rate": x("exponential", self.UNIFORM, TIME),
+            "periodic-test": x("periodic-test", self.UNIFORM, 10, 10, TIME),
+            "Weibull": x("Weibull", 9, self.UNIFORM, 1, TIME),
+        }[law]
+        study = self.pair(read, expression, **({} if law == "q" else {"time": 5}))
+        assert pickle.loads(pickle.dumps(study)).uncertainty(samples=5, seed=1) == study.uncertainty(samples=5, seed=1)
+        next(iter(study.data.values()))["u"] = gl.Fixed(q=0.9) if "law" in study.data else 0.9
+        with pytest.raises(gl.InputError, match="has been changed since it was read"):
+            study.uncertainty()
+
     def test_a_certain_result_among_uncertain_ones_has_no_spread(self, read):
         text = model(gate("one", A), gate("two", ref("e")), define("basic-event", "e", self.UNIFORM))
         result = read(text, top="one").uncertainty(samples=10)

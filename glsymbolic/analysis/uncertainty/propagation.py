@@ -23,7 +23,7 @@ from glsymbolic.errors import AccuracyWarning, InputError, InputTypeError, TooLa
 from glsymbolic.logic.compiler import compile_condition
 from glsymbolic.logic.operands import Condition, ConditionLike, as_condition
 from glsymbolic.sampling.progress import Progress
-from glsymbolic.values import Floats, by_name, whole_number
+from glsymbolic.values import Floats, by_name, real, whole_number
 
 DEFAULT_SAMPLES = 10_000
 MAX_SAMPLES = 10_000_000
@@ -125,10 +125,15 @@ def _drawn(
 
 
 def _sample(distribution: Any, argument: str, generator: Generator, count: int) -> Floats:
-    if not hasattr(distribution, "dist") or any(map(np.ndim, [*distribution.args, *distribution.kwds.values()])):
+    if not hasattr(distribution, "dist") or any(
+        map(np.ndim, given := [*distribution.args, *distribution.kwds.values()])
+    ):
         raise InputTypeError(
             f"{argument} must be a distribution of one number, with its parameters given, such as beta(1, 99)"
         )
+    for parameter in given:
+        if not (isinstance(parameter, float) and math.isinf(parameter)):  # the open end of a truncated distribution
+            real(parameter, f"each parameter of {argument}")  # scipy would drop a unit in silence
     try:
         values = np.asarray(distribution.rvs(size=count, random_state=generator), dtype=float)
     except (TypeError, ValueError):

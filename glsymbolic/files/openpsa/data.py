@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import math
 from collections.abc import Sequence
@@ -93,7 +94,9 @@ class DataReader:
                 stated = program.results[self._parameters.public[MISSION_TIME]][0]
                 steps = (*steps[:stated], Step("abs", (TIME,)), *steps[stated + 1 :])
             drawing = Drawing(steps, outputs, common, "q")
-        return replace(study, _drawing=drawing) if self._has_deviates else study
+        if not self._has_deviates:
+            return study
+        return replace(study, _drawing=drawing, _data_drawn={key: copy.copy(each) for key, each in study.data.items()})
 
 
 def _with_data(study: Study, at: Probabilities, program: Program) -> Study:

@@ -121,7 +121,11 @@ class _Model:
         }
         ordered = [events[name] for name in in_natural_order(events)]
         rank = {event: position for position, event in enumerate(ordered)}
-        return {name: self._study(name, top, formulas[name], rank) for name, top in tops.items()}
+        declared = tuple([event.name for event in self._definitions.events.everything if event.kind == "basic-event"])
+        return {
+            name: replace(self._study(name, top, formulas[name], rank), _declared=declared)
+            for name, top in tops.items()
+        }
 
     def _events_and_labels(self, formula: Definition) -> tuple[set[Definition], dict[str, str]]:
         if formula not in self._contents:
@@ -165,13 +169,13 @@ class _Model:
         products = [path.factors for path in sequence.paths]
         if not any(products):
             return Named(name, condition), None
-        if len(formulas) > 1:
-            if len(set(products)) > 1:
-                raise sequence.definition.error(
-                    "its paths collect different formulas and different numbers, so it is neither an OR nor a sum; "
-                    "give each number a basic event, or each path a sequence"
-                )
-            products = products[:1]
+        if any(formulas) and len(set(products)) == 1:
+            products = products[:1]  # numbers that all the paths share multiply the OR once
+        elif len(formulas) > 1:
+            raise sequence.definition.error(
+                "its paths collect different formulas and different numbers, so it is neither an OR nor a sum; "
+                "give each number a basic event, or each path a sequence"
+            )
         event = f"{name}_factor"
         while event in self._definitions.events.public or event in self._definitions.events.by_path:
             event += "_"
