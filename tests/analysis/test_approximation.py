@@ -140,6 +140,14 @@ def test_the_textbook_results():
     assert gl.approximation(TMR, law=gl.Repairable(lam, mu), t=sp.oo, of=gl.frequency).formula == 6 * lam**2 / mu
 
 
+def test_with_tests_the_long_run_frequency_is_the_mean_over_their_period():
+    pair = gl.approximation("~a ~b", law=gl.ProofTested(lam, T), t=sp.oo, of=gl.frequency)
+    assert pair.formula == pair.upper == lam**2 * T
+    laws = {"a": gl.ProofTested(0.3, 1.0), "b": gl.ProofTested(0.2, 1.0, first=0.5), "c": gl.Repairable(0.1, 4.0)}
+    near = gl.approximation("atleast(2, ~a, ~b, ~c)", law=laws, t=math.inf, of=gl.frequency)
+    assert 0.7 * near.upper < near.lower < gl.frequency("atleast(2, ~a, ~b, ~c)", law=laws, t=math.inf) < near.upper
+
+
 def test_a_failure_in_a_group_is_evidence():
     group = gl.CommonCause(NAMES[:3], beta=beta)
     own, e = (1 - beta) * q, sp.Symbol("e")

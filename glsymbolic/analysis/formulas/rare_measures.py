@@ -8,6 +8,7 @@ from typing import Protocol
 
 import sympy
 
+from glsymbolic.analysis.conditions.monotonicity import require_monotone
 from glsymbolic.analysis.formulas.rare_system import RareSystem
 from glsymbolic.analysis.formulas.rarity import Rarity
 from glsymbolic.analysis.formulas.small_chance import OneMinusExp
@@ -41,6 +42,12 @@ def rare_probability(circuit: Circuit, data: ComponentData, node_limit: int) -> 
 
 
 def rare_frequency(circuit: Circuit, data: ComponentData, node_limit: int) -> Quantity:
+    if exact_value(data.time or 0.0) is sympy.oo and any(law._tests() for law in data.laws_in_use):
+        require_monotone(circuit, "With proof tests and an infinite t, approximation")
+        if data.evidence:
+            raise InputError("with proof tests and a member of a common-cause group in failed=, give a finite t")
+        components = _Components(data, node_limit, frequent=True, over_time=True)
+        return _Mean(_Frequency(circuit, components), circuit, components)
     components = _Components(data, node_limit, frequent=True)
     return components.given(_Frequency(circuit, components))
 
@@ -171,10 +178,11 @@ class _Frequency:
         return components.system(self._circuit, components.laws).upper(frequency=True)
 
 
-class _Average:
-    def __init__(self, circuit: Circuit, components: _Components) -> None:
-        self._components, self._system = components, components.system(circuit)
-        self._at_a_time = components.given(self._system)
+class _Mean:
+    """The mean over time of a quantity, and of its bounds."""
+
+    def __init__(self, at_a_time: Quantity, circuit: Circuit, components: _Components) -> None:
+        self._components, self._at_a_time = components, at_a_time
         self.order, self.highest_order = self._at_a_time.order, self._at_a_time.highest_order
         self._means: dict[sympy.Expr, sympy.Expr] = {sympy.S.One: sympy.S.One}
         laws = {at: components.laws[at] for at in sorted(circuit.positions_read() & components.laws.keys())}
@@ -185,9 +193,39 @@ class _Average:
     def series(self, order: int) -> list[sympy.Expr]:
         return [self._mean(term) for term in self._at_a_time.series(order)]
 
+    def lower(self) -> sympy.Expr:
+        return self._mean(self._at_a_time.lower())
+
+    def upper(self) -> sympy.Expr:
+        return self._mean(self._at_a_time.upper())
+
+    def _mean(self, formula: sympy.Expr) -> sympy.Expr:
+        terms: list[sympy.Expr] = []
+        for term in sympy.Add.make_args(formula):
+            constant, varying = term.as_independent(TIME, *self._components.ages.values(), as_Add=False)
+            if varying not in self._means:
+                plain = varying.replace(OneMinusExp, lambda x: 1 - sympy.exp(-x))
+                area = functools.partial(self._area, plain)
+                self._means[varying] = exact_mean(area, self._laws, self._components.time) if self._laws else plain
+            terms += (constant * sympy.powsimp(part) for part in sympy.Add.make_args(self._means[varying]))
+        return sympy.Add(*terms)
+
+    def _area(
+        self, formula: sympy.Expr, start: sympy.Expr, stop: sympy.Expr, ages: Mapping[int, sympy.Expr]
+    ) -> sympy.Expr:
+        symbols = self._components.ages
+        now = {symbols[self._laws[at]._tests()]: TIME + age - start for at, age in ages.items()}  # type: ignore[index]
+        return integral(formula.xreplace(now), start, stop)
+
+
+class _Average(_Mean):
+    def __init__(self, circuit: Circuit, components: _Components) -> None:
+        self._system = components.system(circuit)
+        super().__init__(components.given(self._system), circuit, components)
+
     def upper(self) -> sympy.Expr:
         self._refuse_evidence()
-        return self._mean(self._system.upper())
+        return super().upper()
 
     def lower(self) -> sympy.Expr:
         """With c as a component's least p, its q is at least c times its bound, such as λt. So the chance of a state is
@@ -212,21 +250,3 @@ class _Average:
         if rarity.t == TIME and law._repaired and not law._rates():
             raise InputError(f"it needs the least chance of working up to t, which is not known for {shown(law, 90)}")
         return law._exact(end)[0]
-
-    def _mean(self, formula: sympy.Expr) -> sympy.Expr:
-        terms: list[sympy.Expr] = []
-        for term in sympy.Add.make_args(formula):
-            constant, varying = term.as_independent(TIME, *self._components.ages.values(), as_Add=False)
-            if varying not in self._means:
-                plain = varying.replace(OneMinusExp, lambda x: 1 - sympy.exp(-x))
-                area = functools.partial(self._area, plain)
-                self._means[varying] = exact_mean(area, self._laws, self._components.time) if self._laws else plain
-            terms += (constant * sympy.powsimp(part) for part in sympy.Add.make_args(self._means[varying]))
-        return sympy.Add(*terms)
-
-    def _area(
-        self, formula: sympy.Expr, start: sympy.Expr, stop: sympy.Expr, ages: Mapping[int, sympy.Expr]
-    ) -> sympy.Expr:
-        symbols = self._components.ages
-        now = {symbols[self._laws[at]._tests()]: TIME + age - start for at, age in ages.items()}  # type: ignore[index]
-        return integral(formula.xreplace(now), start, stop)
