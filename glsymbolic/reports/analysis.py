@@ -11,6 +11,9 @@ from typing import Any
 from glsymbolic.analysis.estimation.estimate import checked_seed
 from glsymbolic.analysis.explaining.importance import importance
 from glsymbolic.analysis.explaining.minimal_sets import cut_sets
+from glsymbolic.analysis.problem import problem
+from glsymbolic.components.data import checked_time
+from glsymbolic.diagram.plan import whole_diagram
 from glsymbolic.errors import InputError, TooLargeError, listed, printable, several
 from glsymbolic.files.study import Study
 from glsymbolic.logic.parts import with_states
@@ -34,6 +37,7 @@ class Request:
     rel_error: float | None = None
     seed: int | None = None
     formulas: bool = True
+    cut_set_nodes: int | None = None  # a limit for cut sets that nobody asked for
 
 
 def studies_report(studies: Mapping[str, Study], request: Request, *, as_table: bool) -> Report:
@@ -68,10 +72,20 @@ def study_report(study: Study, request: Request) -> Report:
             uncertainty_report(study, request.trials, **states, seed=request.seed, node_limit=request.node_limit)
         )
     if request.cut_sets:
-        parts.append(_or_why_not("cut sets", ["cut_sets", "cut_set_count"], lambda: _cut_sets(study, request)))
+        parts.append(_cut_set_report(study, request))
     if request.importance:
         parts.append(_or_why_not("importance", ["importance"], lambda: _importance(study, request)))
     return joined(parts)
+
+
+def structure_report(study: Study, request: Request) -> Report:
+    """The parts that need no data, for a study whose probability cannot be given."""
+    checked = specification_report(study, None, request.failed, request.working, node_limit=request.node_limit)
+    return joined([checked, _cut_set_report(study, request)] if request.cut_sets else [checked])
+
+
+def _cut_set_report(study: Study, request: Request) -> Report:
+    return _or_why_not("cut sets", ["cut_sets", "cut_set_count"], lambda: _cut_sets(study, request))
 
 
 def _or_why_not(title: str, keys: Sequence[str], make: Callable[[], Report]) -> Report:
@@ -91,7 +105,7 @@ def _for_json(number: Any) -> Any:
 
 
 def _probability(study: Study, result: Estimate, request: Request) -> Report:
-    time = _for_json(study.time)
+    time = _for_json(study.time if study.time is None or type(study.time) is int else checked_time(study.time, "t"))
     setting = [several(len(study.components), "component")]
     setting += [] if time is None else ["in the long run" if time == "inf" else f"time {time:g}"]
     known = {"failed": list(request.failed), "working": list(request.working)}
@@ -104,8 +118,16 @@ def _probability(study: Study, result: Estimate, request: Request) -> Report:
 
 def _cut_sets(study: Study, request: Request) -> Report:
     (fails,) = with_states([study.fails], dict.fromkeys(request.failed, False) | dict.fromkeys(request.working, True))
+    common = study.data.get("common") or ()
+    if request.cut_set_nodes is not None:
+        try:
+            whole_diagram(problem(fails, {"q": 0.5, "common": common})[0], request.cut_set_nodes)
+        except TooLargeError:
+            raise TooLargeError(
+                f"their diagram needs more than {request.cut_set_nodes:,} nodes; try glsymbolic analyze --cut-sets"
+            ) from None
     try:
-        found = cut_sets(fails, common=study.data.get("common", ()))
+        found = cut_sets(fails, common=common)
     except InputError:
         if not study._initiator:
             raise

@@ -15,12 +15,15 @@ if TYPE_CHECKING:
 _FORMATS = (".png", ".svg", ".pdf")
 
 
-def picture(draw: Callable[[Axes], object], kind: str, size: tuple[float, float] = (6.4, 4.0)) -> bytes:
-    """What ``draw`` puts on fresh axes, as "png", "svg" or "pdf". ``size`` is in inches."""
+def picture(draw: Callable[[Axes], object], kind: str, size: tuple[float, float] | None = (6.4, 4.0)) -> bytes:
+    """What ``draw`` puts on fresh axes, as "png", "svg" or "pdf".
+
+    ``size`` is in inches, or None if ``draw`` lays the figure out itself, which spares rendering it twice.
+    """
     # Not through pyplot, which would look for a screen and keep the figure.
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=size, layout="constrained")
+    figure = Figure(figsize=size, layout="constrained" if size else "none")
     draw(figure.add_subplot())
     saved = io.BytesIO()
     figure.savefig(saved, format=kind, dpi=150)

@@ -18,9 +18,9 @@ CHECKED_NODES = 2_000_000
 
 
 def specification_report(
-    study: Study, result: Estimate, failed: Sequence[str], working: Sequence[str], **options: Any
+    study: Study, result: Estimate | None, failed: Sequence[str], working: Sequence[str], **options: Any
 ) -> Report:
-    """``result`` is the model's probability, and ``options`` are those that ``assess`` was given for it."""
+    """``result`` is the model's probability, if it has one, and ``options`` are those that ``assess`` was given."""
     if study.specified_fails is None:
         return Report([], {})
     limit = options.get("node_limit") or CHECKED_NODES
@@ -37,13 +37,15 @@ def specification_report(
     if not any(counts):
         line = "The model agrees with its specification in every state."
         return Report([line], _values(True, result))
-    specified = replace(study, fails=study.specified_fails).assess(failed=failed, working=working, **options)
-    lines = [
+    line = (
         f"The model contradicts its specification in {several(sum(counts), 'state')} "
         f"({counted(counts[0])} optimistic, {counted(counts[1])} pessimistic), so do not rely on that figure."
-        + (" glsymbolic verify shows where." if study.model else ""),
-        f"Probability of failure by the specification: {figure_of(specified)}",
-    ]
+        + (" glsymbolic verify shows where." if study.model else "")
+    )
+    if result is None:
+        return Report([line], _values(False, None))
+    specified = replace(study, fails=study.specified_fails).assess(failed=failed, working=working, **options)
+    lines = [line, f"Probability of failure by the specification: {figure_of(specified)}"]
     return Report(lines, _values(False, specified))
 
 

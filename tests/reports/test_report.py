@@ -8,12 +8,16 @@ import re
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from html.parser import HTMLParser
 
+import numpy as np
 import pytest
+import sympy
 
 import glsymbolic as gl
 from glsymbolic import cli
+from glsymbolic.reports.page import markup
 
 ODD = ["<script>alert(1)</script>", "$x_", '"><img src=x onerror=alert(2)>', "a&amp;b \\frac{"]
 BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
@@ -75,7 +79,7 @@ def test_a_report_on_a_wrong_model_has_every_part(reported):
     for part in (
         "contradicts its specification",
         "state 01010101010",
-        "By the specification it is 0.000980922283376",
+        "By the specification, the probability is 0.000980922283376",
         "10\u2009q^2 − 9\u2009q^3",
         "x11 failure rate 1 × 10^−5",
         "There are 11.",
@@ -117,6 +121,7 @@ def test_a_sampled_report_says_so_and_why_parts_are_missing(reported):
         "The picture is left out",
         "The closed form is left out",
         "The curve is left out",
+        "The cut sets are left out: their diagram needs more than 5 nodes",
     ):
         assert part in page.text
     assert page.pictures == []
@@ -126,6 +131,41 @@ def test_a_model_without_data_still_gets_its_verdict(reported):
     page = reported("[model]\ncycle = ['a', 'b']\n[specification]\nworks = 'a | b'")
     assert "The probability is left out: the components have no data" in page.text
     assert "right in all 4 states" in page.text
+    assert "2 a, b" in page.text  # its cut set
+
+
+def test_a_wrong_model_is_flagged_beside_the_result_with_data_or_without(reported, tmp_path):
+    page = reported("[model]\ncycle = ['a | b', 'a b | c', 'd']\n[specification]\nworks = 'atleast(2, a, b, c)'")
+    assert "contradicts its specification" in page.text.partition("Assumptions")[0]
+    wrong = replace(gl.load(tmp_path / "m.toml"), data={"q": 0.1})
+    page = reported({"wrong": wrong, "other": gl.Study(gl.parse("~a"), {"q": 0.2}, ("a",))})
+    assert "wrong\n The model contradicts its specification" in page.text.partition("Assumptions")[0]
+    assert "a probability of failure 0.2 other" in page.text
+
+
+def test_what_carets_point_at_is_underlined():
+    html = markup.lines("f1 is a | b\n      ^^^\nend")
+    assert "<div>f1 is <u>a |</u> b</div><div>end</div>" in html
+
+
+def test_a_study_made_by_hand_says_what_its_number_is_given(reported):
+    study = gl.Study("~a & (~b | ~c)", {"rate": 1, "t": np.float32(0.1), "failed": ["a"]}, (sympy.Symbol("a"),))
+    page = reported(study)
+    assert "3 components. The time is 0.1, in the unit of the rates. These are known to have failed: a." in page.text
+    assert f"probability of failure {-math.expm1(-0.2):.12g}" in page.text
+    assert "There are 2." in page.text
+    with pytest.raises(gl.InputError, match="a report needs one value"):
+        reported(study.at([1, 2]))
+
+
+def test_a_study_with_symbols_gets_its_formula(reported):
+    rate, t = sympy.symbols("lambda t", positive=True)
+    assert "is 1 - exp(-2*lambda*t)" in reported(gl.Study("~a | ~b", {"rate": rate, "t": t}, ())).text
+
+
+def test_a_network_is_drawn_as_one(reported):
+    page = reported("[model]\nworks = 'connected(edge(1, 2, a), edge(2, 3, b), edge(1, 3, c), terminals(1, 3))'")
+    assert page.pictures == ["The network"]
 
 
 def test_warnings_of_reading_and_of_solving_are_in_the_report(reported, tmp_path):
@@ -163,7 +203,9 @@ def test_in_a_browser_names_stay_text_and_nothing_is_fetched(reported, tmp_path)
     page = Page(browse(tmp_path / "report.html", "--dump-dom"))
     assert all(page.text.count(name) >= 3 for name in ODD)
     assert page.text.count(f"</title>{ODD[0]}") == 2
-    ours = "html head meta title style body h1 h2 p ul li table thead tbody tr th td span div strong code i sub sup img"
+    ours = (
+        "html head meta title style body h1 h2 p ul li table thead tbody tr th td span div strong code i u sub sup img"
+    )
     assert {tag for tag, _ in page.tags} <= set(ours.split())
     assert [attributes["src"][:19] for tag, attributes in page.tags if tag == "img"] == ["data:image/svg+xml;"] * 3
     assert not any(name.startswith(("on", "href")) for _, attributes in page.tags for name in attributes)

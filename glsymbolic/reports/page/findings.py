@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from glsymbolic.display import rich
@@ -42,18 +42,37 @@ def figure_of(values: Values, key: str = "probability", digits: int = 6) -> str:
 
 
 def result_blocks(study: Study, values: Values) -> list[str]:
+    if "method" not in values:
+        return [*_unevaluated(values), *_doubts(values)]
     what = "probability of the sequence, given its initiating event" if study._initiator else "probability of failure"
     rows = [[what, element("strong", figure_of(values, digits=12))], ["method", method_of(values)]]
     if values.get("frequency") is not None:
         rows.append(["frequency of the sequence", figure_of(values, "frequency")])
-    blocks: list[str] = [rich.table(rows)]
-    if values["method"] != "exact":
-        blocks.append(paragraph("Rest a safety claim on the upper end of that interval."))
-    if values.get("verified") is False:
-        warning = "The model contradicts its specification, so do not rely on that figure. By the specification it is "
-        is_exact = values["specified_method"] == "exact"
-        figure = [number(values["specified_probability"], 12 if is_exact else 3), "." if is_exact else ", by sampling."]
-        blocks.append(paragraph(warning, *figure, kind="alert"))
+    return [rich.table(rows), *_sampled([values]), *_doubts(values)]
+
+
+def _unevaluated(values: Values) -> list[str]:
+    if "formula" in values:
+        return [paragraph("The data holds symbols. The exact probability is ", element("code", values["formula"]))]
+    return [markup.left_out("The probability is", values["probability_left_out"])]
+
+
+def _sampled(results: Sequence[Values]) -> list[str]:
+    is_sampled = any(values.get("method", "exact") != "exact" for values in results)
+    return [paragraph("Rest a safety claim on the upper end of the interval.")] * is_sampled
+
+
+def _doubts(values: Values) -> list[str]:
+    blocks: list[str] = []
+    if values.get("verified", True) is None:
+        blocks.append(paragraph("The model is too large to be checked against its specification.", kind="alert"))
+    elif not values.get("verified", True):
+        alert = ["The model contradicts its specification, so do not rely on it."]
+        if (specified := values["specified_probability"]) is not None:
+            is_exact = values["specified_method"] == "exact"
+            alert += [" By the specification, the probability is ", number(specified, 12 if is_exact else 3)]
+            alert.append("." if is_exact else ", by sampling.")
+        blocks.append(paragraph(*alert, kind="alert"))
     return blocks
 
 
@@ -67,17 +86,19 @@ def verdict_blocks(study: Study, values: Values, request: Request) -> list[str]:
 
     def verified() -> list[str]:
         verdict = verify(model, fails=study.specified_fails, node_limit=request.node_limit or CHECKED_NODES)
-        lines = [element("div", line) for line in "\n".join(verdict_report(verdict, 0).lines).split("\n")]
+        text = "\n".join(verdict_report(verdict, 0).lines)
         if verdict.ok:
-            return [element("div", *lines, kind="lines")]
+            return [markup.lines(text)]
         draw = functools.partial(draw_witness, verdict)
-        picture = markup.or_left_out("Its picture is", lambda: [markup.image(draw, "A wrong state")])
-        return [element("div", *lines, kind="lines alert"), *picture]
+        picture = markup.or_left_out("Its picture is", lambda: [markup.image(draw, "A wrong state", None)])
+        return [markup.lines(text, "alert"), *picture]
 
     return blocks + markup.or_left_out("The verdict is", verified)
 
 
 def formula_blocks(study: Study, values: Values) -> list[str]:
+    if values["shortest_form"] in ("0", "1"):
+        return [paragraph(f"With this data, the probability is exactly {values['shortest_form']}.")]
     blocks: list[str] = []
     for key, name, lead in (
         ("shortest_form", "The closed form is", "The exact probability is"),
@@ -115,6 +136,8 @@ def curve_blocks(study: Study, values: Values, request: Request) -> list[str]:
         return [paragraph("Nothing in this system depends on time.")]
     if values["method"] != "exact":
         return [markup.left_out("The curve is", _NEEDS_A_DIAGRAM)]
+    if values["time"] == "inf":
+        return [markup.left_out("The curve is", "it would have no end; ask for a report at a finite time")]
     draw = functools.partial(study.draw, failed=request.failed, working=request.working, node_limit=request.node_limit)
     return markup.or_left_out(
         "The curve is", lambda: [markup.image(lambda ax: draw(ax=ax), "The probability against time")]
@@ -139,6 +162,8 @@ def cut_set_blocks(values: Values) -> list[str]:
 def importance_blocks(values: Values) -> list[str]:
     if values["importance"] is None:
         return [markup.left_out("Importance is", values["importance_left_out"])]
+    if values["probability"] == 0:
+        return [markup.left_out("Importance is", "it is measured in shares of the probability, which is 0")]
     rows = [[row["name"], *(number(row[key], 4) for key in _MEASURES)] for row in values["importance"]]
     return [
         paragraph(
@@ -152,8 +177,8 @@ def importance_blocks(values: Values) -> list[str]:
     ]
 
 
-def table_blocks(studies: Mapping[str, Study], results: Mapping[str, Values]) -> list[str]:
-    """A row for each result, in a table for each initiating event."""
+def table_blocks(studies: Mapping[str, Study], results: Mapping[str, Values], settings: Mapping[str, str]) -> list[str]:
+    """A row for each result, in a table for each initiating event. ``settings`` says what holds for a row alone."""
     blocks: list[str] = []
     for initiator in dict.fromkeys(study._initiator for study in studies.values()):
         own = {name: study for name, study in studies.items() if study._initiator == initiator}
@@ -164,13 +189,19 @@ def table_blocks(studies: Mapping[str, Study], results: Mapping[str, Values]) ->
             lead = f"A sequence is one way that things go after {initiator}. Its probability is given that event."
             blocks.append(paragraph(lead, *often))
         rows = [
-            [
-                name,
-                study.title * (study.title != name),
-                *(figure_of(results[name], key) for key in keys),
-                method_of(results[name]),
-            ]
+            [name, study.title * (study.title != name), settings.get(name, ""), *_cells(results[name], keys)]
             for name, study in own.items()
         ]
-        blocks.append(rich.table(rows, ["sequence" if initiator else "top gate", "description", *keys, "method"]))
+        kind = "sequence" if initiator else "system"
+        blocks.append(markup.table(rows, [kind, "description", "setting", *keys, "method"]))
+    blocks += _sampled(list(results.values()))
+    for name, values in results.items():
+        if notes := [*([] if "method" in values else _unevaluated(values)), *_doubts(values)]:
+            blocks += [element("h3", name), *notes]
     return blocks
+
+
+def _cells(values: Values, keys: Sequence[str]) -> list[str]:
+    if "method" not in values:
+        return ["see below", *[""] * len(keys)]
+    return [*(figure_of(values, key) for key in keys), method_of(values)]

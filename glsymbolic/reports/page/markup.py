@@ -35,12 +35,15 @@ img { display: block; max-width: 100%; max-height: 225mm; margin: 0.6em 0 }
 sub, sup { line-height: 0 }
 code { font-size: 0.9em }
 .number { white-space: nowrap }
-.lines div { white-space: pre-wrap }
+.lines { white-space: pre-wrap }
+.lines.alert { font-weight: normal }
+u { text-decoration: underline 2px #c8401e; text-underline-offset: 3px }
 .formula { font-family: serif; font-size: 1.15em; line-height: 1.7; margin-left: 1.5em }
 .alert { border-left: 4px solid #c8401e; padding-left: 0.7em; font-weight: 600 }
 .left-out { color: #555; font-style: italic }
 @media print { body { margin: 0; padding: 0; max-width: none } }
 """
+_CARETS = re.compile(r" *\^[ ^]*")
 _FORMULA_PART = re.compile(r"\*\*(?P<power>\d+)|\b(?P<letter>[pq])_?(?P<index>\w*)|(?P<other>.)")
 
 
@@ -66,6 +69,25 @@ def bullets(items: Iterable[str]) -> Markup:
     return element("ul", *(element("li", item) for item in items))
 
 
+def table(rows: Sequence[Sequence[str]], header: Sequence[str]) -> Markup:
+    """A table without any column that is empty."""
+    used = [column for column, cells in enumerate(zip(*rows, strict=True)) if any(cells)]
+    return rich.table([[row[column] for column in used] for row in rows], header and [header[c] for c in used])
+
+
+def lines(text: str, kind: str = "") -> Markup:
+    """Text that was written for a terminal. Carets would miss their place here, so what they point at is underlined."""
+    rows = text.split("\n")
+    shown = []
+    for row, below in zip(rows, [*rows[1:], ""], strict=True):
+        if _CARETS.fullmatch(below):
+            start, stop = below.index("^"), below.rindex("^") + 1
+            shown.append(element("div", row[:start], element("u", row[start:stop]), row[stop:]))
+        elif not _CARETS.fullmatch(row):
+            shown.append(element("div", row))
+    return element("div", *shown, kind=f"lines {kind}".strip())
+
+
 def left_out(what: str, reason: object) -> Markup:
     return paragraph(f"{what} left out: {str(reason).rstrip('.')}.", kind="left-out")
 
@@ -80,9 +102,10 @@ def or_left_out(what: str, make: Callable[[], Sequence[str]]) -> list[str]:
 
 def number(value: float | str, digits: int = 6) -> Markup:
     """A figure that is never broken over two lines. Text, such as the "inf" of JSON, passes."""
-    mantissa, _, exponent = (value if isinstance(value, str) else f"{value:.{digits}g}").partition("e")
+    mantissa, _, exponent = (value if isinstance(value, str) else f"{value + 0.0:.{digits}g}").partition("e")
     power = [" × 10", element("sup", str(int(exponent)).replace("-", "−"))] if exponent else []
-    return element("span", {"inf": "∞", "nan": "undefined"}.get(mantissa, mantissa), *power, kind="number")
+    figure = mantissa.replace("inf", "∞").replace("nan", "undefined").replace("-", "−")
+    return element("span", figure, *power, kind="number")
 
 
 def formula(text: str) -> Markup:
@@ -100,7 +123,7 @@ def formula(text: str) -> Markup:
     return rich.joined(map(typeset, _FORMULA_PART.finditer(text)))
 
 
-def image(draw: Callable[[Axes], object], description: str, size: tuple[float, float] = (6.4, 3.6)) -> Markup:
+def image(draw: Callable[[Axes], object], description: str, size: tuple[float, float] | None = (6.4, 3.6)) -> Markup:
     data = base64.b64encode(picture(draw, "svg", size)).decode()
     return Markup(f'<img alt="{html.escape(description)}" src="data:image/svg+xml;base64,{data}">')
 
@@ -109,4 +132,4 @@ def diagram(draw: Callable[[Axes], object], description: str) -> Markup:
     """An image of a graph or a tree, at its natural size."""
     from glsymbolic.display.network import draw_fitted
 
-    return image(lambda ax: draw_fitted(draw, ax), description)
+    return image(lambda ax: draw_fitted(draw, ax), description, None)

@@ -6,27 +6,25 @@ import importlib.metadata
 import platform
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from pathlib import PurePath
 
 import glsymbolic
 from glsymbolic.analysis.estimation.estimate import checked_seed
 from glsymbolic.analysis.problem import checked_limit
+from glsymbolic.components.data import checked_time
 from glsymbolic.components.names import Components, known_states
 from glsymbolic.display import rich
 from glsymbolic.errors import InputError, InputTypeError, listed, several, shown
 from glsymbolic.files.study import Study
 from glsymbolic.files.text import PathLike, as_path, file_label, require_writable, write_new
 from glsymbolic.logic.parts import Named
-from glsymbolic.reports.analysis import Request, studies_report
+from glsymbolic.reports.analysis import Request
 from glsymbolic.reports.page import findings, markup, system
 from glsymbolic.reports.page.findings import Values
 from glsymbolic.reports.page.markup import element, paragraph
-from glsymbolic.values import nearest_float, positive
+from glsymbolic.reports.page.solving import MAX_DETAILED, as_loaded, request_for, solved
+from glsymbolic.values import has_symbols, nearest_float, positive
 
-MAX_DETAILED = 12
-
-_LISTED = 20
 _LIBRARIES = ("sympy", "numpy", "scipy", "oxidd", "python-flint")
 
 
@@ -62,6 +60,7 @@ def report(
     if as_path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{file_label(path)}: a report's name must end in .html")
     require_writable(path, overwrite=overwrite)
+    studies = {str(name): as_loaded(each) for name, each in studies.items()}
     states = known_states(failed, working, (name for each in studies.values() for name in each.components))
     request = Request(
         failed=[name for name, works in states.items() if not works],
@@ -70,14 +69,15 @@ def report(
         rel_error=None if rel_error is None else positive.number(rel_error, "rel_error"),
         seed=checked_seed(seed),
     )
-    write_new(path, _page({str(name): each for name, each in studies.items()}, request), overwrite=overwrite)
+    write_new(path, _page(studies, request), overwrite=overwrite)
 
 
 def _page(studies: Mapping[str, Study], request: Request) -> str:
     first, *others = studies.values()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        results, summary = _results(studies, request)
+        results = solved(studies, request)
+        summary = _summary(studies, results, request)
         parts = (
             _of_several(studies, results, request) if others else _of_one(first, results[next(iter(studies))], request)
         )
@@ -92,38 +92,55 @@ def _page(studies: Mapping[str, Study], request: Request) -> str:
     return markup.page(
         ("" if others else first.title) or f"Report on {files or 'a system'}",
         [
-            *_section("Result", [paragraph(_setting(studies, request)), *summary]),
+            *_section("Result", summary),
             *_section("Assumptions and warnings", _assumptions(list(studies.values()), doubts)),
             *body,
-            *_section("Data", system.data_blocks(list(studies.values()))),
+            *_section("Data", system.data_blocks(studies)),
             *_section("Inputs", _inputs(studies, results, request)),
         ],
     )
 
 
-def _results(studies: Mapping[str, Study], request: Request) -> tuple[dict[str, Values], list[str]]:
-    """What ``analyze`` finds for each study, and the blocks that sum it up. Without data there are no values."""
-    try:
-        for study in studies.values():
-            study._given((), ())
-    except InputError as error:
-        return {name: {} for name in studies}, [markup.left_out("The probability is", error)]
-    if len(studies) <= MAX_DETAILED:
-        request = replace(request, cut_sets=_LISTED, importance=_LISTED)
-    values = studies_report(studies, request, as_table=True).values
+def _summary(studies: Mapping[str, Study], results: Mapping[str, Values], request: Request) -> list[str]:
+    components = {name for study in studies.values() for name in study.components}
+    times = {name: _time(study) for name, study in studies.items()}
+    lead = [f"The system has {several(len(components), 'component')}."]
+    if len(set(times.values())) == 1:
+        lead += filter(None, set(times.values()))
+        times = dict.fromkeys(studies, "")
     if len(studies) == 1:
-        return dict.fromkeys(studies, values), findings.result_blocks(next(iter(studies.values())), values)
-    return values["results"], findings.table_blocks(studies, values["results"])
+        ((name, study),) = studies.items()
+        lead += _states(request_for(study, request))
+        return [paragraph(" ".join(lead)), *findings.result_blocks(study, results[name])]
+    settings = {
+        name: " ".join([times[name], *_states(request_for(study, Request()))]).strip()
+        for name, study in studies.items()
+    }
+    return [paragraph(" ".join([*lead, *_states(request)])), *findings.table_blocks(studies, results, settings)]
+
+
+def _time(study: Study) -> str:
+    if study.time is None:
+        return ""
+    time = checked_time(study.time, "time")
+    figure = shown(time) if has_symbols(time) else f"{nearest_float(time):.15g}"
+    return "The time is infinite." if figure == "inf" else f"The time is {figure}, in the unit of the rates."
+
+
+def _states(request: Request) -> list[str]:
+    known = (request.failed, "have failed"), (request.working, "work")
+    return [f"These are known to {state}: {listed(names, system.MAX_ROWS)}." for names, state in known if names]
 
 
 def _of_one(study: Study, values: Values, request: Request, level: str = "h2") -> Iterator[str]:
     yield from _section("System", system.system_blocks(study), level)
     if study.specified_fails is not None:
         yield from _section("Verdict", findings.verdict_blocks(study, values, request), level)
-    if values:
+    if "method" in values:
         yield from _section("Formula", findings.formula_blocks(study, values), level)
-        yield from _section("Over time", findings.curve_blocks(study, values, request), level)
-        yield from _section("Cut sets", findings.cut_set_blocks(values), level)
+        yield from _section("Over time", findings.curve_blocks(study, values, request_for(study, request)), level)
+    yield from _section("Cut sets", findings.cut_set_blocks(values), level)
+    if "method" in values:
         yield from _section("Importance", findings.importance_blocks(values), level)
 
 
@@ -136,22 +153,11 @@ def _of_several(studies: Mapping[str, Study], results: Mapping[str, Values], req
         return
     for name, study in studies.items():
         yield element("h2", name if study.title in ("", name) else f"{name}: {study.title}")
-        own = {state: results[name].get(state, ()) for state in ("failed", "working")}
-        yield from _of_one(study, results[name], replace(request, **own), "h3")
+        yield from _of_one(study, results[name], request, "h3")
 
 
 def _section(heading: str, blocks: Sequence[str], level: str = "h2") -> list[str]:
     return [element(level, heading), *blocks] if blocks else []
-
-
-def _setting(studies: Mapping[str, Study], request: Request) -> str:
-    components = {name for study in studies.values() for name in study.components}
-    sentences = [f"The system has {several(len(components), 'component')}."]
-    times = dict.fromkeys(nearest_float(study.time) for study in studies.values() if study.time is not None)
-    sentences += [f"The time is {listed(f'{time:.15g}' for time in times)}, in the unit of the rates."] if times else []
-    for names, state in (request.failed, "have failed"), (request.working, "work"):
-        sentences += [f"These are known to {state}: {listed(names, system.MAX_ROWS)}."] if names else []
-    return " ".join(sentences).replace("The time is inf,", "The time is infinite,")
 
 
 def _assumptions(studies: Sequence[Study], doubts: Sequence[str]) -> list[str]:
@@ -161,9 +167,9 @@ def _assumptions(studies: Sequence[Study], doubts: Sequence[str]) -> list[str]:
         "Components fail independently of each other"
         + (", apart from the common-cause groups under Data." if has_groups else ": no common cause is declared."),
     ]
-    if any("rate" in study.data for study in studies):
+    if any(study.data.get("rate") is not None for study in studies):
         assumed.append("Each component works at time 0, fails at a constant rate, and is not repaired.")
-    if any("law" in study.data for study in studies):
+    if any(study.data.get("law") is not None for study in studies):
         assumed.append("Each component follows its law under Data. With repair, the probability is that of being down.")
     assumed += dict.fromkeys(assumption for study in studies for assumption in study._assumptions)
     warned = [paragraph("Warning: ", doubt, kind="alert") for doubt in doubts] or [paragraph("There were no warnings.")]

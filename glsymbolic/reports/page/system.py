@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import functools
 import itertools
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import sympy
 
 from glsymbolic.analysis.conditions.views import condition_label
-from glsymbolic.display import rich
-from glsymbolic.display.labels import clipped
-from glsymbolic.errors import TooLargeError, several
+from glsymbolic.display.labels import Label, clipped
+from glsymbolic.display.placement import placed
+from glsymbolic.errors import TooLargeError, listed, several
 from glsymbolic.files.study import Study
-from glsymbolic.logic.nodes import AtLeast
+from glsymbolic.logic.graphs import Network
+from glsymbolic.logic.nodes import AtLeast, Connected
 from glsymbolic.logic.operands import Condition
 from glsymbolic.logic.parts import Named, operands_of, postorder
 from glsymbolic.reports.page import markup
@@ -33,8 +35,7 @@ _NOTATION = (
 
 def system_blocks(study: Study) -> list[str]:
     if (model := study.model) is None:
-        blocks: list[str] = [paragraph("Each box of the picture is true according to the boxes on its right.")]
-        blocks = markup.or_left_out("The picture is", lambda: [*blocks, _tree(_gates(study.fails), "The gates")])
+        blocks = markup.or_left_out("The picture is", lambda: _picture(study.fails))
         rows = [("the sequence follows" if study._initiator else "the system has failed", study.fails)]
     else:
         blocks = [
@@ -51,6 +52,35 @@ def system_blocks(study: Study) -> list[str]:
     rows += [(part.name, part.condition) for part in reversed(named)]
     cells = [[name, study.labels.get(name, ""), condition_label(condition).text] for name, condition in rows[:MAX_ROWS]]
     return [*blocks, paragraph(_NOTATION), *_table(cells, ["this", "description", "is true when"], len(rows))]
+
+
+def _picture(fails: Condition) -> list[str]:
+    if isinstance(fails, sympy.Not) and isinstance(fails.args[0], Connected):
+        return _network(fails.args[0])
+    lead = "Each box of the picture is true according to the boxes on its right."
+    return [paragraph(lead), _tree(_gates(fails), "The gates")]
+
+
+def _network(works: Connected) -> list[str]:
+    network = Network(*works._parameters)
+    if len(network.parts) > _MOST_BOXES:
+        raise TooLargeError(f"a page holds a network of {_MOST_BOXES} parts, and this one has {len(network.parts):,}")
+    from glsymbolic.display.network import Link, Node, draw_network
+
+    labels = [Label(clipped(condition_label(function).text, 24)) for function in operands_of(works)]
+    parts = list(zip(network.parts, labels, strict=True))
+    failing = {part[0]: f": {label.text}" for part, label in parts if len(part) == 1}
+    nodes = [Node(Label(f"{v + 1}{failing.get(v, '')}"), int(v in network.terminals)) for v in range(network.vertices)]
+    links = [Link(part[0], part[1], label, arrow=network.directed) for part, label in parts if len(part) == 2]
+    places = placed(len(nodes), [link[:2] for link in links])
+    goal = f"vertex {network.terminals[0] + 1} reaches the other dark vertices"
+    return [
+        paragraph(
+            f"The system works while {goal}. An edge or a vertex can be passed while its label is true. ",
+            "The vertices are numbered afresh from 1.",
+        ),
+        markup.diagram(lambda ax: draw_network(nodes, links, places, ax=ax), "The network"),
+    ]
 
 
 def _gates(fails: Condition) -> list[tuple[int, str]]:
@@ -122,25 +152,25 @@ def _tree(outline: Sequence[tuple[int, str]], description: str) -> str:
     return markup.diagram(lambda ax: draw_tree(outline, ax), description)
 
 
-def data_blocks(studies: Sequence[Study]) -> list[str]:
-    rows: dict[tuple[str, str, str], list[str]] = {}  # sequences share components, and each is listed once
-    for study in studies:
-        keyword = next((keyword for keyword in _DATA if keyword in study.data), None)
+def data_blocks(studies: Mapping[str, Study]) -> list[str]:
+    users: dict[tuple[str, ...], list[str]] = {}  # sequences share components, and each is listed once
+    for title, study in studies.items():
+        keyword = next((keyword for keyword in _DATA if study.data.get(keyword) is not None), None)
         if keyword is None:
-            return [paragraph("The components have no data.")]
+            continue
         try:
             pairs = by_name(study.data[keyword])
         except ValueError as error:  # probabilities that wait for a time
             return [markup.left_out("The data is", error)]
-        values = (
-            dict.fromkeys(study.components, study.data[keyword]) if pairs is None else {str(k): v for k, v in pairs}
-        )
-        for name, value in values.items():
+        for key, value in [(name, study.data[keyword]) for name in study.components] if pairs is None else pairs:
             shown = markup.number(value, 15) if isinstance(value, float) else str(value)
-            rows[name, keyword, shown] = [name, study.labels.get(name, ""), _DATA[keyword], shown]
-    cells = list(itertools.islice(rows.values(), MAX_ROWS))
-    blocks = _table(cells, ["component", "description", "given as", "value"], len(rows))
-    groups = list(dict.fromkeys(str(group) for study in studies for group in study.data.get("common") or ()))
+            users.setdefault((str(key), study.labels.get(str(key), ""), _DATA[keyword], shown), []).append(title)
+    if not users:
+        return [paragraph("The components have no data.")]
+    values = Counter(row[0] for row in users)
+    cells = [[*row, listed(titles) * (values[row[0]] > 1)] for row, titles in itertools.islice(users.items(), MAX_ROWS)]
+    blocks = _table(cells, ["component", "description", "given as", "value", "in"], len(users))
+    groups = list(dict.fromkeys(str(group) for study in studies.values() for group in study.data.get("common") or ()))
     if groups:
         blocks.append(paragraph("A common cause is one event that fails several members of a group. The groups are:"))
         blocks += _table([[element("code", group)] for group in groups[:MAX_ROWS]], [], len(groups))
@@ -148,9 +178,8 @@ def data_blocks(studies: Sequence[Study]) -> list[str]:
 
 
 def _table(rows: Sequence[Sequence[str]], header: Sequence[str], count: int) -> list[str]:
-    """The first rows of ``count``, without any column that is empty."""
-    used = [column for column, cells in enumerate(zip(*rows, strict=True)) if any(cells)]
-    table = rich.table([[row[column] for column in used] for row in rows], header and [header[c] for c in used])
+    """The first rows of ``count``."""
+    table = markup.table(rows, header)
     if count == len(rows):
         return [table]
     reason = f"a table here holds {MAX_ROWS}, and the files named under Inputs have them all"
