@@ -62,6 +62,9 @@ _V_FOR_OR = re.compile(rf"(?:[^\W\d_]{_INDEX})+(?:[vV](?:[^\W\d_]{_INDEX})*)+|[v
 # What Python makes of \vee, \neg, \times, \top and \right outside a raw string would pass for a space and a name.
 _EATEN_BACKSLASH = re.compile(r"[\v\f]|\n(?:eg|ot)(?![^\W_])|\t(?:imes|op?|ext|ilde)\b|\right")
 _STRAY_INDEX = re.compile(r"_(?:[0-9]+|\{.*)")
+# These are not reserved, so arc (a | b) is an AND. A comma after the first item tells the call.
+_ALSO_NAMES = {"atmost", "exactly", "arc", "vertex", "terminals"}
+_THEN_A_COMMA = re.compile(r'[^(),"]{1,1000}(?<!\\),')
 _NEXT_IS_BRACKET = re.compile(r"\s*(?:\\left\s*)?\(")
 
 
@@ -220,13 +223,20 @@ def _read(match: re.Match[str], vocabulary: Vocabulary, calls: Collection[str]) 
         raise InputError(_ADVICE.get(text) or _unknown_sign(text))
 
 
+def _opens_call(match: re.Match[str], call: str, declared: bool) -> bool:
+    """Whether the name of a call is one here, and not a component that stands beside a bracket."""
+    adjacent = match.string.startswith("(", match.end())
+    bracket = _NEXT_IS_BRACKET.match(match.string, match.end())
+    if call in _ALSO_NAMES:
+        return bool(adjacent and not declared) or bool(bracket and _THEN_A_COMMA.match(match.string, bracket.end()))
+    return adjacent if declared else bool(bracket)
+
+
 def _read_word(match: re.Match[str], vocabulary: Vocabulary, calls: Collection[str]) -> Iterator[Token]:
     word = match["word"] or match["upright"].replace("\\_", "_")
     at, folded = match.start(), word.lower()
     declared = word in vocabulary.names
-    if folded in calls and (
-        match.string.startswith("(", match.end()) if declared else _NEXT_IS_BRACKET.match(match.string, match.end())
-    ):
+    if folded in calls and _opens_call(match, folded, declared):
         yield Token("CALL", word, at, folded)
         return
     if not declared:

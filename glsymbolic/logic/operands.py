@@ -10,6 +10,7 @@ import sympy
 from sympy.logic.boolalg import Boolean
 
 from glsymbolic.errors import InputError, InputTypeError, refusing_deep_nesting, shown
+from glsymbolic.logic.collector import collector_paused
 from glsymbolic.logic.names import check_count, standard_spelling, without_bar
 from glsymbolic.values import whole_number
 
@@ -17,6 +18,7 @@ Condition: TypeAlias = Boolean
 ConditionLike: TypeAlias = Boolean | str | bool
 
 
+@collector_paused()
 def processors(n: int, prefix: str = "x") -> tuple[sympy.Symbol, ...]:
     """The variables x1 … xn. Each is true while its processor works.
 
@@ -67,7 +69,10 @@ def as_conditions(values: Any, argument: str, *, ordered: bool = True, needed: i
     if all(isinstance(value, Boolean) for value in values):
         return values
     known = spellings_in(values)
-    return tuple(as_condition(value, f"each of {argument}", known) for value in values)
+    conditions = tuple(as_condition(value, f"each of {argument}", known) for value in values)
+    if len(values) == 1 and isinstance(values[0], str) and "+" in values[0]:
+        as_conditions(values[0], argument, needed=needed)  # brackets around the text do not hide that slip
+    return conditions
 
 
 def spellings_in(values: Iterable[Any]) -> list[str]:

@@ -28,7 +28,6 @@ _CALLS = {
     "edge": (2, "edge(1, 2, x1)"),
     "connected": (0, "connected(edge(1, 2, a), edge(2, 3, b))"),
 }
-# Only in a text that has connected(…) are these words calls. Elsewhere arc (a | b) is an AND.
 _NETWORK_CALLS = {
     "arc": (2, "arc(1, 2, x1)"),
     "vertex": (1, "vertex(2, x1)"),
@@ -116,7 +115,7 @@ class _Item(NamedTuple):
 
 
 def _tokens(text: str, vocabulary: Vocabulary) -> list[Token]:
-    return tokens(text, vocabulary, _CALLS | _NETWORK_CALLS if "connected" in text.lower() else _CALLS)
+    return tokens(text, vocabulary, _CALLS | _NETWORK_CALLS)
 
 
 @refusing_deep_nesting

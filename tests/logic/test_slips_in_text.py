@@ -18,6 +18,15 @@ def test_exactly_and_atmost_count_the_true_ones(k):
     assert truth(gl.parse(f"AtMost({k}, x1, x2..x4)"), 4) == {state for state in states(4) if sum(state) <= k}
 
 
+@pytest.mark.parametrize("name", ["exactly", "atmost", "arc", "vertex", "terminals"])
+def test_a_component_may_have_the_name_of_these_calls(name):
+    expected = sp.Symbol(name) & sp.Or(*sp.symbols("a connected_b"))
+    assert gl.parse(f"{name} (a | connected_b)") == expected
+    assert gl.parse(f"{name}(a | connected_b)", names=[name, "a", "connected_b"]) == expected
+    assert gl.parse(f"connected (edge (1, 2, {name} (a | connected_b)), terminals (1, 2))") == expected
+    assert gl.parse(r"exactly \left( 2, a, b \right)") == gl.parse("exactly(2, a, b)")
+
+
 def test_exactly_one_of_three_has_failed():
     assert gl.probability("exactly(1, ~a, ~b, ~c)", q=0.2) == pytest.approx(0.384)
     assert gl.parse("exactly & atmost") == sp.Symbol("exactly") & sp.Symbol("atmost")
@@ -30,6 +39,7 @@ def test_exactly_one_of_three_has_failed():
         lambda: gl.AtLeast(2, "~(x1 & x2 & x3)"),
         lambda: gl.AtLeast(3, "~x1, ~x2 + ~x3"),
         lambda: gl.Consecutive(2, "~x1 | ~x2 | ~x3"),
+        lambda: gl.AtLeast(2, ["a + b + c"]),
         lambda: gl.parse("atmost(1, a + b + c)"),
         lambda: gl.parse("exactly(1, a + b + c)"),
     ],
