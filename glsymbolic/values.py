@@ -97,7 +97,7 @@ class Rule:
 
     def _floats(self, value: Any, argument: str) -> Floats:
         _refuse_more_than_numbers(value, argument)
-        if not isinstance(value, list | tuple | range):
+        if not isinstance(value, Sequence) or hasattr(value, "typecode"):  # an array.array has one type for all
             array = np.asarray(value)
             if array.dtype.kind in "iu" or array.dtype == np.float64:
                 return array.astype(float)
@@ -176,7 +176,8 @@ def require_aligned(values: Iterable[object], what: str) -> None:
 def is_array(value: object) -> bool:
     if isinstance(value, sympy.Basic | sympy.MatrixBase | numbers.Number | np.generic):
         return False
-    return isinstance(value, list | tuple | range) or hasattr(value, "__array__")
+    is_sequence = isinstance(value, Sequence) and not isinstance(value, str | bytes | bytearray)
+    return is_sequence or hasattr(value, "__array__")
 
 
 def has_symbols(value: object) -> bool:
@@ -314,9 +315,9 @@ def _formula(value: sympy.Expr, argument: str) -> Scalar:
         raise InputError(f"{argument} must be finite, got {shown(value)}")
     if value.is_extended_real is False or value.has(sympy.I):
         raise InputError(f"{argument} must be real, got {shown(value)}")
-    if any(hasattr(atom, "scale_factor") for atom in value.atoms()):
-        raise _not_plain(value, argument)
     if not value.free_symbols and not value.is_number:
+        if any(hasattr(part, "scale_factor") for part in sympy.preorder_traversal(value)):
+            raise _not_plain(value, argument)  # beside a symbol, sympy's own units stay in the formula
         raise InputTypeError(f"{argument} must be a number or hold a symbol, got {shown(value)}")
     return _plainest(value) if value.is_Float else value
 
@@ -367,7 +368,8 @@ def _refuse_more_than_numbers(value: Any, argument: str) -> None:
 
 def _refuse_units(value: Any, argument: str) -> None:
     dtype = getattr(value, "dtype", None)
-    if getattr(dtype, "kind", "") in ("m", "M") or hasattr(value, "total_seconds") or np.ma.is_masked(value):
+    is_masked = hasattr(value, "_mask") and np.ma.is_masked(value)  # asking numpy.ma at all would import it
+    if getattr(dtype, "kind", "") in ("m", "M") or hasattr(value, "total_seconds") or is_masked:
         raise _not_plain(value, argument)
     # A Series offers its labels as attributes too, and a component may be called "unit".
     if not hasattr(type(value), "axes") or hasattr(dtype, "units"):

@@ -1,5 +1,6 @@
 """One value gives one answer in whatever container it comes, or a clear refusal."""
 
+import array
 import collections
 import datetime
 import math
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 import pint
 import pytest
+import scipy.stats
 import sympy
 from matplotlib.figure import Figure
 from sympy.physics import units as sympy_units
@@ -21,6 +23,7 @@ import glsymbolic as gl
 UNITS = pint.UnitRegistry()
 NAMES = ("x1", "x2", "x3")
 TMR = "atleast(2, ~x1..x3)"
+SYMBOL, SOME_TIME = sympy.Symbol("s", positive=True), scipy.stats.uniform(1, 2)
 Row = collections.namedtuple("Row", NAMES)
 
 SCALARS = {
@@ -40,6 +43,8 @@ SCALARS = {
 ARRAYS = {
     "list": lambda text: [float(text)] * 2,
     "list of fractions": lambda text: [Fraction(text)] * 2,
+    "deque": lambda text: collections.deque([float(text)] * 2),
+    "typed array": lambda text: array.array("f", [float(text)] * 2),
     "array": lambda text: np.full(2, float(text)),
     "float32 array": lambda text: np.array([text] * 2, dtype=np.float32),
     "array of decimals": lambda text: np.array([Decimal(text)] * 2),
@@ -84,6 +89,10 @@ def reconfigurable():
     return gl.ReconfigurableSystem(dict.fromkeys(NAMES, 1), required=3, safety_functions=2)
 
 
+def first_failure(chain):
+    return chain.mean_time_to(chain.down, chain.start)
+
+
 def drawn(**data):
     return gl.draw_probability(TMR, ax=Figure().add_subplot(), **data).lines[0].get_ydata()[-1]
 
@@ -123,6 +132,16 @@ QUESTIONS = {
     "test period": lambda v, _: voting().danger_probability(v),
     "limit": lambda v, _: voting().max_test_period(v),
     "schedule": lambda v, _: voting().fixed_schedule(2.0).curve(v),
+    "average": lambda v, _: gl.average("~x1", rate=v, t=2),
+    "frequency": lambda v, _: gl.frequency(TMR, rate=v, t=2),
+    "hazard": lambda v, _: gl.hazard(TMR, rate=2, t=v),
+    "approximation": lambda v, _: gl.approximation(TMR, q=v).formula,
+    "largest": lambda v, _: gl.largest(SYMBOL, "~x1", v, q=SYMBOL),
+    "Family": lambda v, _: gl.Family("consecutive(2, ~x1..xn)", p=v).at(4),
+    "system_chain": lambda v, _: first_failure(gl.system_chain(TMR, law=gl.Repairable(v, 1))),
+    "uncertainty": lambda v, _: gl.uncertainty(TMR, rate=v, t=SOME_TIME, samples=4, seed=1).mean,
+    "MooN": lambda v, _: gl.MooN(1, 2, dangerous_rate=1e-3, test_interval=1, beta=v).pfd(method="simplified"),
+    "sil_band": lambda v, _: gl.sil_band(pfd=v),
 }
 
 
@@ -161,6 +180,26 @@ def test_values_with_names_are_a_mapping(make):
         gl.probability(TMR, rate=1, t=q)
 
 
+def test_series_whose_indexes_differ_are_not_paired_by_position():
+    rates, times = pd.Series({2020: 0.1, 2021: 0.2}), pd.Series({2021: 1, 2020: 2})
+    for data in {"rate": rates, "t": times}, {"q": {"x1": rates, "x2": rates[::-1], "x3": 0.1}}:
+        with pytest.raises(gl.InputError, match="indexes differ"):
+            gl.probability(TMR, **data)
+    with pytest.raises(gl.InputError, match="indexes differ"):
+        gl.Repairable(rates, times)
+    assert gl.probability("a", rate=rates, t=times.sort_index()) == pytest.approx([math.exp(-0.2)] * 2)
+
+
+@pytest.mark.parametrize("make", [dict, pd.Series, lambda states: pd.DataFrame([states])])
+def test_states_by_name_are_not_taken_for_a_list_of_names(make):
+    states = make({"x1": True, "x2": False})
+    with pytest.raises(gl.InputTypeError, match="list of components"):
+        gl.probability(TMR, q=0.1, failed=states)
+    with pytest.raises(gl.InputTypeError, match="list of components"):
+        gl.CommonCause(states, beta=0.1)
+    assert gl.probability(TMR, q=0.1, failed=pd.Series(["x1"], index=[7])) == pytest.approx(0.19)
+
+
 def test_a_series_is_a_mapping_for_weights_and_may_not_hold_a_name_twice():
     weights = pd.Series({"unit": 0.1, "b": 0.7})
     assert gl.Threshold(0.8, weights) == gl.Threshold(0.8, {"unit": 0.1, "b": 0.7})
@@ -175,6 +214,12 @@ def test_a_series_is_a_mapping_for_weights_and_may_not_hold_a_name_twice():
 )
 def test_a_short_float_is_read_as_typed(p, q):
     assert gl.probability(TMR, p=p) == pytest.approx(3 * q**2 - 2 * q**3, rel=1e-12, abs=0)
+
+
+def test_a_unit_of_sympy_is_refused_as_one_or_kept_in_the_formula():
+    with pytest.raises(gl.InputTypeError, match="without units"):
+        gl.probability("a", rate=1, t=2 * sympy_units.hour)
+    assert gl.probability("a", rate=1, t=SYMBOL * sympy_units.hour) == sympy.exp(-SYMBOL * sympy_units.hour)
 
 
 def test_an_array_refuses_a_chance_that_a_float_would_take_for_certain():
