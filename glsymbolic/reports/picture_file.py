@@ -23,7 +23,7 @@ def picture(draw: Callable[[Axes], object], kind: str, size: tuple[float, float]
     # Not through pyplot, which would look for a screen and keep the figure.
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=size, layout="constrained" if size else "none")
+    figure = Figure(figsize=size, layout="constrained" if size else None)
     draw(figure.add_subplot())
     saved = io.BytesIO()
     figure.savefig(saved, format=kind, dpi=150)
