@@ -182,5 +182,5 @@ def _table(rows: Sequence[Sequence[str]], header: Sequence[str], count: int) -> 
     table = markup.table(rows, header)
     if count == len(rows):
         return [table]
-    reason = f"a table here holds {MAX_ROWS}, and the files named under Inputs have them all"
+    reason = f"a table here holds {MAX_ROWS} rows"
     return [table, markup.left_out(f"The other {several(count - len(rows), 'row is', 'rows are')}", reason)]
