@@ -18,7 +18,7 @@ from typer import Argument, Option
 from glsymbolic import __version__
 from glsymbolic.course.copies import lessons as shipped
 from glsymbolic.errors import GLError, InputError, listed, printable
-from glsymbolic.files.text import as_path, write_new
+from glsymbolic.files.text import as_path, reading_once, write_new
 from glsymbolic.reports.commands import Report
 from glsymbolic.reports.console import for_console
 from glsymbolic.reports.picture_file import save_picture
@@ -163,6 +163,7 @@ def verify(
 
 
 @app.command()
+@reading_once()  # --output copies the text, which may come from a pipe
 def repair(
     file: ModelFile,
     output: Annotated[str | None, Option("--output", "-o", metavar="FILE", help="Write the mended model file.")] = None,

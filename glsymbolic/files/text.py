@@ -73,7 +73,7 @@ def file_label(path: PathLike) -> str:
 @contextlib.contextmanager
 def reading_once() -> Iterator[dict[Path, bytes]]:
     """Inside this, no file is read twice, which a pipe would not bear. It gives the bytes of each file that is read."""
-    token = _already_read.set({})
+    token = _already_read.set(_already_read.get({}))
     try:
         yield _already_read.get()
     finally:
