@@ -104,9 +104,11 @@ def main():
         (refusal, "cube", 5, "two"),
         (refusal, "grid", 30, "two"),
         (sampling, "grid", 30, "edges", 0.1),
+        (sampling, "grid", 30, "edges", 0.01),
         (sampling, "grid", 30, "edges", 1e-6),
         (sampling, "grid", 30, "vertices", 1e-6),
         (sampling, "cube", 7, "edges", 1e-3),
+        (sampling, "cube", 7, "both", 0.01),
     ]:
         print("{} {}: {value} in {seconds:.2f} s, {megabytes:.0f} MB".format(job.__name__, case, **apart(job, *case)))
 
