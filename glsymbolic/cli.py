@@ -111,7 +111,7 @@ def analyze(
         draw = functools.partial(study.draw, failed=down, working=up, node_limit=node_limit)
         save_picture(lambda ax: draw(ax=ax), plot, overwrite=overwrite)
     request = Request(down, up, cut_sets, importance, uncertainty, node_limit, rel_error, seed)
-    _show(as_json, studies_report(studies, request, as_table=not as_json))
+    _show(as_json, studies_report(studies, request))
 
 
 @app.command()

@@ -40,12 +40,12 @@ class Request:
     cut_set_nodes: int | None = None  # a limit for cut sets that nobody asked for
 
 
-def studies_report(studies: Mapping[str, Study], request: Request, *, as_table: bool) -> Report:
-    """One study's report, or that of several under one seed. ``as_table`` spares the formulas that no table shows."""
+def studies_report(studies: Mapping[str, Study], request: Request) -> Report:
+    """One study's report, or that of several under one seed. A table is spared the formulas, which are slow."""
     if len(studies) == 1:
         return study_report(next(iter(studies.values())), request)
     details = bool(request.cut_sets or request.importance)
-    each = replace(request, seed=checked_seed(request.seed), formulas=details or not as_table)
+    each = replace(request, seed=checked_seed(request.seed), formulas=details)
 
     def analyze(study: Study, failed: list[str], working: list[str]) -> Report:
         return study_report(study, replace(each, failed=failed, working=working))
@@ -110,8 +110,9 @@ def _probability(study: Study, result: Estimate, request: Request) -> Report:
     setting += [] if time is None else ["in the long run" if time == "inf" else f"time {time:g}"]
     known = {"failed": list(request.failed), "working": list(request.working)}
     setting += [f"given {listed(names, 20)} {state}" for state, names in known.items() if names]
+    outcome = "the sequence" if study._initiator else "failure"
     lines = [printable(study.title)] if study.title else []
-    lines += ["; ".join(setting), f"Probability of failure: {figure_of(result)}"]
+    lines += ["; ".join(setting), f"Probability of {outcome}: {figure_of(result)}"]
     values = {"title": study.title, "time": time, **known, "probability": result.value}
     return Report(lines, values | {key: getattr(result, key) for key in ("method", "low", "high", "samples", "seed")})
 
