@@ -66,7 +66,7 @@ def defined(document: Document, element: Element, scope: str = "", private: bool
     """The definition that an element makes. Its body is its first child that is no label or attributes."""
     name, kind = name_of(document, element), _WITH_ONE_BODY.get(element.tag) or element.tag.removeprefix("define-")
     definition = Definition(kind, scope + name if private else name, scope, None, "", element, document)
-    if document.flaws and (flawed := [part for part in element.iter() if part in document.flaws]):
+    if document.flaws and (flawed := [part for part in _own_parts(element) if part in document.flaws]):
         definition.defect = functools.partial(document.refusal, flawed[0])
     for child in element:
         if child.tag == "label":
@@ -79,6 +79,13 @@ def defined(document: Document, element: Element, scope: str = "", private: bool
     if definition.body is None and kind in ("gate", "parameter"):
         definition.spoil(f"it has no {'formula' if kind == 'gate' else 'value'}")
     return definition
+
+
+def _own_parts(element: Element) -> Iterator[Element]:
+    """All but what is inside an event tree's branches and sequences, which are definitions and may be unused."""
+    yield element
+    for child in element:
+        yield from (child,) if child.tag in ("define-branch", "define-sequence") else child.iter()
 
 
 def contents(element: Element) -> list[Element]:

@@ -50,7 +50,7 @@ class EventTree:
         self.order = {name: position for position, name in enumerate(self.functional_events.public)}
         self.states: dict[str, set[str]] = {}
         for fork in definition.element.iter("fork"):
-            states = self.states.setdefault(fork.attrib["functional-event"].strip(), set())
+            states = self.states.setdefault(fork.get("functional-event", "").strip(), set())
             states.update(path.get("state", "").strip() for path in fork)
 
 
