@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import sympy
 
 from glsymbolic.components.names import Components, known_states, name_of
-from glsymbolic.errors import InputError, InputTypeError, TooLargeError, several, shown, suggestion
+from glsymbolic.errors import InputError, InputTypeError, TooLargeError, listed, several, shown, suggestion
 from glsymbolic.logic.circuit import Circuit
 from glsymbolic.logic.compiler import compile_condition, compile_conditions
 from glsymbolic.logic.decompiler import symbols_by_name
@@ -32,6 +32,7 @@ from glsymbolic.models.explorer import explorer
 from glsymbolic.models.functions import EdgeFunctions, lines
 from glsymbolic.models.mle_ring import ring_of_condition
 from glsymbolic.models.multigraph import Multigraph
+from glsymbolic.values import by_name
 
 if TYPE_CHECKING:
     import ipywidgets
@@ -187,6 +188,11 @@ class GLModel:
             or getattr(state, "ndim", 1) != 1
         ):
             raise InputTypeError(f'state must be text such as "0110" or a sequence of 0 and 1, got {shown(state)}')
+        if (pairs := by_name(state)) is not None:
+            given, names = {str(name): bit for name, bit in pairs}, [x.name for x in self.processors]
+            if len(pairs) != n or given.keys() != set(names):
+                raise InputError(f"a state with names must name each of {listed(names)} once")
+            state = [given[name] for name in names]
         bits: list[Any] = [{"0": 0, "1": 1}.get(c, c) for c in state] if isinstance(state, str) else list(state)
         for bit in bits:
             if not any(bit is constant for constant in (sympy.true, sympy.false)) and bit not in (0, 1):

@@ -28,10 +28,11 @@ _SMALL = 32  # processors, up to which trying alternatives is quick
 
 
 class Repair(NamedTuple):
+    original: GLModel
     model: GLModel
     changes: tuple[Change, ...]
     slip: Slip | None = None
-    has_rivals: bool = False  # whether other slips would do
+    is_in_doubt: bool = False  # whether another slip is about as likely
 
 
 def repair(
@@ -44,9 +45,10 @@ def repair(
 ) -> GLModel:
     """The model put right, so that it verifies against the condition under which the system ``works`` or ``fails``.
 
-    If ``diagnose`` finds a slip, this is the likeliest slip's model. Otherwise few edges are changed, and each keeps
-    its function and gets a further term or factor. With ``edges``, such as ``["f3", "f4"]``, only those may change,
-    and it is an error if they cannot mend the model.
+    If ``diagnose`` finds slips, the likeliest one in a function is undone. An edge is moved or added only where every
+    slip is of that kind. Without a slip, few edges are changed, and each keeps its function and gets a further term
+    or factor. With ``edges``, such as ``["f3", "f4"]``, only those may change and none is added; it is an error if
+    they cannot mend the model.
 
     >>> print(repair(GLModel.cycle(["x1 ∨ x2", "x3"]), works="x1 ∨ x2 ∨ x3x4").functions)
     f1 = x1 ∨ x2
@@ -73,10 +75,11 @@ def edge_positions(model: GLModel, edges: Iterable[str] | str | None) -> list[in
 def repair_of(verdict: Verdict, only: list[int] | None) -> Repair:
     given = verdict._evidence
     if verdict.ok:
-        return Repair(given.model, ())
-    if found := Search(verdict, DEFAULT_BUDGET, only).found:
-        slip = slip_of(*found[0])
-        return Repair(slip.model, slip.changes, slip, len(found) > 1)
+        return Repair(given.model, given.model, ())
+    search = Search(verdict, DEFAULT_BUDGET, only, sparing_graph=True)
+    if search.found:
+        slip = slip_of(*search.found[0])
+        return Repair(given.model, slip.model, slip.changes, slip, search.is_in_doubt)
     graph = given.model._multigraph
     if only is None:
         graph = graph.bridged(given.works) if len(graph.vertices) > 1 else graph.weakened(given.works)
@@ -93,7 +96,7 @@ def repair_of(verdict: Verdict, only: list[int] | None) -> Repair:
     changes = [
         Change(name, before.get(name), new) for name, new in repaired.functions.items() if new != before.get(name)
     ]
-    return Repair(repaired, tuple(changes))
+    return Repair(given.model, repaired, tuple(changes))
 
 
 def _choices(verdict: Verdict, graph: Multigraph, only: list[int] | None) -> list[set[int]]:

@@ -7,6 +7,7 @@ from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from glsymbolic.errors import listed, printable, several
+from glsymbolic.logic.parts import Named, postorder, substitute
 from glsymbolic.logic.printing import written
 from glsymbolic.models.repair import Repair
 from glsymbolic.models.slips.diagnosis import Change, Slip, diagnosis_of
@@ -52,10 +53,22 @@ def repair_report(repair: Repair) -> Report:
     for change in (change for change in changes if change["old"] != change["new"]):
         edge = printable(change["edge"])
         lines += [f"  {edge} was {change['old'] or 'not there'}", f"  {edge} now {change['new']}"]
-    if repair.has_rivals:
+    if repair.is_in_doubt:
         lines.append("Other edits would mend it too; glsymbolic verify shows the likeliest.")
     slip = None if repair.slip is None else str(repair.slip)
-    return Report(lines, {"ok": not changes, "changes": changes, "slip": slip})
+    return Report(lines, {"ok": not changes, "changes": _changes(_by_edges(repair)), "slip": slip})
+
+
+def _by_edges(repair: Repair) -> Sequence[Change]:
+    """The changes that turn the old list of functions into the new one. A mended Named part is written out."""
+    before, after = repair.original.functions, repair.model.functions
+    known = {part for part in postorder(list(before.values())) if isinstance(part, Named)}
+    functions = list(after.values())
+    while mended := {x: x.condition for x in postorder(functions) if isinstance(x, Named) and x not in known}:
+        functions = substitute(functions, mended.get)
+    named = {change.edge for change in repair.changes if change.old == change.new}  # those that moved
+    edges = zip(after, functions, strict=True)
+    return [Change(name, before.get(name), new) for name, new in edges if new != before.get(name) or name in named]
 
 
 def _slip_values(slip: Slip) -> dict[str, Any]:

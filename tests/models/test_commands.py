@@ -76,6 +76,38 @@ def test_a_slip_is_mended_where_it_was_typed(mended, model, old, new):
     assert mended(text) == text.replace(old, new)
 
 
+def test_a_number_in_within_is_mended_where_it_was_typed(mended):
+    text = "[specification]\nfails = 'within(2,3,~x1..x7)'\n[model]\ncycle = ['~within(2,4,~x1..x7)', '0']\n"
+    assert mended(text) == text.replace("2,4", "2,3")
+
+
+@pytest.mark.parametrize(
+    ("model", "edges"),
+    [
+        ("cycle = ['x1+x2', 'a+x3', 'a x3+x4x5', 'x4+x5']\n[definitions]\na = 'x1x4'", ["f2", "f3"]),
+        ("cycle = ['x1+x2', 'x1x2x3+x4x5', 'x4+x5']", ["f2", "f3", "f4"]),
+    ],
+)
+def test_the_changes_in_json_turn_the_old_functions_into_the_new(run, tmp_path, model, edges):
+    (tmp_path / "in.toml").write_text(f"{SPECIFICATION}[model]\n{model}\n")
+    changes = {x["edge"]: x["new"] for x in json.loads(run("repair", "in.toml", "--json").output)["changes"]}
+    assert list(changes) == edges
+    assert gl.GLModel.cycle({**gl.load("in.toml").model.functions, **changes}.values()) == gl.mle_model(2, 5)
+
+
+@pytest.mark.parametrize(
+    ("cycle", "works", "is_in_doubt"),
+    [
+        ("'x1+x2', 'x1x2+x3', 'x1x2x3+x4x5', 'x4+x5', 'x4x5+x6'", "atleast(4, x1..x6)", False),
+        ("'a', 'b'", "a | b | c", True),
+    ],
+)
+def test_repair_mentions_other_edits_unless_its_own_alone_gives_an_mle_model(run, tmp_path, cycle, works, is_in_doubt):
+    (tmp_path / "in.toml").write_text(f"[model]\ncycle = [{cycle}]\n[specification]\nworks = '{works}'\n")
+    assert "different edits" in run("verify", "in.toml").output
+    assert ("Other edits" in run("repair", "in.toml").output) == is_in_doubt
+
+
 def test_a_builder_stays_if_weakening_does_and_else_becomes_a_comment(mended):
     text = "[model]\nmle = {m = 4, of = 'x1..x7'}  # K(4, 7)\n[specification]\nfails = 'consecutive(2, ~x1..x7)'\n"
     assert mended(text) == text.replace("[spec", "weaken = '~consecutive(2, ~x1..x7)'\n[spec")

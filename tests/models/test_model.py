@@ -214,3 +214,12 @@ RING = gl.GLModel.cycle(["x1 | x2", "x3"])
 def test_bad_input_names_its_cause(call, message):
     with pytest.raises(gl.GLError, match=message):
         call()
+
+
+def test_a_state_with_names_is_read_by_them():
+    import pandas as pd
+
+    model = gl.mle_model(1, 3)
+    assert model.lost_edges(pd.Series({"x3": 0, "x1": 1, "x2": 1})) == ("f3",)
+    with pytest.raises(gl.InputError, match="name each of x1, x2, x3 once"):
+        model.survives(pd.Series({"x4": 0, "x1": 1, "x2": 1}))

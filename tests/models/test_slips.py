@@ -48,6 +48,9 @@ def in_series(function):
         (in_series("threshold(1, .5*a, .5*b, .4*c, .1*d)"), "f1", "threshold(.1, .5*a, .5*b, .4*c, .1*d)", "level is"),
         (in_series("x1 xor x2 x3"), "f1", "x1 xor x2 x1", "in f1, x1 should be x3"),
         (gl.GLModel(BRIDGE), "f3", "x4", "in f3, x4 should be x3"),
+        (in_series("~within(2, 4, ~x1..x9)"), "f1", "~within(3, 4, ~x1..x9)", "(3, 4, …) should be within(2, 4, …)"),
+        (in_series("a | within(2, 3, x1..x7)"), "f1", "a | within(2, 5, x1..x7)", "should be within(2, 3, …)"),
+        (in_series("within(2, 5, x1..x5)"), "f1", "within(2, 3, x1..x5)", "should be within(2, 5, …)"),
     ],
 )
 def test_a_slip_in_a_function_is_named_and_repair_undoes_it(right, edge, typed, words):
@@ -200,4 +203,25 @@ def test_repair_does_not_try_every_set_of_many_edges(monkeypatch):
 
 def test_the_papers_model_lacks_a_name_in_f3():
     study = gl.load(gl.example("paper-2-of-11.toml"))
-    assert str(gl.diagnose(study.model, fails=study.specified_fails)[0]).startswith("in f3, x6 is missing")
+    slip = gl.diagnose(study.model, fails=study.specified_fails)[0]
+    assert str(slip) == "in f3, ∨ x6 is missing after (x1 ∨ x2)(x1x2 ∨ x3x4)(x3 ∨ x4)"
+
+
+def test_only_the_changed_stretch_of_a_long_part_is_quoted():
+    product = "".join(f"x{i}" for i in range(1, 15)) + "(y1 ∨ y2)(y3 ∨ y4)"
+    words = str(gl.diagnose(in_series(product + "z1"), works=product)[0])
+    assert words == "in f1, z1 does not belong: …)(y3 ∨ y4)z1 should be …)(y3 ∨ y4)"
+
+
+def test_repair_keeps_the_graph_if_a_slip_in_a_function_will_do():
+    edges = [(1, 2, "x1"), (2, 3, "x2"), (3, 1, "x3"), (1, 3, "x1x2"), (3, 4, "x5")]
+    works, wrong = gl.GLModel(edges).works, gl.GLModel([edges[0], (2, 4, "x2"), *edges[2:]])
+    assert "should join" in str(gl.diagnose(wrong, works=works)[0])
+    mended = gl.repair(wrong, works=works)
+    assert mended == wrong.with_functions(mended.functions)
+    assert gl.verify(mended, works=works).ok
+
+
+def test_a_mended_model_takes_the_states_of_its_verdict():
+    wrong, works = ring("x1", "x2"), "x1 | x3 | x1x2x4"
+    assert gl.repair(wrong, works=works).processors == gl.verify(wrong, works=works).processors

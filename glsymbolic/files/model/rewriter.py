@@ -9,8 +9,9 @@ import contextlib
 import dataclasses
 import functools
 import os
-from collections.abc import Callable, Hashable, Sequence
-from itertools import count, product
+import re
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from itertools import count, islice, product
 from pathlib import Path
 from typing import Any
 
@@ -27,14 +28,17 @@ from glsymbolic.files.model.writer import save
 from glsymbolic.files.study import Study
 from glsymbolic.files.text import PathLike, as_path, file_label, read_bytes, write_new
 from glsymbolic.logic.compiler import compile_conditions
+from glsymbolic.logic.nodes import AtLeast
 from glsymbolic.logic.operands import Condition, all_of, any_of
-from glsymbolic.logic.parts import Named, postorder
+from glsymbolic.logic.parts import Named, operands_of, postorder
 from glsymbolic.models.multigraph import Multigraph
 from glsymbolic.models.repair import Repair
 from glsymbolic.models.slips.diagnosis import Change
 
 _OPERATIONS = {"strengthen": sympy.Or, "weaken": sympy.And}  # the outer one first
 _ADDITIONS = ("chords", "vertices", *_OPERATIONS)
+_WITHIN = re.compile(r"(\bwithin\(\s*)\d+(\s*,\s*)\d+")
+_MOST_RENUMBERED = 20
 
 
 def save_mended(source: PathLike, study: Study, repair: Repair, path: PathLike, *, overwrite: bool) -> bool:
@@ -46,12 +50,13 @@ def save_mended(source: PathLike, study: Study, repair: Repair, path: PathLike, 
     folders = as_path(source).parent, as_path(path).parent
     in_keys = [functools.partial(_Copy.edit_key, key=key) for key in _OPERATIONS]
     changes: list[Callable[[_Copy], None]] = [*in_keys, _Copy.edit_items, _Copy.edit_whole_edges]
-    for change, plainly in product(changes, (False, True)):
+    renumbered = [(text, None, False) for text in islice(_renumbered(typed.text, repair), _MOST_RENUMBERED)]
+    for text, change, plainly in [*renumbered, *product([typed.text], changes, (False, True))]:
         try:
-            copy = _Copy(typed.text, folders[0], study, repair.model._multigraph, plainly)
-            for edit in repair.changes:
+            copy = _Copy(text, folders[0], study, repair.model._multigraph, plainly)
+            for edit in repair.changes if change else ():
                 copy.define(edit)
-            if not copy.is_mended():
+            if change and not copy.is_mended():
                 change(copy)
             copy.move_to(folders[1])
             if not copy.is_mended():
@@ -62,6 +67,15 @@ def save_mended(source: PathLike, study: Study, repair: Repair, path: PathLike, 
         return True
     save(dataclasses.replace(study, model=repair.model, fails=repair.model.fails), path, overwrite=overwrite)
     return False
+
+
+def _renumbered(text: str, repair: Repair) -> Iterator[str]:
+    """The text with the numbers of the mend's new counts in one ``within``, which would otherwise be written out."""
+    old, new = (postorder(model._multigraph.functions) for model in (repair.original, repair.model))
+    counts = {x for x in new if isinstance(x, AtLeast)} - set(old)
+    for k, window in sorted({(x._parameters[0], len(operands_of(x))) for x in counts}):
+        for call in _WITHIN.finditer(text):
+            yield f"{text[: call.start()]}{call[1]}{k}{call[2]}{window}{text[call.end() :]}"
 
 
 class _Copy:

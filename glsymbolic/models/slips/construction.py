@@ -31,6 +31,10 @@ class Unlikeness(NamedTuple):
     distance: int = 0  # the states in which those functions still differ from the nearest
     jumps: int = 0  # the edges of the ring that do not start where the one before ends
 
+    @property
+    def is_mle(self) -> bool:
+        return not (self.is_unrelated or self.miscounts)
+
 
 class Construction:
     """K(m, n) on the system's processors, for the m at which its ring has as many edges as a draft has vertices."""

@@ -20,6 +20,7 @@ from glsymbolic.logic.printing import written
 from glsymbolic.models.slips.drafts import AND, DUAL, NOT, OR, Term, assembled
 
 _LINE_WIDTH = 90
+_QUOTED_PIECES = 6  # on each side of a mark in a sentence
 _SHOWN_PIECES = 300  # on each side of a mark in a notebook
 
 
@@ -42,10 +43,20 @@ class Marked(NamedTuple):
             yield " " * len(prefix) + carets[start:stop].rstrip()
 
     def html(self) -> rich.Markup:
-        before = ["…", *self.before[-_SHOWN_PIECES:]] if len(self.before) > _SHOWN_PIECES else self.before
-        after = [*self.after[:_SHOWN_PIECES], "…"] if len(self.after) > _SHOWN_PIECES else self.after
-        left, changed, right = (rich.joined(map(rich.name, pieces)) for pieces in (before, self.changed, after))
+        left, changed, right = (rich.joined(map(rich.name, pieces)) for pieces in self._near(_SHOWN_PIECES))
         return rich.Markup(f"{left}<mark>{changed}</mark>{right}" if changed else left + right)
+
+    def excerpt(self) -> str:
+        """The mark and a little on each side, for a sentence. A long mark keeps its two ends."""
+        before, changed, after = self._near(_QUOTED_PIECES)
+        if len(changed) > 3 * _QUOTED_PIECES:
+            changed = [*changed[:_QUOTED_PIECES], "…", *changed[-_QUOTED_PIECES:]]
+        return "".join([*before, *changed, *after])
+
+    def _near(self, pieces: int) -> Marked:
+        before = ["…", *self.before[-pieces:]] if len(self.before) > pieces + 1 else self.before
+        after = [*self.after[:pieces], "…"] if len(self.after) > pieces + 1 else self.after
+        return Marked(before, self.changed, after)
 
 
 def marked(old: Term, new: Term) -> tuple[Marked, Marked]:

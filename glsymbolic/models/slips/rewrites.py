@@ -15,6 +15,7 @@ import sympy
 
 from glsymbolic.logic.nodes import AtLeast, Consecutive, Threshold
 from glsymbolic.models.slips.drafts import AND, DUAL, NOT, OR, Term, joined, opposite
+from glsymbolic.models.slips.windows import Within, as_within
 
 _MOST_DIVIDED = 40  # operands
 
@@ -69,6 +70,8 @@ def rewrites(term: Term, gate: Term | None, names: Sequence[Term], joins: Sequen
             yield from ((Kind.MISSING_NAME, joined(kind, (term, name))) for name in fresh)
     if term.kind in DUAL:
         yield from _of_connective(term, inside, width)
+        if inside is not OR and (within := as_within(term)):
+            yield from ((Kind.WRONG_NUMBER, meant.term()) for meant in _renumbered(within))
     elif term.kind in (AtLeast, Consecutive, Threshold):
         yield from _of_call(term, names)
     elif term.kind is sympy.Xor:
@@ -175,6 +178,12 @@ def _of_call(term: Term, names: Sequence[Term]) -> Rewrites:
             for size in sizes:
                 members = [*operands[:at], name, *operands[at:]]
                 yield Kind.MISSING_NAME, call(first, members, [*weights[:at], size, *weights[at:]])
+
+
+def _renumbered(within: Within) -> Iterator[Within]:
+    ks, windows = ([int(x) for x in _mistyped(number) if x.q == 1] for number in (within.k, within.window))
+    yield from (within._replace(k=k) for k in ks if k <= within.window)
+    yield from (within._replace(window=window) for window in windows if within.k <= window <= len(within.line))
 
 
 def _mistyped(number: Any) -> list[sympy.Rational]:

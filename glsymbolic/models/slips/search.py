@@ -18,7 +18,7 @@ from glsymbolic.logic.parts import postorder
 from glsymbolic.models.mle_ring import SPELLED_OUT
 from glsymbolic.models.model import GLModel
 from glsymbolic.models.slips.budget import Budget, OutOfBudgetError
-from glsymbolic.models.slips.construction import Construction
+from glsymbolic.models.slips.construction import Construction, Unlikeness
 from glsymbolic.models.slips.drafts import NOT, Draft, leaf, opposite, read_terms, written_size
 from glsymbolic.models.slips.edits import NARROW, WIDE, Edit, Edits, connected
 from glsymbolic.models.slips.rewrites import Kind
@@ -39,15 +39,19 @@ _LIKELIHOOD = {kind: rank for rank, kind in enumerate(Kind)}
 class Search:
     """``found`` holds the verified mends, the likeliest first, each with its model.
 
-    ``has_more`` says that further edits passed the table but were not verified.
+    ``has_more`` says that further edits passed the table but were not verified. With ``sparing_graph``, the
+    mends that move or add an edge come after all others.
     """
 
-    def __init__(self, verdict: Verdict, steps: int, only: Collection[int] | None = None) -> None:
-        self.given, self.only, self.steps = verdict._evidence, only, steps
+    def __init__(
+        self, verdict: Verdict, steps: int, only: Collection[int] | None = None, *, sparing_graph: bool = False
+    ) -> None:
+        self.given, self.only, self.steps, self.sparing_graph = verdict._evidence, only, steps, sparing_graph
         self.budget, self._is_large = Budget(steps), len(self.given.processors) > SPELLED_OUT
         self.found: list[tuple[Mend, GLModel]] = []
         self.gave_up = self.has_more = False
         self._verified: dict[Hashable, GLModel] = {}
+        self._unlikeness: dict[Hashable, Unlikeness] = {}
         with self._giving_up():
             self._prepare()
             if self._is_large and self._restores_construction():
@@ -55,6 +59,14 @@ class Search:
             singles = self._confirmed(functools.partial(self._singles, WIDE))
             if all(mend[0].guessed for mend in singles):  # a made-up edge is less likely than some pairs
                 self._confirmed(self._pairs, singles)
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether another mend may well be the one meant. None is, if the first alone gives back an MLE model."""
+        first, *others = (self._unlikeness[mend[-1].after.key] for mend, _ in self.found)
+        if first.is_mle:  # those with the very functions of K(m, n) differ only in spelling
+            return bool(first.other_functions) and any(other.is_mle for other in others)
+        return bool(others)
 
     @contextlib.contextmanager
     def _giving_up(self) -> Iterator[None]:
@@ -155,9 +167,10 @@ class Search:
         for mend in sorted(mends, key=_effort):
             self.budget.spend(len(self.draft.ends))
             distinct.setdefault(mend[-1].after.key, mend)
-        for key, mend in sorted(
-            distinct.items(), key=lambda item: self.construction.unlikeness(item[1][-1].after, self.draft)
-        ):
+        for key, mend in distinct.items():
+            self._unlikeness[key] = self.construction.unlikeness(mend[-1].after, self.draft)
+        last = {key for key, mend in distinct.items() if self.sparing_graph and mend[-1].after.ends != self.draft.ends}
+        for key, mend in sorted(distinct.items(), key=lambda item: (item[0] in last, self._unlikeness[item[0]])):
             if key not in self._verified and self._wrong(mend[-1].after):
                 continue
             if len(self.found) == (_MOST_SLIPS_WHEN_LARGE if self._is_large else _MOST_SLIPS):
@@ -179,7 +192,7 @@ class Search:
         # A mistyped name was no processor, and goes with the slip.
         before, after = symbols_by_name(given.model._multigraph.functions), symbols_by_name(graph.functions)
         gone = before.keys() - after.keys() - self._specified.keys()
-        return mended._over([*(x for x in given.model.processors if x.name not in gone), *after.values()])
+        return mended._over([x for x in given.processors if x.name not in gone])
 
 
 def _effort(mend: Mend) -> tuple[int, int, int]:

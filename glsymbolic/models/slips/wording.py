@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from glsymbolic.analysis.conditions.views import condition_label
-from glsymbolic.display.labels import clipped
+from glsymbolic.display.labels import TOO_LONG, clipped
 from glsymbolic.errors import listed
 from glsymbolic.logic.nodes import Consecutive, Threshold
 from glsymbolic.logic.parts import Named
-from glsymbolic.models.slips.drafts import AND, OR, Draft, Term
+from glsymbolic.models.slips.drafts import AND, DUAL, OR, Draft, Term
 from glsymbolic.models.slips.edits import Edit
+from glsymbolic.models.slips.marking import marked
 from glsymbolic.models.slips.rewrites import Kind
+from glsymbolic.models.slips.windows import as_within
 
 _QUOTED_WIDTH = 100
+_QUOTED_TWICE = 20  # characters, past which a part that lacks a name is quoted only once
+_QUOTED_WHOLE = 40  # and past which only the changed stretch of a part is quoted
 
 
 def place_name(place: int | Named) -> str:
@@ -29,10 +33,25 @@ def in_words(edit: Edit) -> str:
     if edit.kind is Kind.WRONG_VERTEX:
         was, now = (" and ".join(_ends(draft, edit.place)) for draft in (edit.before, edit.after))
         return f"{name} should join the vertices {now}, not {was}"
-    change = f"{_text(edit.old)} should be {new}"
+    if edit.kind is Kind.MISSING_NAME and edit.new.kind in DUAL and len(old := _text(edit.old)) > _QUOTED_TWICE:
+        sign = "∨" if edit.new.kind is OR else "∧"
+        old = f"({old})" if (edit.old.kind, edit.new.kind) == (OR, AND) else old
+        return f"in {name}, {sign} {_text(_only_in(edit.new, edit.old))} is missing after {old}"
+    change = " should be ".join(_quoted(edit.kind, edit.old, edit.new))
     return f"in {name}, " + (
         change if edit.kind is Kind.WRONG_NAME else f"{_fault(edit.kind, edit.old, edit.new)}: {change}"
     )
+
+
+def _quoted(kind: Kind, old: Term, new: Term) -> list[str]:
+    if kind is Kind.WRONG_NUMBER and (typed := as_within(old)):
+        meant = next(term for term in (new.operands if new.kind is OR else [new]) if term not in typed.others)
+        numbers = (typed.k, typed.window), (meant.parameters[0], len(meant.operands))
+        return [f"within({k}, {window}, …)" for k, window in numbers]
+    texts = [_text(old), _text(new)]
+    if max(map(len, texts)) <= _QUOTED_WHOLE or any(condition_label(x.condition()) is TOO_LONG for x in (old, new)):
+        return texts
+    return min(texts, [formula.excerpt() for formula in marked(old, new)], key=lambda pair: len("".join(pair)))
 
 
 def _fault(kind: Kind, old: Term, new: Term) -> str:
@@ -41,6 +60,8 @@ def _fault(kind: Kind, old: Term, new: Term) -> str:
             return f"{_text(_only_in(new, old))} is missing"
         case Kind.EXTRA_NAME:
             return f"{_text(_only_in(old, new))} does not belong"
+        case Kind.WRONG_NUMBER if old.kind is OR:
+            return "a number is wrong"
         case Kind.WRONG_NUMBER if old.kind is not Threshold:
             return "k is wrong"
         case Kind.WRONG_NUMBER:
