@@ -1,6 +1,7 @@
 """glsymbolic verify and repair, and the copy of a model file that repair writes."""
 
 import json
+import os
 
 import pytest
 from typer.testing import CliRunner
@@ -133,3 +134,13 @@ def test_a_rate_table_is_found_from_the_outputs_folder(mended, tmp_path):
     assert 'table = "./rates.csv"' in mended(text)
     assert 'table = "../rates.csv"  # per hour' in mended(text, "new/out.toml")
     assert gl.load("new/out.toml").data == gl.load("in.toml").data
+
+
+@pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="a pipe has no path here")
+def test_a_file_from_a_pipe_keeps_its_comments(run, tmp_path):
+    reading, writing = os.pipe()
+    os.write(writing, TYPED.encode())
+    os.close(writing)
+    run("repair", f"/dev/fd/{reading}", "-o", "out.toml")
+    os.close(reading)
+    assert (tmp_path / "out.toml").read_text(encoding="utf-8") == TYPED.replace("x4x2", "x4x5")
