@@ -17,6 +17,8 @@ SOURCES = {
     if path.name != "__init__.py"
 }
 ENGINES = ("logic", "diagram", "sampling", "markov")
+# These lead to every format and every engine, and reading one file needs few of them.
+ENTRANCES = ("glsymbolic.files.load", "glsymbolic.files.study")
 
 
 def named_by(node):
@@ -59,7 +61,7 @@ def test_no_modules_import_each_other_in_a_circle():
 
 
 def test_an_import_is_late_only_where_that_spares_loading_a_library():
-    late = [(module, name) for module in SOURCES for when, name in imports(module) if when == "late"]
+    late = [(module, name) for module in SOURCES.keys() - ENTRANCES for when, name in imports(module) if when == "late"]
     assert sorted({(module, name) for module, name in late if libraries(name) <= libraries(module)}) == []
 
 
