@@ -14,7 +14,7 @@ from glsymbolic.components.law import FloatPair, Law
 from glsymbolic.values import Floats
 
 # In points times components. A block is worth numpy's overhead, and fits the processor's cache.
-_BLOCK_CELLS, _KEPT_BLOCKS = 1 << 15, 64
+_BLOCK_CELLS, _KEPT_BLOCKS = 1 << 15, 8
 
 
 class Column(Sequence[Law]):
