@@ -9,8 +9,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from glsymbolic.errors import AccuracyWarning, InputError, listed, shown, suggestion
-from glsymbolic.files.model.reader import read_model_file
-from glsymbolic.files.openpsa.reader import read_studies
 from glsymbolic.files.study import Study
 from glsymbolic.files.text import PathLike, as_path, file_label, looks_like_xml, read_bytes, reading_once
 from glsymbolic.logic.collector import collector_paused
@@ -68,6 +66,8 @@ def _read(files: list[Path], top: str | None, time: ValueLike | None, only_one: 
         raise InputError("give at least one file to load")
     others = [file for file in files if not looks_like_xml(read_bytes(file))]
     if not others:
+        from glsymbolic.files.openpsa.reader import read_studies
+
         return read_studies(files, top=top, time=time, only_one=only_one)
     if others[0].suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls"):
         raise InputError(
@@ -77,6 +77,8 @@ def _read(files: list[Path], top: str | None, time: ValueLike | None, only_one: 
         raise InputError(f"{file_label(others[0])} is not Open-PSA XML, and only that can be split over several files")
     if top is not None:
         raise InputError(f"{file_label(files[0])} is a model file, and a top gate is chosen only in a fault tree")
+    from glsymbolic.files.model.reader import read_model_file
+
     study = read_model_file(files[0])
     return {files[0].stem: study if time is None else study.at(time)}
 

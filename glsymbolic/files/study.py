@@ -9,25 +9,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from glsymbolic.analysis.curve import times_to_draw, with_tests
-from glsymbolic.analysis.estimation.estimate import assess
-from glsymbolic.analysis.probability import probability
-from glsymbolic.analysis.problem import problem
-from glsymbolic.analysis.uncertainty.propagation import DEFAULT_SAMPLES, Draws, propagated
-from glsymbolic.analysis.uncertainty.result import Uncertainty
+from glsymbolic.analysis.uncertainty.draws import DEFAULT_SAMPLES, Draws
 from glsymbolic.components.data import as_law, checked_time
 from glsymbolic.components.names import Components, known_states
 from glsymbolic.errors import InputError, TooLargeError, listed, shown
 from glsymbolic.files.views import draw_failure_curve, study_html
 from glsymbolic.logic.operands import Condition
 from glsymbolic.logic.parts import component_names
-from glsymbolic.models.model import GLModel
-from glsymbolic.models.verify import Verdict, verify
-from glsymbolic.sampling.result import Estimate
 from glsymbolic.values import Value, ValueLike, by_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from glsymbolic.analysis.uncertainty.result import Uncertainty
+    from glsymbolic.models.model import GLModel
+    from glsymbolic.models.verify import Verdict
+    from glsymbolic.sampling.result import Estimate
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -101,6 +98,8 @@ class Study:
 
     def assess(self, *, failed: Components = (), working: Components = (), **options: Any) -> Estimate:
         """The probability of failure, exact where the diagram fits. ``options`` go to ``assess``."""
+        from glsymbolic.analysis.estimation.estimate import assess
+
         return assess(self.fails, **self._given(failed, working), **options)
 
     def uncertainty(
@@ -113,6 +112,8 @@ class Study:
         node_limit: int | None = None,
     ) -> Uncertainty:
         """How the probability of failure varies when the file's random deviates are drawn, as in ``uncertainty``."""
+        from glsymbolic.analysis.uncertainty.propagation import propagated
+
         drawing, given = self._drawing, self._given(failed, working)
         if drawing is None:
             raise InputError(
@@ -137,6 +138,8 @@ class Study:
 
     def verify(self) -> Verdict:
         """The model against the specification."""
+        from glsymbolic.models.verify import verify
+
         model, fails = self._model_and_specification()
         return verify(model, fails=fails)
 
@@ -149,6 +152,9 @@ class Study:
         ax: Axes | None = None,
     ) -> Axes:
         """Draw the exact probability of failure up to ``time``, on a log scale, and return the axes."""
+        from glsymbolic.analysis.curve import times_to_draw, with_tests
+        from glsymbolic.analysis.probability import probability
+        from glsymbolic.analysis.problem import problem
         from glsymbolic.display.canvas import require_axes
 
         require_axes(ax)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import glsymbolic as gl
-from glsymbolic.analysis.uncertainty import propagation
+from glsymbolic.analysis.uncertainty import draws
 
 UNIFORM = stats.uniform(0, 0.5)
 
@@ -55,7 +55,7 @@ def test_clipped_trials_are_counted_once_and_reported():
 
 
 def test_memory_does_not_grow_with_components_times_trials(monkeypatch):
-    monkeypatch.setattr(propagation, "_BATCH_CELLS", 1 << 16)
+    monkeypatch.setattr(draws, "_BATCH_CELLS", 1 << 16)
     q = {f"x{i}": stats.uniform(0, 0.01) for i in range(1, 21)}
     gl.uncertainty("~(x1 & x2)", q=q, samples=2)
     tracemalloc.start()

@@ -6,16 +6,15 @@ import functools
 import math
 import warnings
 from collections.abc import Callable, Container, Iterator, Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 
 from glsymbolic.analysis.estimation.estimate import checked_seed
 from glsymbolic.analysis.probability import probability
 from glsymbolic.analysis.problem import problem
+from glsymbolic.analysis.uncertainty.draws import DEFAULT_SAMPLES, Draws
 from glsymbolic.analysis.uncertainty.result import Uncertainty
 from glsymbolic.components.data import names_in
 from glsymbolic.components.names import name_of
@@ -25,32 +24,9 @@ from glsymbolic.logic.operands import Condition, ConditionLike, as_condition
 from glsymbolic.sampling.progress import Progress
 from glsymbolic.values import Floats, by_name, real, whole_number
 
-DEFAULT_SAMPLES = 10_000
 MAX_SAMPLES = 10_000_000
 
-_BATCH_CELLS, _LARGEST_BATCH = 1 << 25, 1 << 14
 _HIGHEST = {"p": 1.0, "q": 1.0, "rate": np.inf, "t": np.inf}  # the keywords that may be uncertain; the lowest is 0
-
-
-@dataclass
-class Draws:
-    """Data in which each uncertain value is an array of ``count`` draws."""
-
-    data: dict[str, Any]
-    count: int
-    clipped: dict[str, NDArray[np.bool_]] = field(default_factory=dict)
-
-    @classmethod
-    def batch(cls, wanted: int, arrays: int) -> Draws:
-        """Room for as many of the ``wanted`` trials as fit in memory, when so many ``arrays`` of draws are held."""
-        return cls({}, min(wanted, max(_BATCH_CELLS // max(arrays, 1), 1), _LARGEST_BATCH))
-
-    def clip(self, values: Floats, highest: float, owner: str) -> Floats:
-        """The values brought between 0 and ``highest``, with a note of those that were not."""
-        if not (values.min() < 0 or values.max() > highest):
-            return values
-        self.clipped[owner] = (values < 0) | (values > highest) | self.clipped.get(owner, False)
-        return np.clip(values, 0, highest)
 
 
 def uncertainty(

@@ -7,7 +7,6 @@ from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 
 from glsymbolic.values import Floats
 
@@ -31,7 +30,7 @@ def _normal_quantile(level: Floats) -> float | Floats:
     return np.array(list(map(inverse, level))) if level.ndim else inverse(float(level))
 
 
-def _lognormal_draws(generator: Generator, *arguments: Any) -> Any:
+def _lognormal_draws(generator: np.random.Generator, *arguments: Any) -> Any:
     if len(arguments) == 3:
         return generator.lognormal(*arguments)
     mean, error_factor, level, count = arguments
@@ -43,12 +42,12 @@ DEVIATES = {
     "uniform-deviate": Deviate(
         "a lower end and then an upper end",
         lambda low, high: np.where(low <= high, (low + high) / 2, np.nan),
-        Generator.uniform,
+        lambda generator, *arguments: generator.uniform(*arguments),
     ),
     "normal-deviate": Deviate(
         "a mean, and a standard deviation that is not negative",
         lambda mean, sigma: np.where(sigma >= 0, mean, np.nan),
-        Generator.normal,
+        lambda generator, *arguments: generator.normal(*arguments),
     ),
     "lognormal-deviate": Deviate(
         "a positive mean, an error factor of at least 1 and a level between 0.5 and 1, or else mu and sigma",
@@ -58,11 +57,11 @@ DEVIATES = {
     "gamma-deviate": Deviate(
         "a positive shape and scale",
         lambda shape, scale: np.where((shape > 0) & (scale > 0), shape * scale, np.nan),
-        Generator.gamma,
+        lambda generator, *arguments: generator.gamma(*arguments),
     ),
     "beta-deviate": Deviate(
         "two positive shapes",
         lambda a, b: np.where((a > 0) & (b > 0), a / (a + b), np.nan),
-        Generator.beta,
+        lambda generator, *arguments: generator.beta(*arguments),
     ),
 }

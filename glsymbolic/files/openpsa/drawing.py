@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from numpy.random import Generator
 
-from glsymbolic.analysis.uncertainty.propagation import Draws
+from glsymbolic.analysis.uncertainty.draws import Draws
 from glsymbolic.files.openpsa.deviates import DEVIATES
 from glsymbolic.files.openpsa.evaluation import Group, Output, Step, WithoutTime, evaluated, in_floats, undefined
 from glsymbolic.files.openpsa.operations import ARGUMENTS, applied
@@ -26,7 +25,7 @@ class Drawing:
     groups: tuple[Group, ...]
     keyword: Literal["q", "rate"]
 
-    def __call__(self, time: Value | None, generator: Generator, wanted: int) -> Draws:
+    def __call__(self, time: Value | None, generator: np.random.Generator, wanted: int) -> Draws:
         draws = Draws.batch(wanted, sum(step.operation != "constant" for step in self.steps))
 
         def apply(step: Step, arguments: list[Floats]) -> Floats:
