@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 from glsymbolic.errors import TooLargeError
@@ -25,6 +26,13 @@ def rewritten(circuit: Circuit, rounds: int = 4) -> Circuit:
     require_few_operands(circuit)
     if len(circuit.gates) < 2:
         return circuit
+    if circuit.roots[0] & 1:
+        return _rewritten(circuit.negated(), rounds).negated()
+    return _rewritten(circuit, rounds)
+
+
+@lru_cache(1)  # an estimate asks for the same circuit, or its negation, before each diagram that it tries
+def _rewritten(circuit: Circuit, rounds: int) -> Circuit:
     circuit = _flattened(circuit)
     for _ in range(rounds):
         shorter = _factored(_propagated(circuit))
