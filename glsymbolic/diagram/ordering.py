@@ -41,9 +41,9 @@ def _orders(module: Module) -> Iterator[list[int]]:
     if removed := eliminated(graph, _WORK + _WORK_PER_NODE * len(graph)):
         for small_first in (True, False):
             yield [node for node in top_down(removed, small_first=small_first) if node not in gates]
-    yield _relaxed(module, _depth_first(module, lambda node: -uses[node]), rounds=40)
     own_first = _depth_first(module, lambda node: (node in gates or uses[node] > 1, -uses[node], -weight.get(node, 1)))
     yield _relaxed(module, own_first, rounds=10)
+    yield _relaxed(module, _depth_first(module, lambda node: -uses[node]), rounds=40)
     yield _depth_first(module, lambda node: (node not in gates, -uses[node]))
 
 
