@@ -241,7 +241,7 @@ def without_a_truth_table(title, ring, kinds):
 
 def ratio_to_verifying(model, works):
     _, verifying = timed(lambda: gl.verify(model, works=works), repeat=3)
-    found, diagnosing = timed(lambda: gl.diagnose(model, works=works))
+    found, diagnosing = timed(lambda: gl.diagnose(model, works=works), repeat=3)
     return diagnosing / verifying, found
 
 
