@@ -18,9 +18,11 @@ import warnings
 from pathlib import Path
 from xml.etree import ElementTree
 
+from aralia import assessed
 from measure import agree, apart, serve_job, timed
 
 READING = {"mhtgr-sgtl-s.xml": 1, "synthetic-5000-gates.xml": 2}  # the ratio aimed at
+HARD = "synthetic-hard-300.xml"  # it has no expected value
 UNCERTAIN = ("pwr-lloca-1.xml", "mhtgr-sgtl-s.xml", "synthetic-5000-gates.xml")
 TRIALS = 10_000
 REPEATS = 3  # of a run that takes under a second or two
@@ -162,6 +164,8 @@ def main():
         print(f"the pwr files together: ours {ours:.2f} s; SCRAM {theirs:.1f} s; ratio {ours / theirs:.3g} (aim 0.2)")
         for name in UNCERTAIN:
             uncertainty_contest(arguments.folder / name, Path(folder), arguments.cap)
+    hard = apart(assessed, str(arguments.folder / HARD))
+    print(f"{HARD}: {hard['value']}; {hard['seconds']:.1f} s, {hard['megabytes']:.0f} MB")
 
 
 if __name__ == "__main__":
