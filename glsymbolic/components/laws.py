@@ -150,7 +150,15 @@ class Weibull(Law):
         return p, 1 - p
 
     def _floats(self, t: Floats) -> FloatPair:
-        return surviving((t / self.scale) ** self.shape)
+        return surviving(self._exposure(t))
+
+    def _exposure(self, t: Floats) -> Floats:
+        try:
+            with np.errstate(over="raise", under="raise"):
+                ratio = t / self.scale
+        except FloatingPointError:  # a small shape brings such a ratio back among the floats
+            return np.exp(self.shape * (np.log(t) - np.log(self.scale)))
+        return ratio**self.shape
 
     def _possible(self, t: Floats) -> tuple[Any, Any]:
         return t < np.inf, t > 0
@@ -199,6 +207,8 @@ class Repairable(ConstantRate):
 
     def _floats(self, t: Floats) -> FloatPair:
         total = self.rate + self.repair_rate
+        if np.isinf(total).any():
+            raise InputError("rate and repair_rate add up to more than a float holds; choose a shorter unit of time")
         exponent = -total * t
         q = np.expm1(exponent) * (-self.rate / total) + 0.0
         return 1 - q if q.max(initial=0) <= 0.5 else (self.repair_rate + self.rate * np.exp(exponent)) / total, q

@@ -270,3 +270,14 @@ def test_a_lifetime_whose_terms_cancel_has_a_value_at_any_time(time):
     age = sympy.Symbol("t")
     found = gl.probability("~a", law=gl.Lifetime(age, reliability=1 / (1 + age) ** 2), t=time)
     assert found == pytest.approx(2 * time, rel=1e-14, abs=0)
+
+
+@pytest.mark.parametrize(("scale", "t", "decades"), [(1e-300, 1e300, 600), (1e300, 1e-300, -600)])
+def test_a_weibull_is_right_where_age_over_scale_is_past_the_floats(scale, t, decades):
+    works = gl.probability("a", law=gl.Weibull(scale=scale, shape=0.001), t=t)
+    assert works == pytest.approx(math.exp(-(10 ** (decades / 1000))), rel=1e-12)
+
+
+def test_rates_whose_sum_is_past_the_floats_are_refused():
+    with pytest.raises(gl.InputError, match="more than a float holds"):
+        gl.probability("~a", law=gl.Repairable(1e308, 1e308), t=1.0)
