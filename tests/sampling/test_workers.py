@@ -1,6 +1,7 @@
 import _thread
 import io
 import os
+import signal
 import subprocess
 import sys
 import tracemalloc
@@ -65,7 +66,10 @@ def test_workers_start_from_a_script_with_no_main_guard_and_change_nothing(tmp_p
     assert not done.stderr
 
 
-def test_ctrl_c_stops_an_endless_run_and_cancels_what_waits():
+def test_ctrl_c_stops_an_endless_run_and_cancels_what_waits(request):
+    # A shell's background job ignores Ctrl-C, and the run would never end.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     with Counting(interrupt_at=40) as executor, pytest.raises(KeyboardInterrupt):
         gl.estimate(CONDITION, q=0.05, method="crude", samples=10**14, executor=executor)
     assert len(executor.futures) < 40 + workers._IN_FLIGHT
