@@ -17,6 +17,7 @@ from glsymbolic.errors import InputTypeError, shown
 INK, BLUE, RED, GREY = "#1a1a1a", "#1f5a96", "#c8401e", "#666666"
 COLOURS = (BLUE, RED, "#2a7a45", INK, "#7a4a9e")
 FONT_SIZE = 10.0
+HINTING = 1.07  # letters fitted to a coarse grid of pixels run this much wider
 _MATH_SIZE = 12.0  # Computer Modern is small for its size
 
 

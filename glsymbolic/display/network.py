@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyBboxPatch, Polygon, Rectangle
 from matplotlib.transforms import Bbox
 
-from glsymbolic.display.canvas import BLUE, INK, RED, axes_for, extent, is_math, require_axes, write
+from glsymbolic.display.canvas import BLUE, HINTING, INK, RED, axes_for, extent, is_math, require_axes, write
 from glsymbolic.display.labels import Label, broken
 from glsymbolic.display.placement import Points
 from glsymbolic.display.routing import routed
@@ -25,7 +25,6 @@ _MARGIN, _LINE, _GUTTER = 10.0, 16.0, 26.0
 _NOTE_WIDTH, _NOTE_LINES, _CAPTION_WIDTH = 70, 5, 90
 _DOT, _TILE, _TILE_GAP, _TILES_WIDTH = 11.0, 24.0, 4.0, 460.0
 _MOST_ZOOM = 1.25
-_HINTING = 1.07  # letters fitted to a coarse grid of pixels run this much wider
 
 
 class Node(NamedTuple):
@@ -97,13 +96,13 @@ def draw_network(
     top = max(top, (top + bottom + height) / 2)
     start = (outline[:, 1].max() + bottom + height) / 2
     writings = [w._replace(x=w.x + right + _GUTTER, y=w.y + start) for w in writings]
-    squares = _tile_boxes(tiles, left + _HINTING * extent(Label(tiles_title))[0] + 8, top + _LINE)
+    squares = _tile_boxes(tiles, left + HINTING * extent(Label(tiles_title))[0] + 8, top + _LINE)
     if tiles:
         writings.append(_Writing(left, squares[0].y0 + _TILE / 2, Label(tiles_title)))
         top = squares[0].y1 + 2
     lines = [line for text in caption for line in textwrap.wrap(text, _CAPTION_WIDTH)]
     writings += [_Writing(left, top + _LINE * (len(lines) - i) + 2, Label(line)) for i, line in enumerate(lines)]
-    corners = [(w.x + _HINTING * extent(w.label)[0], w.y + side * _LINE / 2) for w in writings for side in (1, -1)]
+    corners = [(w.x + HINTING * extent(w.label)[0], w.y + side * _LINE / 2) for w in writings for side in (1, -1)]
     everything = np.vstack([outline, *corners, *(square.get_points() for square in squares)])
 
     ax = _sheet(ax, everything.min(axis=0) - _MARGIN, everything.max(axis=0) + _MARGIN)

@@ -8,17 +8,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
-from glsymbolic.display.canvas import GREY, INK, extent, write
+from glsymbolic.display.canvas import GREY, HINTING, INK, extent, write
 from glsymbolic.display.labels import Label
 
 _ROW, _BOX, _GAP, _PADDING = 24.0, 18.0, 20.0, 5.0
-_HINTING = 1.07  # letters fitted to a coarse grid of pixels run this much wider
 
 
 def draw_tree(outline: Sequence[tuple[int, str]], ax: Axes) -> Axes:
     """``outline`` has the depth and the text of each box, each before those under it. The axes count in points."""
     depths = [depth for depth, _ in outline]
-    widths = np.array([_HINTING * extent(Label(text))[0] + 2 * _PADDING for _, text in outline])
+    widths = np.array([HINTING * extent(Label(text))[0] + 2 * _PADDING for _, text in outline])
     columns = [widths[np.equal(depths, depth)].max() + _GAP for depth in range(max(depths) + 1)]
     lefts = np.cumsum([0, *columns])[depths]
     children: list[list[int]] = [[] for _ in outline]

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SHOWN_COMPONENTS = 12
-_HEADINGS = {"p": "probability of working", "q": "probability of failure", "rate": "failure rate", "law": "law"}
+DATA_HEADINGS = {"p": "probability of working", "q": "probability of failure", "rate": "failure rate", "law": "law"}
 
 
 def draw_failure_curve(
@@ -38,15 +38,15 @@ def study_html(
     notes: Sequence[str],
 ) -> str:
     rows = [["components", f"{len(components):,}"], *([name, _value(value)] for name, value in facts.items())]
-    keyword = next((keyword for keyword in _HEADINGS if keyword in data), "")
+    keyword = next((keyword for keyword in DATA_HEADINGS if keyword in data), "")
     given, names = data.get(keyword), components[:_SHOWN_COMPONENTS]
     columns = {"component": [rich.name(name) for name in names]}
     if isinstance(given, dict):
-        columns[_HEADINGS[keyword]] = [rich.escaped(_value(given.get(name, ""))) for name in names]
+        columns[DATA_HEADINGS[keyword]] = [rich.escaped(_value(given.get(name, ""))) for name in names]
     elif isinstance(given, Mapping):
-        rows.append([_HEADINGS[keyword], "needs a time"])
+        rows.append([DATA_HEADINGS[keyword], "needs a time"])
     elif keyword:
-        rows.append([_HEADINGS[keyword], f"{_value(given)} for each"])
+        rows.append([DATA_HEADINGS[keyword], f"{_value(given)} for each"])
     if data.get("common"):
         rows.append(["common causes", several(len(data["common"]), "group")])
     if any(name in labels for name in names):

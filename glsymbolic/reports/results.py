@@ -68,8 +68,8 @@ def results_report(
         f"given {listed(names, 20)} {state}" for names, state in ((failed, "failed"), (working, "working")) if names
     ]
     lines: list[str] = []
-    for initiator in dict.fromkeys(study._initiator for study in studies.values()):
-        rows = {name: reports[name].values for name, study in studies.items() if study._initiator == initiator}
+    for initiator, group in by_initiator(studies).items():
+        rows = {name: reports[name].values for name in group}
         kind = "sequence" if initiator else "top gate"
         heading = several(len(rows), kind)
         if initiator:
@@ -79,6 +79,14 @@ def results_report(
     for name, report in reports.items() if details else ():
         lines += ["", f"== {printable(name)} ==", *report.lines]
     return Report(lines, {"results": {name: report.values for name, report in reports.items()}})
+
+
+def by_initiator(studies: Mapping[str, Study]) -> dict[str, dict[str, Study]]:
+    """The studies that follow each initiating event. Those that are no sequence have the empty name."""
+    groups: dict[str, dict[str, Study]] = {}
+    for name, study in studies.items():
+        groups.setdefault(study._initiator, {})[name] = study
+    return groups
 
 
 def _table(kind: str, results: Mapping[str, Mapping[str, Any]]) -> list[str]:
@@ -97,8 +105,13 @@ def _cells(values: Mapping[str, Any]) -> dict[str, str]:
         cells |= {f"{float(level):.0%}": _figure(value, 3) for level, value in spread["quantiles"].items()}
     if exact:
         return cells | {"method": "exact"}
+    return cells | {"method": f"sampled: {with_interval(values)}, seed {values['seed']}"}
+
+
+def with_interval(values: Mapping[str, Any]) -> str:
+    """A sampled result, from its values for JSON."""
     estimate = Estimate(values["probability"], 0.0, values["low"], values["high"], values["samples"], values["method"])
-    return cells | {"method": f"sampled: {estimate._figures()}, a 99.7% interval, seed {values['seed']}"}
+    return f"{estimate._figures()}, a 99.7% interval"
 
 
 def _figure(number: float, digits: int) -> str:

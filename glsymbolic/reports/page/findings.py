@@ -13,9 +13,9 @@ from glsymbolic.models.verify import verify
 from glsymbolic.reports.analysis import Request
 from glsymbolic.reports.page import markup
 from glsymbolic.reports.page.markup import element, number, paragraph
+from glsymbolic.reports.results import by_initiator, with_interval
 from glsymbolic.reports.specification import CHECKED_NODES
 from glsymbolic.reports.verification import draw_witness, verdict_report
-from glsymbolic.sampling.result import Estimate
 
 Values = Mapping[str, Any]
 
@@ -32,9 +32,8 @@ _MEASURES = {
 def method_of(values: Values) -> str:
     if values["method"] == "exact":
         return "exact"
-    figures = Estimate(values["probability"], 0.0, values["low"], values["high"], values["samples"], "")._figures()
     samples = f"{several(values['samples'], 'sample')} ({values['method']}, seed {values['seed']})"
-    return f"estimated from {samples}: {figures}, a 99.7% interval"
+    return f"estimated from {samples}: {with_interval(values)}"
 
 
 def figure_of(values: Values, key: str = "probability", digits: int = 6) -> str:
@@ -180,8 +179,7 @@ def importance_blocks(values: Values) -> list[str]:
 def table_blocks(studies: Mapping[str, Study], results: Mapping[str, Values], settings: Mapping[str, str]) -> list[str]:
     """A row for each result, in a table for each initiating event. ``settings`` says what holds for a row alone."""
     blocks: list[str] = []
-    for initiator in dict.fromkeys(study._initiator for study in studies.values()):
-        own = {name: study for name, study in studies.items() if study._initiator == initiator}
+    for initiator, own in by_initiator(studies).items():
         rate = next(iter(own.values())).initiator_frequency
         keys = ["probability"] + ["frequency"] * (rate is not None)
         if initiator:

@@ -14,19 +14,20 @@ from glsymbolic.display.labels import Label, clipped
 from glsymbolic.display.placement import placed
 from glsymbolic.errors import TooLargeError, listed, several
 from glsymbolic.files.study import Study
+from glsymbolic.files.views import DATA_HEADINGS
 from glsymbolic.logic.graphs import Network
 from glsymbolic.logic.nodes import AtLeast, Connected
 from glsymbolic.logic.operands import Condition
 from glsymbolic.logic.parts import Named, operands_of, postorder
 from glsymbolic.reports.page import markup
 from glsymbolic.reports.page.markup import element, paragraph
+from glsymbolic.reports.results import by_initiator
 from glsymbolic.values import by_name
 
 MAX_ROWS = 500
 
 _MOST_BOXES, _DEEPEST = 60, 7
 _GATES = {sympy.And: "AND", sympy.Or: "OR", sympy.Not: "NOT", sympy.Xor: "XOR"}
-_DATA = {"p": "probability of working", "q": "probability of failure", "rate": "failure rate", "law": "law"}
 _NOTATION = (
     "In a formula, a component's name is true while the component works. The sign ¬ is NOT, ∨ is OR, and ∧ is AND, "
     "as is standing side by side."
@@ -119,9 +120,9 @@ def _gate(part: Condition) -> tuple[str, Sequence[Condition]]:
 def event_tree_blocks(studies: Mapping[str, Study]) -> list[str]:
     """The paths from each initiating event to its sequences."""
     blocks: list[str] = []
-    for initiator in dict.fromkeys(study._initiator for study in studies.values() if study._initiator):
-        own = {name: study for name, study in studies.items() if study._initiator == initiator}
-        blocks += markup.or_left_out("The picture of the event tree is", functools.partial(_event_tree, own))
+    for initiator, own in by_initiator(studies).items():
+        if initiator:
+            blocks += markup.or_left_out("The picture of the event tree is", functools.partial(_event_tree, own))
     return blocks
 
 
@@ -155,7 +156,7 @@ def _tree(outline: Sequence[tuple[int, str]], description: str) -> str:
 def data_blocks(studies: Mapping[str, Study]) -> list[str]:
     users: dict[tuple[str, ...], list[str]] = {}  # sequences share components, and each is listed once
     for title, study in studies.items():
-        keyword = next((keyword for keyword in _DATA if study.data.get(keyword) is not None), None)
+        keyword = next((keyword for keyword in DATA_HEADINGS if study.data.get(keyword) is not None), None)
         if keyword is None:
             continue
         try:
@@ -164,7 +165,9 @@ def data_blocks(studies: Mapping[str, Study]) -> list[str]:
             return [markup.left_out("The data is", error)]
         for key, value in [(name, study.data[keyword]) for name in study.components] if pairs is None else pairs:
             shown = markup.number(value, 15) if isinstance(value, float) else str(value)
-            users.setdefault((str(key), study.labels.get(str(key), ""), _DATA[keyword], shown), []).append(title)
+            users.setdefault((str(key), study.labels.get(str(key), ""), DATA_HEADINGS[keyword], shown), []).append(
+                title
+            )
     if not users:
         return [paragraph("The components have no data.")]
     values = Counter(row[0] for row in users)
