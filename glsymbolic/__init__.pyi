@@ -1,11 +1,15 @@
 # The public names, listed once. Type checkers read this file, and so does __init__.py.
 
 from .analysis.chains.system_chain import system_chain as system_chain
+from .analysis.comparing.comparison import Comparison as Comparison
+from .analysis.comparing.comparison import compare as compare
 from .analysis.conditions.equivalence import equivalent as equivalent
 from .analysis.conditions.expansion import expand as expand
 from .analysis.conditions.restriction import restrict as restrict
 from .analysis.conditions.simplify import simplify as simplify
 from .analysis.curve import draw_probability as draw_probability
+from .analysis.dynamic.dependencies import InOrder as InOrder
+from .analysis.dynamic.dependencies import Trigger as Trigger
 from .analysis.estimation.estimate import assess as assess
 from .analysis.estimation.estimate import estimate as estimate
 from .analysis.estimation.layers import fixed_weight_states as fixed_weight_states
@@ -13,6 +17,7 @@ from .analysis.estimation.layers import layer_probabilities as layer_probabiliti
 from .analysis.estimation.variance import estimator_variance as estimator_variance
 from .analysis.explaining.importance import Importance as Importance
 from .analysis.explaining.importance import importance as importance
+from .analysis.explaining.likeliest import likeliest_cut_sets as likeliest_cut_sets
 from .analysis.explaining.minimal_sets import MinimalSets as MinimalSets
 from .analysis.explaining.minimal_sets import cut_sets as cut_sets
 from .analysis.explaining.minimal_sets import path_sets as path_sets
@@ -31,10 +36,16 @@ from .analysis.measures.average import average as average
 from .analysis.measures.frequency import frequency as frequency
 from .analysis.measures.frequency import hazard as hazard
 from .analysis.measures.largest import largest as largest
+from .analysis.measures.largest import smallest as smallest
 from .analysis.measures.mttf import mttf as mttf
+from .analysis.measures.unreliability import unreliability as unreliability
+from .analysis.missions.mission import Mission as Mission
+from .analysis.missions.mission import Phase as Phase
+from .analysis.missions.mission import mission as mission
 from .analysis.probability import probability as probability
 from .analysis.uncertainty.propagation import uncertainty as uncertainty
 from .analysis.uncertainty.result import Uncertainty as Uncertainty
+from .codegen.code import code as code
 from .components.common import CommonCause as CommonCause
 from .components.laws import Exponential as Exponential
 from .components.laws import Fixed as Fixed
@@ -56,6 +67,12 @@ from .files.model.writer import save as save
 from .files.openpsa.writer import export_openpsa as export_openpsa
 from .files.study import Study as Study
 from .files.tables.reader import read_table as read_table
+from .files.totals import Total as Total
+from .files.totals import total as total
+from .logic.dynamic import PriorityAnd as PriorityAnd
+from .logic.dynamic import PriorityOr as PriorityOr
+from .logic.dynamic import Spare as Spare
+from .logic.modes import FailedIn as FailedIn
 from .logic.networks import connected as connected
 from .logic.nodes import AtLeast as AtLeast
 from .logic.nodes import Consecutive as Consecutive
@@ -66,19 +83,21 @@ from .logic.parts import Named as Named
 from .logic.patterns import block as block
 from .logic.patterns import within as within
 from .logic.printing import notation as notation
+from .logic.states import from_states as from_states
 from .markov.chain import MarkovChain as MarkovChain
+from .markov.modes import Modes as Modes
 from .models.builders import cascade_model as cascade_model
 from .models.builders import consecutive_model as consecutive_model
 from .models.builders import mle_model as mle_model
-from .models.mle_verdict import MLEVerdict as MLEVerdict
-from .models.mle_verdict import verify_mle as verify_mle
 from .models.model import GLModel as GLModel
 from .models.repair import repair as repair
 from .models.slips.diagnosis import Diagnosis as Diagnosis
 from .models.slips.diagnosis import Slip as Slip
 from .models.slips.diagnosis import diagnose as diagnose
+from .models.verify import MLEVerdict as MLEVerdict
 from .models.verify import Verdict as Verdict
 from .models.verify import verify as verify
+from .models.verify import verify_mle as verify_mle
 from .reports.page.report import report as report
 from .safety.bands import sil_band as sil_band
 from .safety.moon import MooN as MooN

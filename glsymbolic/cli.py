@@ -9,6 +9,7 @@ import os
 import sys
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,8 +19,8 @@ from typer import Argument, Option
 from glsymbolic import __version__
 from glsymbolic.course.copies import lessons as shipped
 from glsymbolic.errors import GLError, InputError, listed, printable
-from glsymbolic.files.text import as_path, reading_once, write_new
-from glsymbolic.reports.commands import Report
+from glsymbolic.files.formats import require_ending
+from glsymbolic.files.text import as_path, made_folder, reading_once, require_writable, write_new
 from glsymbolic.reports.console import for_console
 from glsymbolic.reports.picture_file import save_picture
 
@@ -52,12 +53,12 @@ def _typed_number(text: str) -> float:
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 ComparisonLimit = Annotated[int | None, Option(metavar="N", help="Refuse when the diagrams need more nodes.")]
 ModelFile = Annotated[str, Argument(metavar="FILE", help="A model file with a [model] and a [specification].")]
-Files = Annotated[list[str], Argument(metavar="FILE", help="One model file, or Open-PSA XML files.")]
+Files = Annotated[list[str], Argument(metavar="FILE", help="One model file, one Galileo file, or Open-PSA XML files.")]
 Failed = Annotated[list[str] | None, Option(metavar="NAMES", help="Known to have failed: x1,x2.")]
 Working = Annotated[list[str] | None, Option(metavar="NAMES", help="Known to work throughout.")]
 Time = Annotated[float | None, _figure("T", help="The mission time, in place of the file's.")]
 Top = Annotated[str | None, Option(metavar="NAME", help="The one gate or sequence to analyze.")]
-NodeLimit = Annotated[int | None, Option(metavar="N", help="Sample when the diagram needs more nodes.")]
+NodeLimit = Annotated[int | None, Option(metavar="N", help="Sample, and list no cut sets, past N diagram nodes.")]
 RelError = Annotated[float | None, Option(metavar="E", help="If sampled, the relative error to reach.")]
 Seed = Annotated[int | None, Option(metavar="N", help="The seed of anything that is random.")]
 
@@ -85,10 +86,19 @@ def analyze(
     time: Time = None,
     top: Top = None,
     cut_sets: Annotated[int, Option(metavar="N", min=0, max=10**6, help="List the N smallest cut sets.")] = 0,
+    likeliest: Annotated[int | None, Option(metavar="N", min=1, max=10**6, help="List the N likeliest ones.")] = None,
     importance: Annotated[int, Option(metavar="N", min=0, help="List the N most important components.")] = 0,
     uncertainty: Annotated[int | None, Option(metavar="N", help="Draw the file's random deviates N times.")] = None,
+    measure: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Add unreliability, mttf, average or frequency.")
+    ] = None,
+    total: Annotated[
+        list[str] | None, Option(metavar="NAMES", help="Add up these sequences, patterns with *, or consequences.")
+    ] = None,
+    frequency: Annotated[float | None, _figure("F", "For --total: the frequency of every initiating event.")] = None,
     plot: Annotated[str | None, Option(metavar="FILE", help="Save the curve over time: .png, .svg or .pdf.")] = None,
-    overwrite: Annotated[bool, Option("--overwrite", help="Let --plot replace a file.")] = False,
+    csv: Annotated[str | None, Option(metavar="FOLDER", help="Save each table there, for a spreadsheet.")] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Let --plot and --csv replace files.")] = False,
     node_limit: NodeLimit = None,
     rel_error: RelError = None,
     seed: Seed = None,
@@ -100,18 +110,38 @@ def analyze(
     tree, or with several top gates, gives a table.
     """
     from glsymbolic.files.load import load_studies
-    from glsymbolic.reports.analysis import Request, studies_report
+    from glsymbolic.reports.analysis import Analysis, Results
+    from glsymbolic.reports.end_state import EndState, sequences_named
+    from glsymbolic.reports.finding import Finding, Request, in_terminal
+    from glsymbolic.reports.spreadsheet import require_room, save_sheets
 
-    studies = load_studies(files, top=top, time=time)
+    if total and (top is not None or plot is not None):
+        raise InputError("--total chooses its own sequences and draws no curve, so leave out --top and --plot")
+    if frequency is not None and not total:
+        raise InputError("--frequency is for a total, so give --total too")
+    studies = sequences_named(files, total, time) if total else load_studies(files, top=top, time=time)
+    inputs = {name for study in studies.values() for name, _ in study._origin.sources}
+    if csv is not None:
+        require_room(csv, ["results"], inputs, overwrite=overwrite)  # before the work is done
     down, up = (_names(given, studies) for given in (failed, working))
+    study, *others = studies.values()
     if plot is not None:
-        study, *others = studies.values()
         if others:
             raise InputError(f"--plot draws one curve, so choose one of {listed(studies)} with --top")
         draw = functools.partial(study.draw, failed=down, working=up, node_limit=node_limit)
         save_picture(lambda ax: draw(ax=ax), plot, overwrite=overwrite)
-    request = Request(down, up, cut_sets, importance, uncertainty, node_limit, rel_error, seed)
-    _show(as_json, studies_report(studies, request))
+    request = Request(
+        down, up, cut_sets, importance, uncertainty, node_limit, rel_error, seed, likeliest or 0, measure or ()
+    )
+    found: Finding
+    if total:
+        found = EndState.of(studies, request, frequency)
+    else:
+        found = Results.of(studies, request) if others else Analysis.of(study, request)
+    written = [] if csv is None else save_sheets(list(found.sheets()), csv, inputs, overwrite=overwrite)
+    _show(as_json, in_terminal(found.blocks()), found.values())
+    for file in written:
+        _tell(f"Wrote {printable(str(file))}")
 
 
 @app.command()
@@ -129,13 +159,11 @@ def report(
 ) -> None:
     """Write a report to hand over: one HTML file that needs no network."""
     from glsymbolic.files.load import load_studies
-    from glsymbolic.reports.page.report import report as write_report
+    from glsymbolic.reports.page.report import report as write
 
     studies = load_studies(files, top=top, time=time)
     down, up = (_names(given, studies) for given in (failed, working))
-    write_report(
-        studies, output, overwrite, failed=down, working=up, node_limit=node_limit, rel_error=rel_error, seed=seed
-    )
+    write(studies, output, overwrite, failed=down, working=up, node_limit=node_limit, rel_error=rel_error, seed=seed)
     _tell(f"Wrote {printable(output)}")
 
 
@@ -158,7 +186,7 @@ def verify(
     verdict = verified(model, fails=fails, node_limit=node_limit)
     if plot is not None:
         save_picture(functools.partial(draw_witness, verdict), plot, overwrite=overwrite)
-    _show(as_json, verdict_report(verdict, states, budget))
+    _show(as_json, *verdict_report(verdict, states, budget))
     raise typer.Exit(0 if verdict.ok else DIFFERS)
 
 
@@ -180,22 +208,71 @@ def repair(
     from glsymbolic.reports.verification import repair_report
 
     study = load(file)
-    if output is not None and os.path.exists(as_path(output)):
-        if as_path(output).samefile(as_path(file)):
-            raise InputError("--output is the input file, which is never overwritten; choose another name")
-        if as_path(output).suffix.lower() != ".toml":  # it may be the input's rate table
-            raise InputError("--output exists and is not a .toml file, so it is not overwritten; choose another name")
+    _spare_the_input(file, output)
     model, fails = study._model_and_specification()
     only = edge_positions(model, None if edges is None else ",".join(edges))
     mended = repair_of(verified(model, fails=fails, node_limit=node_limit), only)
     is_kept = output is None or save_mended(file, study, mended, output, overwrite=overwrite)
-    _show(as_json, repair_report(mended))
+    _show(as_json, *repair_report(mended))
     if output is not None:
         _tell(f"Wrote {printable(output)}" + ("" if is_kept else " afresh: its comments and layout could not be kept"))
 
 
+@app.command()
+def minimize(
+    file: Annotated[str, Argument(metavar="FILE", help="A model file with a GL-model.")],
+    max_edges: Annotated[int | None, Option(metavar="N", min=1, help="By default, as many as the model has.")] = None,
+    keep_graph: Annotated[bool, Option("--keep-graph", help="Change only the functions.")] = False,
+    budget: Annotated[int | None, Option(metavar="N", min=1, help="Steps of the search.")] = None,
+    seed: Annotated[int, Option(metavar="N", min=0, help="The seed of the search.")] = 0,
+    output: Annotated[str | None, Option("--output", "-o", metavar="FILE", help="Write the new model file.")] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Let --output replace a file, but never the input.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Find a GL-model of the same system with fewer operations and edges. Ctrl-C gives the best so far."""
+    from glsymbolic.files.load import load
+    from glsymbolic.files.model.writer import save
+    from glsymbolic.models.minimize.search import DEFAULT_BUDGET
+    from glsymbolic.reports.minimization import minimization_report
+
+    study = load(file)
+    if study.model is None:
+        raise InputError("there is no GL-model: [model] must have cycle, edges, mle, consecutive or cascade")
+    _spare_the_input(file, output)
+    if output is not None:  # before the search, and not after it
+        require_ending(output, ".toml")
+        require_writable(output, overwrite=overwrite)
+    model = study.model.minimize(max_edges, keep_graph, budget or DEFAULT_BUDGET, seed)
+    _show(as_json, *minimization_report(study.model, model))
+    if output is not None:
+        save(replace(study, model=model, fails=model.fails), output, overwrite=overwrite)
+        _tell(f"Wrote {printable(output)}")
+
+
+@app.command()
+def code(
+    files: Files,
+    language: Annotated[str, Option(metavar="L", help="c, python or matlab.")],
+    name: Annotated[str, Option("--name", metavar="NAME", help="The function's name.")] = "f",
+    failed: Failed = None,
+    working: Working = None,
+    top: Top = None,
+) -> None:
+    """Print a function of the time t that gives the probability of failure."""
+    from glsymbolic.files.load import load_studies
+    from glsymbolic.reports.code import code_of_study
+
+    studies = load_studies(files, top=top, time=None)
+    down, up = (_names(given, studies) for given in (failed, working))
+    study, *others = studies.values()
+    if others:
+        raise InputError(f"code writes one function, so choose one of {listed(studies)} with --top")
+    print(for_console(code_of_study(study, language, name, down, up), sys.stdout.encoding), end="")
+
+
 @app.command("test-period")
 def longest_period(
+    context: typer.Context,
     channels: Annotated[int, Option(metavar="N", help="How many channels there are.")],
     agree: Annotated[int, Option(metavar="K", help="How many must agree: a majority.")],
     failure_rate: Annotated[float, _figure("RATE", help="Failures of one channel per unit of time.")],
@@ -211,22 +288,13 @@ def longest_period(
     from glsymbolic.reports.period import period_procedure
     from glsymbolic.safety.voting import VotingSystem
 
-    system = VotingSystem(
-        channels=channels,
-        agree=agree,
-        failure_rate=failure_rate,
-        repair_rate=repair_rate,
-        absolute_coverage=absolute_coverage,
-        periodic_coverage=periodic_coverage,
-        word_bits=word_bits,
-        relative_coverage=relative_coverage,
-    )
-    text, values = period_procedure(system, limit)
-    _show(as_json, Report([text], values))
+    system = VotingSystem(**_all_but(context, "limit", "as_json"))
+    _show(as_json, *period_procedure(system, limit))
 
 
 @app.command()
 def sil(
+    context: typer.Context,
     m: Annotated[int, Option("--m", metavar="M", help="How many channels must work.")],
     n: Annotated[int, Option("--n", metavar="N", help="How many channels there are.")],
     dangerous_rate: Annotated[float, _figure("RATE", help="Dangerous failures of one channel per hour.")],
@@ -245,20 +313,11 @@ def sil(
     from glsymbolic.reports.sil import sil_report
     from glsymbolic.safety.moon import MooN
 
-    group = MooN(
-        m,
-        n,
-        dangerous_rate=dangerous_rate,
-        test_interval=test_interval,
-        diagnostic_coverage=diagnostic_coverage,
-        beta=beta,
-        beta_detected=beta_detected,
-        repair_time=repair_time,
-    )
+    group = MooN(**_all_but(context, "pfd", "pfh", "plot", "overwrite", "as_json"))
     text, values = sil_report(group, pfd, pfh)
     if plot is not None:
         save_picture(lambda ax: group.draw(ax=ax), plot, overwrite=overwrite)
-    _show(as_json, Report([text], values))
+    _show(as_json, text, values)
 
 
 @app.command()
@@ -275,16 +334,24 @@ def lessons(
     solutions: Annotated[bool, Option("--solutions", help="Give the teacher's copy, with the solutions.")] = False,
 ) -> None:
     """Copy the course's Jupyter notebooks into a folder. No file is replaced."""
-
     _copy(shipped(solutions=solutions), folder)
 
 
+def _spare_the_input(file: str, output: str | None) -> None:
+    if output is not None and os.path.exists(as_path(output)):
+        if as_path(output).samefile(as_path(file)):
+            raise InputError("--output is the input file, which is never overwritten; choose another name")
+        if as_path(output).suffix.lower() != ".toml":  # it may be the input's rate table
+            raise InputError("--output exists and is not a .toml file, so it is not overwritten; choose another name")
+
+
+def _all_but(context: typer.Context, *names: str) -> dict[str, Any]:
+    """The options of a command that are named after the arguments of a class."""
+    return {name: value for name, value in context.params.items() if name not in names}
+
+
 def _copy(texts: Mapping[str, str], folder: str) -> None:
-    target = as_path(folder)
-    try:
-        target.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot make the folder {printable(folder)}: {error.strerror}") from None
+    target = made_folder(folder)
     for name, text in texts.items():
         copy = Path(target, name)
         if os.path.lexists(copy):
@@ -303,12 +370,12 @@ def _names(options: list[str] | None, studies: Mapping[str, Study]) -> list[str]
     return list(dict.fromkeys(name for item in items if item for name in ([item] if item in known else names_of(item))))
 
 
-def _show(as_json: bool, report: Report) -> None:
+def _show(as_json: bool, text: str, values: Mapping[str, Any]) -> None:
     if as_json:
         sys.set_int_max_str_digits(0)  # a count of states can have any number of digits
-        print(json.dumps(report.values, indent=2))
+        print(json.dumps(values, indent=2))
     else:
-        print(for_console("\n".join(report.lines), sys.stdout.encoding))
+        print(for_console(text, sys.stdout.encoding))
 
 
 def _tell(message: Any) -> None:

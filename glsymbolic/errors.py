@@ -6,7 +6,7 @@ import decimal
 import difflib
 import functools
 from collections.abc import Callable, Iterable
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -27,7 +27,43 @@ class InputTypeError(GLError, TypeError):
 
 
 class TooLargeError(GLError, RuntimeError):
-    """The work is past a stated limit. The message says what to try."""
+    """The work is past a stated limit. The message says what to try.
+
+    Parameters
+    ----------
+    reason : str
+        The limit that was met. It is kept as ``.reason``, for a caller that has other advice to give.
+    advice : str
+        What to try. It is kept as ``.advice``.
+    """
+
+    def __init__(self, reason: str = "", advice: str = "") -> None:
+        super().__init__(f"{reason}; {advice}" if advice else reason)
+        self.reason, self.advice = reason, advice
+
+
+class UnsolvedError(TooLargeError):
+    """A part of a dynamic ``system`` has no exact solution, so that only its histories can be sampled."""
+
+    system: Any = None
+
+
+class NotMonotoneError(InputError):
+    """A further failure can make the system work, and the question needs one that no failure can mend."""
+
+
+class DynamicError(InputError):
+    """A question about states alone has met ``what`` makes the order of failures matter."""
+
+    def __init__(self, what: str, question: str = "this question") -> None:
+        super().__init__(what, question)
+        self.what, self.question = what, question
+
+    def __str__(self) -> str:
+        return (
+            f"{self.question} does not take {self.what}, with which the order of failures matters; probability, mttf, "
+            "importance and the measures over time do"
+        )
 
 
 class AccuracyWarning(UserWarning):
@@ -36,6 +72,8 @@ class AccuracyWarning(UserWarning):
 
 def printable(text: str) -> str:
     """Text with its control characters spelled out, so that it cannot drive a terminal."""
+    if text.isprintable():
+        return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 

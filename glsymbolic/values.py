@@ -165,16 +165,20 @@ def by_name(value: Any) -> list[tuple[Any, Any]] | None:
     return None
 
 
-def require_aligned(values: Iterable[object], what: str) -> None:
-    """Arrays are paired by position, so Series may not have one label at different places."""
-    indexes = [list(axis) for value in values if type(value) is not float for axis in _axes(value)[:1]]
+def require_aligned(values: Iterable[object], what: str, others: Iterable[list[Any]] = ()) -> list[list[Any]]:
+    """Arrays are paired by position, so Series may not have one label at different places.
+
+    The result is their indexes, to be given as ``others`` wherever what is made of them meets further Series.
+    """
+    indexes = [*others, *(list(axis) for value in values if type(value) is not float for axis in _axes(value)[:1])]
     for index in indexes[1:]:
         if len(index) == len(indexes[0]) and index != indexes[0] and not set(index).isdisjoint(indexes[0]):
             raise InputError(f"{what} has Series whose indexes differ; align them first, or give plain arrays")
+    return indexes
 
 
 def is_array(value: object) -> bool:
-    if isinstance(value, sympy.Basic | sympy.MatrixBase | numbers.Number | np.generic):
+    if type(value) is float or isinstance(value, sympy.Basic | sympy.MatrixBase | numbers.Number | np.generic):
         return False
     is_sequence = isinstance(value, Sequence) and not isinstance(value, str | bytes | bytearray)
     return is_sequence or hasattr(value, "__array__")
@@ -207,6 +211,8 @@ def exact(value: Scalar) -> sympy.Expr:
 
 def fraction(value: Scalar, digits: int = 60) -> Fraction:
     """A number as a fraction: a float as it prints, an irrational to many digits."""
+    if isinstance(value, float):
+        return Fraction(Decimal(repr(float(value))))
     rational = sympy.Rational(_evaluated(exact(value), "each value", digits))
     return Fraction(int(rational.p), int(rational.q))
 

@@ -49,6 +49,55 @@ def parameter(name, unit=None):
     return ref(name, "parameter", **({"unit": unit} if unit else {}))
 
 
+def end(name):
+    return ref(name, "sequence")
+
+
+def collect(formula):
+    return x("collect-formula", formula)
+
+
+def fork(name, **ways):
+    return x("fork", *(x("path", way, state=state) for state, way in ways.items()), **{"functional-event": name})
+
+
+def on(name, formula, works, fails):
+    return fork(name, works=collect(x("not", formula)) + works, fails=collect(formula) + fails)
+
+
+def tree(start, *definitions, name="T", events="F G", sequences="ok bad"):
+    declared = [define("functional-event", each) for each in events.split()]
+    declared += [define("sequence", each) for each in sequences.split()]
+    return define("event-tree", name, *declared, *definitions, "\n", x("initial-state", start)) + "\n"
+
+
+def initiator(name="I", tree="T", *frequency):
+    return define("initiating-event", name, *frequency, **{"event-tree": tree})
+
+
+def plant(*parts, gates=(), start=None):
+    return x("opsa-mef", start or initiator(), *parts, define("fault-tree", "FT", *gates), EVENTS)
+
+
+SIMPLE = on("F", A, end("ok"), end("bad"))
+
+
+def consequence(name, start, sequence):
+    return define("consequence", name, ref(start, "initiating-event"), end(sequence))
+
+
+def second_level(source, *parts, first=None):
+    """The initiating event J, whose tree reads only d, takes its frequency from ``source``."""
+    starts = (first or initiator("I", "T", x("frequency", 2))) + initiator("J", "U", source)
+    later = tree(collect(D) + end("release"), name="U", sequences="release")
+    named = consequence("lost", "I", "bad"), consequence("same", "I", "bad"), consequence("kept", "I", "ok")
+    return plant(tree(SIMPLE), later, *named, *parts, gates=[gate("g", x("or", B, C))], start=starts)
+
+
+def group_of(name, *members):
+    return define("consequence-group", name, *members)
+
+
 def value(study):
     return gl.probability(study.fails, **study.data)
 

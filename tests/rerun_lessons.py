@@ -16,7 +16,9 @@ from jupyter_client.kernelspec import KernelSpecManager
 from nbclient import NotebookClient
 from PIL import Image
 
-LESSONS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
+LESSONS = sorted(
+    (Path(__file__).parents[1] / "notebooks").glob("*.ipynb"), key=lambda path: int(path.name.split("-")[0])
+)
 WIDGET = "application/vnd.jupyter.widget-view+json"
 
 
@@ -44,9 +46,9 @@ def rerun(path):
     for cell in notebook.cells:
         cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.get("tags") else {}
         if cell.cell_type == "code":
-            # A widget needs its kernel, and a saved one shows only an error.
-            cell.outputs = [output for output in cell.outputs if WIDGET not in output.get("data", {})]
             for output in cell.outputs:
+                # A widget needs its kernel, and a saved one shows only an error. Its still picture stays.
+                output.get("data", {}).pop(WIDGET, None)
                 if "image/png" in output.get("data", {}):
                     output.data["image/png"] = smaller(output.data["image/png"])
     notebook.metadata = {

@@ -176,6 +176,32 @@ def test_analyze_gives_what_it_can_of_a_system_that_is_not_monotone(run, tmp_pat
     )
 
 
+def test_analyze_names_the_figure_of_a_system_with_a_repaired_part(run):
+    out = run("analyze", str(gl.example("controller.toml")))[1]
+    assert "Probability of being down at that time: 0.002819" in out
+    assert "far off with this data: 0.71 times" in out
+
+
+@pytest.mark.parametrize(
+    ("states", "with_the_steam_pump"),
+    [
+        (["--failed", "diesel_a"], ["diesel_b", "diesels(diesel_a, diesel_b)", "main_pump"]),
+        (["--working", "diesel_a"], ["main_pump"]),
+        (["--failed", "diesel_a", "--working", "main_pump"], ["diesel_b", "diesels(diesel_a, diesel_b)"]),
+    ],
+)
+def test_cut_sets_are_those_left_when_the_state_of_a_member_of_a_group_is_known(run, states, with_the_steam_pump):
+    plant = str(gl.example("power-loss.xml"))
+    result = json.loads(run("analyze", plant, "--top", "overheats", *states, "--cut-sets", "5", "--json")[1])
+    assert sorted(result["cut_sets"]) == [*([name, "steam_pump"] for name in with_the_steam_pump), ["tank"]]
+
+
+def test_cut_sets_obey_the_node_limit(run):
+    result = json.loads(run("analyze", LINE, "--node-limit", "10", "--cut-sets", "2", "--json")[1])
+    assert (result["cut_sets"], "more than 10 nodes" in result["cut_sets_left_out"]) == (None, True)
+    assert "0 samples" not in run("analyze", LINE, "--node-limit", "10")[1]
+
+
 def test_a_console_without_the_signs_of_logic_gets_ascii_that_reads_back(tmp_path):
     text = """[model]\ncycle = ["left | right", "0"]\n[specification]\nworks = '~left & pump | right & "a¬b"'"""
     (tmp_path / "m.toml").write_text(text, encoding="utf-8")

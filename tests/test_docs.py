@@ -53,7 +53,9 @@ def test_commands(page, capsys, monkeypatch):
     for text in blocks(page, "toml"):
         if named := re.match(r"# (\S+\.toml)\n", text):
             Path(named[1]).write_text(text, encoding="utf-8")
-    for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", "".join(blocks(page, "console")), re.MULTILINE):
+    commands = re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", "".join(blocks(page, "console")), re.MULTILINE)
+    assert commands
+    for command, shown in commands:
         monkeypatch.setattr(sys, "argv", shlex.split(command))
         assert sys.argv[0] == "glsymbolic"
         with pytest.raises(SystemExit) as exit:

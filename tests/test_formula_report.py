@@ -8,12 +8,15 @@ from oracle import cases, enumerated
 from sympy.functions.combinatorial.numbers import stirling
 
 import glsymbolic as gl
-from glsymbolic.reports.formula import formula_report
+from glsymbolic.reports.finding import Request, in_terminal
+from glsymbolic.reports.formula import Formulas
 
 
 def report(fails, n, sampled=False, failed=(), **data):
     study = gl.Study(gl.parse(fails) if isinstance(fails, str) else fails, data, tuple(map(str, gl.processors(n))))
-    return formula_report(study, study._given(failed, ()), sampled=sampled)
+    result = gl.estimate(fails, **data) if sampled else study.assess(failed=failed)
+    found = Formulas.of(study, Request(failed), result)
+    return in_terminal(found.blocks()).split("\n"), found.values()
 
 
 def value_of(key, values):
@@ -50,6 +53,12 @@ def test_laws_and_groups_get_a_symbol_for_each_probability():
     ]
     _, values = report("~x1 ~x2", 2, law=gl.Repairable(1.0, 99.0), t=math.inf)
     assert (values["leading_term"], values["symbols"]["q"]["value"]) == ("q**2", 0.01)
+
+
+@pytest.mark.parametrize(("q", "remark"), [(0.01, None), (0.25, "1.2 times"), (0.5, "1.5 times")])
+def test_a_leading_term_that_is_far_off_is_called_so(q, remark):
+    lines = [line for line in report("atleast(2, ~x1..x3)", 3, q=q)[0] if "far off" in line]
+    assert [remark in line for line in lines] == [True] * bool(remark)  # 3q² is 3 / (3 − 2q) times 3q² − 2q³
 
 
 def test_what_is_left_out_has_a_reason():

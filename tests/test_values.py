@@ -115,6 +115,7 @@ QUESTIONS = {
     "layer_probabilities": lambda v, _: gl.layer_probabilities(NAMES, q=v)[2],
     "importance": lambda v, _: gl.importance(TMR, p=v).birnbaum["x1"],
     "mttf": lambda v, _: gl.mttf(TMR, rate=v),
+    "unreliability": lambda v, _: gl.unreliability(TMR, rate=v, t=2),
     "draw_probability rate": lambda v, _: drawn(rate=v, t=2),
     "draw_probability t": lambda v, _: drawn(rate=0.5, t=v),
     "export_openpsa": lambda v, folder: exported(folder / "tree.xml", q=v),
@@ -144,6 +145,20 @@ QUESTIONS = {
     "sil_band": lambda v, _: gl.sil_band(pfd=v),
 }
 
+# The questions that refuse every array, and those that refuse values by name. All else must be answered.
+ONE_NUMBER = {"gamma", "Threshold", "weight", "safety need", "chain", "subs", "coverage", "largest", "system_chain"}
+ONE_NUMBER |= {"MooN", "sil_band"}
+NO_ARRAYS = {"derivation", "assess", "estimate", "estimator_variance", "importance", "draw_probability rate"}
+NO_ARRAYS |= {"export_openpsa", "approximation", "uncertainty", *ONE_NUMBER}
+NO_NAMES = {"probability t", "load", "damage", "transient", "test period", "limit", "schedule", "hazard", "Family"}
+NO_NAMES |= {"draw_probability t", *ONE_NUMBER}
+
+
+def is_refused(question, container):
+    if container in ARRAYS:
+        return question in NO_ARRAYS or (question, container) == ("draw_probability t", "column")
+    return container in BY_NAME and question in NO_NAMES
+
 
 def as_floats(answer):
     return float(answer.evalf(30, maxn=500)) if isinstance(answer, sympy.Expr) else answer
@@ -155,13 +170,14 @@ def test_a_value_gives_one_answer_in_every_container(question, tmp_path):
     for text in (f"0.{rng.randrange(10, 99)}", f"0.9999{rng.randrange(10, 99)}", f"{rng.randrange(1, 9)}e-7"):
         expected = as_floats(ask(float(text), tmp_path))
         for container, make in (SCALARS | ARRAYS | BY_NAME).items():
-            try:
-                answer = ask(make(text), tmp_path)
-            except (gl.InputError, gl.InputTypeError):
-                assert container not in SCALARS
+            if is_refused(question, container):
+                with pytest.raises((gl.InputError, gl.InputTypeError)):
+                    ask(make(text), tmp_path)
                 continue
+            answer = ask(make(text), tmp_path)
             assert as_floats(answer) == pytest.approx(expected, rel=1e-11, abs=0), (container, text)
-            assert container not in BY_NAME or np.ndim(answer) == 0
+            is_curve = container in ARRAYS and question != "draw_probability t"  # of which only the last point is read
+            assert np.size(answer) == (2 if is_curve else 1), (container, text)
 
 
 @pytest.mark.parametrize("question", QUESTIONS)
@@ -238,7 +254,7 @@ def test_an_exact_risk_is_rounded_with_all_its_digits():
 def test_exact_importance_is_shown_with_all_its_digits():
     result = gl.importance("atleast(12, ~x1..x12)", rate=Fraction(1, 10**12), t=1)
     assert str(result).splitlines()[1].split()[:2] == ["x1", "1e-132"]
-    assert "1e-132" in result._repr_html_()
+    assert "10<sup>−132</sup>" in result._repr_html_()
     bars = result.draw("birnbaum", ax=Figure().add_subplot()).patches
     assert bars[0].get_x() + bars[0].get_width() == pytest.approx(1e-132, rel=1e-6, abs=0)
 

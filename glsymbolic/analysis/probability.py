@@ -3,26 +3,29 @@
 from __future__ import annotations
 
 import warnings
-from typing import Literal, Unpack, get_args
+from collections.abc import Callable
+from typing import Any, Literal, Unpack, get_args
 
 import numpy as np
 import sympy
 
-from glsymbolic.analysis.evidence import conditioned
-from glsymbolic.analysis.problem import checked_limit, problem
-from glsymbolic.components.data import ComponentData, Data
+from glsymbolic.analysis.problem import Problem
+from glsymbolic.analysis.studies import takes_study
+from glsymbolic.components.data import Data
 from glsymbolic.diagram import floats
-from glsymbolic.diagram.constants import plan_given, plans_of_factors
+from glsymbolic.diagram.certain_components import certain_states, plan_given, plans_of_factors
 from glsymbolic.diagram.curves import curve
 from glsymbolic.diagram.plan import Plan
-from glsymbolic.errors import AccuracyWarning, InputError, shown, suggestion
-from glsymbolic.logic.circuit import Circuit
+from glsymbolic.errors import AccuracyWarning, InputError, TooLargeError, shown, suggestion
 from glsymbolic.logic.operands import ConditionLike
-from glsymbolic.values import Floats, Value
+from glsymbolic.values import Floats, Value, has_symbols, vanishes
 
 Form = Literal["expanded", "layers", "factored", "shortest"]
 
+LEAST_DIVISOR = 1e-290  # below this a float loses digits
 
+
+@takes_study
 def probability(
     condition: ConditionLike, *, form: Form | None = None, node_limit: int | None = None, **data: Unpack[Data]
 ) -> Value:
@@ -41,6 +44,30 @@ def probability(
     terms, one for each number of failures; ``"factored"`` nests the series and parallel parts; and ``"shortest"``
     has the fewest operations.
 
+    Parameters
+    ----------
+    condition : condition or Study
+        The event whose probability is asked for.
+    form : str, optional
+        How a formula is written.
+    node_limit : int, optional
+        The most nodes that a decision diagram may have. Past it, TooLargeError is raised.
+    **data
+        ``p``, ``q``, ``rate``, ``law``, ``t``, ``common``, ``failed`` and ``working``, as above.
+
+    Returns
+    -------
+    Expr, float or array
+        A formula for symbols, integers and fractions, a float for floats, and an array for arrays.
+
+    References
+    ----------
+    Bryant, "Graph-based algorithms for Boolean function manipulation", 1986.
+
+    Rauzy, "New algorithms for fault trees analysis", 1993.
+
+    Examples
+    --------
     >>> import sympy
     >>> probability("~atleast(2, x1..x3)", q=sympy.Symbol("q"))
     -2*q**3 + 3*q**2
@@ -49,49 +76,96 @@ def probability(
     >>> probability("~x1 & ~x2", q={"x1": 0.5, "x2": 0.25}, failed=["x1"])
     0.25
     """
-    limit = checked_limit(node_limit)
     if form is not None and (not isinstance(form, str) or form not in get_args(Form)):
         raise InputError(
             f'form must be "expanded", "layers", "factored" or "shortest", got {shown(form)}'
             + suggestion(str(form), get_args(Form))
         )
-    circuit, given = problem(condition, data, conditional=True)
-    return exact_probability(circuit, given, limit) if form is None else _formula(form, circuit, given, limit)
+    problem = Problem.of(condition, data, node_limit, dynamic=True)
+    return default_form(problem) if form is None else _formula(form, problem)
 
 
-def _formula(form: Form, circuit: Circuit, data: ComponentData, node_limit: int) -> sympy.Expr:
-    if data.kind != "exact" or (data.laws_in_use and not data.symbols):
+def _formula(form: Form, problem: Problem) -> sympy.Expr:
+    data = problem.data
+    given = (value for each in problem.blocks for value in each.block.law._inputs)  # even if none of it matters
+    if data.kind != "exact" or (data.laws_in_use and not data.symbols and not any(map(has_symbols, given))):
         raise InputError(
             "form= chooses how a formula is written, but this data has no symbol and so gives a number; "
             "leave form= out, or give a sympy.Symbol for a probability, a rate or the time"
         )
-    if data.evidence:
-        return conditioned(lambda each, plain: _formula(form, each, plain, node_limit), circuit, data)
-    from glsymbolic.analysis.formulas.forms import in_form
+    if problem.evidence:
+        return _conditional(lambda each: _formula(form, each), problem)
+    from glsymbolic.analysis.formulas.forms import in_form, neater
 
-    return in_form(form, plan_given(circuit, data, node_limit), data.exact())
+    problem = problem.weighed()
+    return in_form(form, _exact_plan(problem), problem.data.exact()).xreplace(neater(problem))
 
 
-def exact_probability(circuit: Circuit, data: ComponentData, node_limit: int) -> Value:
-    if data.evidence:
-        return conditioned(lambda each, plain: exact_probability(each, plain, node_limit), circuit, data)
-    if data.kind == "exact":
-        from glsymbolic.analysis.formulas.closed_form import closed_form
+def default_form(problem: Problem) -> Value:
+    """The chance of a mode is a long formula, whose powers are multiplied out only where that costs little."""
+    if not problem.blocks or problem.dynamic or not problem.data.symbols:
+        return exact_probability(problem)
+    if problem.evidence:
+        return _conditional(default_form, problem)
+    from glsymbolic.analysis.formulas.forms import readable
 
-        return closed_form(plan_given(circuit, data, node_limit), data)
+    problem = problem.weighed()
+    try:
+        return readable(_exact_plan(problem), problem)
+    except TooLargeError:
+        return exact_probability(problem)
+
+
+def _exact_plan(problem: Problem) -> Plan:
+    return problem.about(problem.circuit.restricted(certain_states(problem.data))).plan()
+
+
+def exact_probability(problem: Problem) -> Value:
+    if problem.evidence:
+        return _conditional(exact_probability, problem)
+    data = problem.data
+    if data.kind == "float":
+        return float_probability(problem)[0]
     if data.kind == "curve":
-        return curve(plan_given(circuit, data, node_limit), int(np.prod(data.shape)), data.curve).reshape(data.shape)
-    return float_probability(circuit, data, node_limit)[0]
+        steps = plan_given(problem.circuit, data, problem.node_limit)
+        return curve(steps, int(np.prod(data.shape)), data.curve).reshape(data.shape)
+    from glsymbolic.analysis.formulas.closed_form import closed_form
+
+    problem = problem.weighed()
+    return closed_form(_exact_plan(problem), problem.data, powers=bool(problem.dynamic))
 
 
-def float_probability(circuit: Circuit, data: ComponentData, node_limit: int) -> tuple[float, bool]:
-    """The probability for any data that is all numbers and not a curve, and whether it is too small for a float."""
+def float_probability(problem: Problem) -> tuple[float, bool]:
+    """That of the condition and the evidence together, for data in numbers, and whether it is too small for a float."""
     value = 1.0
-    for steps, p, q in plans_of_factors(circuit, data, node_limit):
+    for steps, p, q in plans_of_factors(problem.joint.circuit, problem.data, problem.node_limit):
         value *= (chance := floats.probability(steps, p, q))
         if not chance and not floats.is_possible(steps, p, q):
             return 0.0, False
     return value, warn_if_underflowed(value, steps, p, q)
+
+
+def _conditional(question: Callable[[Problem], Any], problem: Problem) -> Value:
+    """P(condition and evidence) / P(evidence), each as the ``question`` gives it."""
+    chance, joint = evidence_probability(problem, question), question(problem.joint)
+    if not isinstance(chance, sympy.Expr):
+        return np.minimum(joint / chance, 1.0) if problem.data.shape else min(joint / chance, 1.0)
+    return sympy.S.One if joint == chance else sympy.factor_terms(joint) / sympy.factor_terms(chance)
+
+
+def evidence_probability(problem: Problem, question: Callable[[Problem], Any] = exact_probability) -> Any:
+    """The probability of the evidence, which must be possible. It is 1 where there is none."""
+    if not problem.evidence:
+        return 1
+    chance = question(problem.evidence_alone)
+    if vanishes(chance) if isinstance(chance, sympy.Expr) else np.any(chance < LEAST_DIVISOR):
+        raise problem.impossible_evidence()
+    return chance
+
+
+def evidence_chance(problem: Problem) -> float:
+    """The same as a float, for data that is numbers and not a curve."""
+    return evidence_probability(problem, lambda alone: floats.probability(alone.plan(), *alone.data.floats()))
 
 
 def warn_if_underflowed(value: float, steps: Plan, p: Floats, q: Floats) -> bool:

@@ -1,114 +1,304 @@
 """The first step of every question: a condition compiled, and its data checked.
 
-Common causes enter here. The circuit comes back over independent events, so no question can leave them out.
+Common causes enter here. The circuit comes back over independent variables, so no question can leave them out.
 """
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+import functools
+import math
+from collections.abc import Callable, Container, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import compress
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from glsymbolic.components.data import ComponentData, names_in
+import numpy as np
+
+from glsymbolic.analysis.blocks import Block, Encoded, OutputName, over_blocks
+from glsymbolic.analysis.common_events import over_events, with_failures
+from glsymbolic.analysis.coupling import Coupling
+from glsymbolic.components.branch import Branch
+from glsymbolic.components.data import NO_LAW, names_in
 from glsymbolic.components.events import resolve_events
+from glsymbolic.components.law import Law
+from glsymbolic.components.names import items_of, without_modes
+from glsymbolic.components.resolved import ComponentData
 from glsymbolic.diagram.arrays import DEFAULT_NODE_LIMIT
-from glsymbolic.errors import InputError, listed
-from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Circuit, Gate, is_negated, negation, node_of, variable
-from glsymbolic.logic.compiler import compile_condition
+from glsymbolic.diagram.certain_components import certain_states
+from glsymbolic.diagram.plan import Plan, block_plan, plan
+from glsymbolic.errors import DynamicError, InputError, UnsolvedError, listed
+from glsymbolic.logic.circuit import Builder, Circuit, negation, variable
+from glsymbolic.logic.compiler import compile_with_modes
+from glsymbolic.logic.modes import ModeName
 from glsymbolic.logic.operands import ConditionLike, as_condition
 from glsymbolic.logic.parts import PartNames
-from glsymbolic.values import whole_number
+from glsymbolic.values import Floats, Value, whole_number
+
+if TYPE_CHECKING:
+    from glsymbolic.analysis.dynamic.system import DynamicSystem
 
 
-def problem(
-    condition: ConditionLike, data: Mapping[str, Any], argument: str = "condition", *, conditional: bool = False
-) -> tuple[Circuit, ComponentData]:
-    """The circuit, not yet restricted by ``failed=`` and ``working=``, and the data of its variables.
+class Evidence(NamedTuple):
+    """Known failures that tell about other components too, so that no restriction expresses them."""
 
-    The failure of a member of a common-cause group is evidence about the others, which no restriction expresses.
-    A ``conditional`` question gets the circuit of the condition and the evidence together, and must divide by the
-    probability of ``evidence_circuit``. Any other question refuses such data.
+    circuit: Circuit
+    names: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A condition as a ``circuit`` over independent variables, with their ``data``.
+
+    The circuit is not yet restricted by ``failed=`` and ``working=``. With ``evidence``, the answer is that for
+    ``joint`` divided by the probability of ``evidence_alone``. ``causes`` gives, for the own event of each member of a
+    common-cause group, the common events that also fail it. ``blocks`` tells which variables stand for one block,
+    and ``before_blocks`` is then the condition as it was asked, over the variables that depend on each other. With
+    spares, an order or triggers, the circuit is the static top of the ``dynamic`` system.
     """
-    condition = as_condition(condition, argument, names_in(data) if isinstance(condition, str) else ())
-    circuit = compile_condition(condition)
-    given = resolve_events(circuit.names, data, PartNames([condition]))
-    if given.evidence and not conditional:
-        raise InputError(
-            f"failed= names {listed(given.names[at] for at in given.evidence)}, in a common-cause group. That is "
-            "evidence about the other members at one moment, which probability() takes and this question does not"
+
+    circuit: Circuit
+    data: ComponentData
+    node_limit: int = DEFAULT_NODE_LIMIT
+    evidence: Evidence | None = None
+    causes: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
+    blocks: tuple[Encoded, ...] = ()
+    is_weighed: bool = False
+    before_blocks: Circuit | None = None
+    dynamic: DynamicSystem | None = None
+
+    @classmethod
+    def of(
+        cls,
+        condition: ConditionLike,
+        data: Mapping[str, Any],
+        node_limit: int | None = None,
+        *,
+        argument: str = "condition",
+        at_start: bool = False,
+        dynamic: bool = False,
+    ) -> Problem:
+        """``at_start`` is for a question whose known states are those at the start. It needs no ``t``.
+
+        That state is known in full, so the failure of a member of a group is its own, and no evidence. Unless a
+        question says that it takes ``dynamic`` systems, they are refused.
+        """
+        condition = as_condition(condition, argument, names_in(data) if isinstance(condition, str) else ())
+        try:
+            if data.get("dependencies"):
+                raise DynamicError("dependencies=")
+            circuit = compile_with_modes(condition)
+            return cls.of_circuit(circuit, data, node_limit, PartNames([condition]), at_start=at_start)
+        except DynamicError:
+            if not dynamic:
+                raise
+        from glsymbolic.analysis.dynamic.system import DynamicSystem
+
+        return cls.of_dynamic(DynamicSystem(condition, data, at_start=at_start), checked_limit(node_limit))
+
+    @classmethod
+    def of_dynamic(cls, system: DynamicSystem, node_limit: int, watched: Sequence[str] = ()) -> Problem:
+        """The circuit has a further root for the failure of each ``watched`` component."""
+        circuit, replaced, joint = system.static_top(watched)
+        problem = cls.of_circuit(circuit, system.static_data, node_limit, at_start=system.at_start)
+        data, builder = problem.data, Builder(problem.data.names)
+        *roots, observed = builder.include(problem.circuit)
+        evidence = builder.finish(builder.all_of([observed, *builder.include(problem.evidence_alone.circuit)]))
+        known = (*(problem.evidence.names if problem.evidence else ()), *system.observed)
+        laws = [replaced.get(name, law) for name, law in zip(data.names, data.laws, strict=True)]
+        position = {name: at for at, name in enumerate(data.names)}
+        blocks = []
+        for law, outputs, names in joint:
+            places = tuple(position[name] for name in outputs)
+            modes: Any = law._modes  # each tells which outputs have occurred
+            blocks.append(Block(law, {mode: frozenset(compress(places, mode)) for mode in modes}, names))
+        return replace(
+            problem,
+            circuit=builder.finish(*roots),
+            data=replace(system.given, known=data.known).with_variables(data.names, laws),
+            evidence=Evidence(evidence, known) if known else None,
+            before_blocks=replace(problem.structure, roots=problem.structure.roots[:1]),
+            dynamic=system,
+        ).with_blocks(blocks)
+
+    @classmethod
+    def of_circuit(
+        cls,
+        circuit: Circuit,
+        data: Mapping[str, Any],
+        node_limit: int | None = None,
+        parts: Container[str] = (),
+        *,
+        at_start: bool = False,
+    ) -> Problem:
+        """The circuit may have several roots. ``parts`` names its subsystems, whose state cannot be given."""
+        limit = checked_limit(node_limit)
+        count = len(circuit.names)
+        while count and isinstance(circuit.names[count - 1], ModeName | OutputName):
+            count -= 1
+        components, modes = circuit.names[:count], circuit.names[count:]
+        failed_in: dict[str, str] = {}
+        if items := items_of(data.get("failed"), "failed"):
+            plain, failed_in = without_modes(items, {*components, *names_in({**data, "failed": None})})
+            data = {**data, "failed": plain}
+        given, causes, failed, coupled = resolve_events(components, {"t": 1, **data} if at_start else data, parts)
+        if at_start and failed:
+            given, failed = replace(given, known=given.known | dict.fromkeys(failed, False)), ()
+        modes = tuple(
+            dict.fromkeys([*modes, *(ModeName.of(*pair) for pair in failed_in.items() if pair[0] in given.names)])
         )
-    return with_evidence(over_events(circuit, given), given), given
+        if modes or coupled:
+            builder, first = Builder((*given.names, *modes)), len(given.names)
+            places = [*range(count), *range(first, first + len(circuit.names) - count)]
+            circuit = builder.finish(*builder.include_on(circuit, map(variable, places)))
+            given = replace(given, names=builder.names, laws=[*given.laws, *[NO_LAW] * len(modes)])
+        names = tuple(given.names[at] for at in failed)
+        evidence = Evidence(with_failures(given.names, causes, failed), names) if failed else None
+        problem = cls(over_events(circuit, given.names, causes, failed), given, limit, evidence, causes)
+        if not (modes or coupled):
+            return problem
+        coupling = Coupling(problem.circuit, given, failed_in, at_start=at_start)
+        for group in coupled:
+            coupling.add_group(group)
+        coupling.add_modes()
+        return problem.with_data(known=coupling.known)._given(coupling.evidence).with_blocks(coupling.blocks)
+
+    def _given(self, states: Mapping[int, bool]) -> Problem:
+        """With further evidence: the values of some variables."""
+        if not states:
+            return self
+        builder, names = Builder(self.data.names), self.evidence.names if self.evidence else ()
+        literals = [variable(at) if value else negation(variable(at)) for at, value in states.items()]
+        circuit = builder.finish(builder.all_of([*builder.include(self.evidence_alone.circuit), *literals]))
+        return replace(self, evidence=Evidence(circuit, (*names, *(self.data.names[at] for at in states))))
+
+    @property
+    def structure(self) -> Circuit:
+        """The condition as it was asked, which tells whether it is monotone."""
+        return self.before_blocks or self.circuit
+
+    @classmethod
+    def over_time(
+        cls,
+        fails: ConditionLike,
+        data: Mapping[str, Any],
+        node_limit: int | None,
+        question: str,
+        *,
+        dynamic: bool = False,
+    ) -> Problem:
+        """For a question that has no meaning without time."""
+        if data.get("rate") is None and data.get("law") is None:
+            raise InputError(
+                f"{question} needs rate= or law=, with t=; p= and q= do not say how a component changes in time"
+            )
+        return cls.of(fails, data, node_limit, argument="fails", dynamic=dynamic)
+
+    @functools.cached_property
+    def joint(self) -> Problem:
+        """The condition and the evidence together, with nothing given."""
+        if not self.evidence:
+            return self
+        builder = Builder(self.data.names)
+        both = builder.all_of([*builder.include(self.circuit), *builder.include(self.evidence.circuit)])
+        return replace(self, circuit=builder.finish(both), evidence=None)
+
+    @property
+    def evidence_alone(self) -> Problem:
+        """The evidence as the condition. With none, that is always true."""
+        circuit = self.evidence.circuit if self.evidence else with_failures(self.data.names, {}, ())
+        return replace(self, circuit=circuit, evidence=None)
+
+    def impossible_evidence(self) -> InputError:
+        return InputError(
+            f"the given state of {listed(self.evidence.names if self.evidence else ())} has the probability 0 with "
+            "this data (as a failure has at t = 0), or one too small for a float, so nothing follows from it"
+        )
+
+    def with_blocks(self, blocks: Sequence[Block]) -> Problem:
+        """The problem in which these variables have a joint law, in place of their own."""
+        builder = Builder(self.data.names)
+        both = builder.finish(*builder.include(self.circuit), *builder.include(self.evidence_alone.circuit))
+        both, data, encoded = over_blocks(both, self.data, blocks)
+        builder = Builder(data.names)
+        *roots, evidence = builder.include(both)
+        given = self.evidence and self.evidence._replace(circuit=builder.finish(evidence))
+        changed = replace(self, circuit=builder.finish(*roots), data=data, evidence=given)
+        return replace(changed, blocks=self.blocks + encoded, before_blocks=self.structure)
+
+    def weighed(self) -> Problem:
+        """For formulas: each variable of a block has the chance of its own state, and ``plan`` adds those up."""
+        later = {at for block in self.blocks for at in block.variables[1:]}
+        # A variable that has been given another law, or a known value, is independent and no more than that.
+        intact = all(isinstance(self.data.laws[at], Branch) and at not in self.data.known for at in self.in_blocks)
+        if self.is_weighed or not later or not intact:
+            return self
+        laws = [law._with(before=frozenset()) if at in later else law for at, law in enumerate(self.data.laws)]
+        return replace(self.with_data(laws=laws), is_weighed=True)
+
+    @functools.cached_property
+    def in_blocks(self) -> set[int]:
+        return {at for block in self.blocks for at in block.variables}
+
+    def require_no_blocks(self, question: str) -> None:
+        for each in self.blocks:
+            raise InputError(
+                f"{question} takes only components that work or fail independently, or through common causes that "
+                f"need no chain, and not {listed(each.block.names)}"
+            )
+
+    def about(self, circuit: Circuit) -> Problem:
+        """Another condition on the same variables, given the same evidence."""
+        return replace(self, circuit=circuit)
+
+    def at(self, time: Value) -> Problem:
+        return replace(self, data=self.data.at(time))
+
+    def with_data(self, **changes: Any) -> Problem:
+        return replace(self, data=replace(self.data, **changes))
+
+    def with_laws(self, change: Callable[[Law], Law]) -> Problem:
+        return replace(self, data=self.data.with_laws(change))
+
+    def without_constants(self) -> Problem:
+        """Without the components whose state is certain at every time."""
+        data = self.data
+        certain = {
+            at: works for at, works in certain_states(data).items() if at in data.known or not data.laws[at]._timed
+        }
+        return self.about(self.circuit.restricted(certain))
+
+    @functools.cached_property
+    def laws_read(self) -> dict[int, Law]:
+        """The law of each position that the condition or the evidence reads."""
+        return {at: self.data.laws[at] for at in sorted(self.joint.circuit.positions_read())}
+
+    def plan(self) -> Plan:
+        """The diagrams of the condition and the evidence together."""
+        if self.is_weighed:
+            return block_plan(self.joint.circuit, [block.variables for block in self.blocks], self.node_limit)
+        return plan(self.joint.circuit, self.node_limit)
+
+    def at_point(self, index: int) -> Problem:
+        """The problem at one point of a flattened curve."""
+
+        def pick(value: Value) -> Value:
+            return (
+                np.broadcast_to(value, self.data.shape).flat[index].item() if isinstance(value, np.ndarray) else value
+            )
+
+        return self.with_data(time=pick(self.data.time)).with_laws(lambda law: law._mapped(pick))
+
+    def point_by_point(self, measure: Callable[[Problem], Value]) -> Floats:
+        values = [measure(self.at_point(index)) for index in range(math.prod(self.data.shape))]
+        return np.array(values, dtype=float).reshape(self.data.shape)
 
 
-def problem_from_the_start(fails: ConditionLike, data: Mapping[str, Any]) -> tuple[Circuit, ComponentData]:
-    """As ``problem``, for a question with no ``t``, whose known states are those at the start.
-
-    That state is known in full, so the failure of a member of a group is its own, and no evidence of a common cause.
-    """
-    condition = as_condition(fails, "fails", names_in(data) if isinstance(fails, str) else ())
-    circuit = compile_condition(condition)
-    given = resolve_events(circuit.names, {**data, "t": 1}, PartNames([condition]))
-    given = replace(given, known=given.known | dict.fromkeys(given.evidence, False), evidence=())
-    return over_events(circuit, given), given
-
-
-def over_events(circuit: Circuit, data: ComponentData) -> Circuit:
-    """A circuit of components, as one of the independent events that fail them."""
-    if not data.causes:
-        return circuit
-    builder = Builder(data.names)
-    count = len(circuit.names)
-    literals = [FALSE, *(_works(builder, data, at) for at in range(count))]
-    for at in (at for at in data.evidence if at < count):
-        literals[node_of(variable(at))] = FALSE
-    sole = {
-        node_of(variable(at)): held_by[0]
-        for at, held_by in data.causes.items()
-        if len(held_by) == 1 and at < count and at not in data.evidence
-    }
-
-    def moved(literal: int) -> int:
-        return _signed(literals[node_of(literal)], literal)
-
-    def moved_gate(gate: Gate) -> int:
-        # A cause that decides a gate alone is taken out of it. The rest is then independent, and needs no diagram.
-        for cause, _ in Counter(sole[node_of(x)] for x in gate.inputs if node_of(x) in sole).most_common(1):
-            held = {x for x in gate.inputs if sole.get(node_of(x)) == cause}
-            if_struck = builder.like(gate, [_signed(FALSE, x) if x in held else moved(x) for x in gate.inputs])
-            if if_struck in (FALSE, TRUE):
-                if_not = builder.like(gate, [x if x in held else moved(x) for x in gate.inputs])
-                return (
-                    builder.any_of([negation(variable(cause)), if_not])
-                    if if_struck == TRUE
-                    else builder.all_of([variable(cause), if_not])
-                )
-        return builder.like(gate, [*map(moved, gate.inputs)])
-
-    for gate in circuit.gates:
-        literals.append(moved_gate(gate))
-    return builder.finish(*map(moved, circuit.roots))
-
-
-def _signed(literal: int, like: int) -> int:
-    return negation(literal) if is_negated(like) else literal
-
-
-def _works(builder: Builder, data: ComponentData, position: int) -> int:
-    return builder.all_of(map(variable, (position, *data.causes.get(position, ()))))
-
-
-def with_evidence(circuit: Circuit, data: ComponentData) -> Circuit:
-    """The condition of a circuit over events, and that each member in ``failed=`` has failed."""
-    if not data.evidence:
-        return circuit
-    builder = Builder(data.names)
-    failures = [negation(_works(builder, data, at)) for at in data.evidence]
-    return builder.finish(builder.all_of([*builder.include(circuit), *failures]))
-
-
-def evidence_circuit(data: ComponentData) -> Circuit:
-    return with_evidence(Circuit(data.names, (), (TRUE,)), data)
+def checked_data(condition: ConditionLike, data: Mapping[str, Any]) -> ComponentData:
+    """The data of any system, even of one that can only be sampled."""
+    try:
+        return Problem.of(condition, data, argument="fails", dynamic=True).data
+    except UnsolvedError as error:
+        return error.system.given
 
 
 def checked_limit(node_limit: int | None) -> int:

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from glsymbolic.analysis.probability import exact_probability
-from glsymbolic.analysis.problem import with_evidence
-from glsymbolic.components.data import ComponentData
+from glsymbolic.analysis.problem import Problem
+from glsymbolic.components.resolved import ComponentData
 from glsymbolic.errors import TooLargeError
 from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Circuit, is_negated, negation, node_of, position_of, variable
 from glsymbolic.logic.graphs import component_labels
@@ -26,20 +25,21 @@ _MAX_DENSE_WORK, _MAX_SPARSE_WORK = 2_000_000_000, 5_000_000
 _Outcomes = list[tuple[int, Value]]
 
 
-def sum_distribution(
-    circuit: Circuit, weights: Sequence[int], data: ComponentData, node_limit: int
-) -> dict[int, Value]:
+def sum_distribution(problem: Problem, weights: Sequence[int]) -> dict[int, Value]:
     """The probability of each sum of the weights of the true roots, the lowest sum first."""
-    circuit = circuit.restricted(data.known)
+    data = problem.data
+    circuit = problem.circuit.restricted(data.known)
+    problem = problem.about(circuit)
     chances = _component_chances(data)
     groups: list[_Outcomes] = []
-    for members in _independent_groups(circuit, data):
+    tied = problem.evidence_alone.circuit.positions_read()
+    for members in _independent_groups(problem):
         root = circuit.roots[members[0]]
-        if len(members) == 1 and circuit.is_variable(root):
+        if len(members) == 1 and circuit.is_variable(root) and position_of(root) not in tied:
             pair = chances(position_of(root))
             groups.append([(weights[members[0]], pair[is_negated(root)]), (0, pair[not is_negated(root)])])
         else:
-            groups.append(_outcomes(circuit, {i: weights[i] for i in members}, data, node_limit))
+            groups.append(_outcomes(problem, {i: weights[i] for i in members}))
     if data.kind == "exact":
         return _exact_convolution(groups)
     points = math.prod(data.shape)
@@ -57,31 +57,28 @@ def _component_chances(data: ComponentData) -> Callable[[int], Sequence[Value]]:
     return (data.exact() if data.kind == "exact" else np.array(data.floats()).T.tolist()).__getitem__
 
 
-def _independent_groups(circuit: Circuit, data: ComponentData) -> list[list[int]]:
+def _independent_groups(problem: Problem) -> list[list[int]]:
     """The roots, by position, gathered where they share a variable, or where the evidence ties their variables."""
+    builder = Builder(problem.data.names)
+    evidence = builder.include(problem.evidence_alone.circuit, problem.data.known)
+    circuit = builder.finish(*builder.include(problem.circuit), *evidence)
     gates = enumerate(circuit.gates, circuit.first_gate)
     links = [(node, node_of(x)) for node, gate in gates for x in gate.inputs if x not in (FALSE, TRUE)]
-    links += [
-        (node_of(variable(own)), node_of(variable(at)))
-        for own in data.evidence
-        for at in data.causes[own]
-        if at not in data.known
-    ]
     label = component_labels(circuit.first_gate + len(circuit.gates), links)
     groups: dict[int, list[int]] = {}
-    for position, root in enumerate(circuit.roots):
+    for position, root in enumerate(circuit.roots[:-1]):
         groups.setdefault(~position if root in (FALSE, TRUE) else label[node_of(root)], []).append(position)
     return list(groups.values())
 
 
-def _outcomes(circuit: Circuit, weights: dict[int, int], data: ComponentData, node_limit: int) -> _Outcomes:
+def _outcomes(problem: Problem, weights: dict[int, int]) -> _Outcomes:
     """Subsystems that share components are not independent, so each of their sums is a condition of its own."""
-    builder = Builder(circuit.names)
-    roots = builder.include(circuit)
+    builder = Builder(problem.data.names)
+    roots = builder.include(problem.circuit)
     part = builder.finish(*(roots[i] for i in weights))
-    causes = part.positions_read().intersection(at for held_by in data.causes.values() for at in held_by)
+    causes = part.positions_read().intersection(at for held_by in problem.causes.values() for at in held_by)
     if 0 < len(causes) <= _MAX_SPLITS and len(weights) > 2:
-        return _split_on(min(causes), part, [*weights.values()], data, node_limit)
+        return _split_on(min(causes), problem.about(part), [*weights.values()])
     sums = {0}
     for weight in weights.values():
         sums |= {total + weight for total in sums}
@@ -97,16 +94,16 @@ def _outcomes(circuit: Circuit, weights: dict[int, int], data: ComponentData, no
         )
         return builder.finish(builder.all_of([reaches, negation(passes)]))
 
-    return [(total, exact_probability(with_evidence(exactly(total), data), data, node_limit)) for total in sums]
+    return [(total, exact_probability(problem.about(exactly(total)))) for total in sums]
 
 
-def _split_on(cause: int, circuit: Circuit, weights: list[int], data: ComponentData, node_limit: int) -> _Outcomes:
+def _split_on(cause: int, problem: Problem, weights: list[int]) -> _Outcomes:
     """Once it is known whether their common causes have struck, the members of a group are independent."""
     outcomes: _Outcomes = []
     for works, literal in ((True, variable(cause)), (False, negation(variable(cause)))):
-        chance = exact_probability(with_evidence(Circuit(circuit.names, (), (literal,)), data), data, node_limit)
+        chance = exact_probability(problem.about(Circuit(problem.data.names, (), (literal,))))
         if np.any(chance != 0):
-            given = sum_distribution(circuit, weights, replace(data, known={**data.known, cause: works}), node_limit)
+            given = sum_distribution(problem.with_data(known=problem.data.known | {cause: works}), weights)
             outcomes += [(total, chance * each) for total, each in given.items()]
     return outcomes
 

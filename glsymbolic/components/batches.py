@@ -95,11 +95,11 @@ class Rows:
 
 
 def arrays_of(law: Law) -> dict[str, Floats]:
-    return {name: value for name, value in law._parameters.items() if isinstance(value, np.ndarray)}
+    return {name: value for name in law._names if isinstance(value := law.__dict__[name], np.ndarray)}
 
 
 def _stacked(laws: list[Law]) -> Law:
     if len(laws) == 1:
         return laws[0]
-    columns = {name: np.array([vars(law)[name] for law in laws]) for name in laws[0]._names}
+    columns = {name: np.array([law.__dict__[name] for law in laws]) for name in laws[0]._names}
     return laws[0]._with(**{name: column for name, column in columns.items() if (column != column[0]).any()})

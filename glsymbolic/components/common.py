@@ -13,7 +13,7 @@ import sympy
 
 from glsymbolic.components.law import checked, complement, rounded
 from glsymbolic.components.names import Components, list_hint, name_of, refuse_tables
-from glsymbolic.errors import InputError, InputTypeError, TooLargeError, listed, several, shown
+from glsymbolic.errors import InputError, InputTypeError, TooLargeError, listed, printable, several, shown
 from glsymbolic.values import (
     Value,
     ValueLike,
@@ -38,19 +38,32 @@ class CommonCause:
     the share of those that take at least two others, and so on. ``alpha`` lists the shares α₁, α₂, … of all failure
     events that take exactly one member, exactly two, and so on. ``name`` labels the group's events in results.
 
+    Parameters
+    ----------
+    members : list
+        The components, as symbols or names.
+    beta, mgl, alpha : number or list
+        One of the three models.
+    name : str, optional
+        The label of the group's events.
+
+    References
+    ----------
+    Mosleh, Rasmuson and Marshall, "Guidelines on Modeling Common-Cause Failures in Probabilistic Risk Assessment".
+
+    Examples
+    --------
     >>> from glsymbolic import probability
     >>> group = CommonCause(["a", "b"], beta=0.1)
     >>> round(probability("~a & ~b", q=0.01, common=[group]), 6)
     0.001081
-
-    Source: Mosleh, Rasmuson and Marshall, "Guidelines on Modeling Common-Cause Failures in Probabilistic Risk
-    Assessment".
     """
 
     members: tuple[str, ...]
     name: str | None
     _model: str  # "beta", "mgl", "alpha", or Open-PSA's "phi"
     _factors: tuple[Value, ...]
+    _indexes: list[list[Any]]  # of the factors that were given as Series
     _declared: bool  # whether a file declares the members, so that none can be a slip of the pen
 
     def __init__(
@@ -80,6 +93,7 @@ class CommonCause:
             raise InputTypeError(f"the name of a common cause must be text, got {shown(name)}")
         names = _members(members)
         values = _factors(factors, model, len(names))
+        vars(self).update(_indexes=require_aligned(factors, model))
         vars(self).update(members=names, name=name, _model=model, _factors=values, _declared=declared)
         counts = accumulate(math.comb(len(names), size) for size in self._sizes())
         if any(events > MAX_EVENTS for events in counts):
@@ -137,7 +151,7 @@ class CommonCause:
     def __repr__(self) -> str:
         factors = self._factors[0] if self._model == "beta" else list(self._factors)
         name = "" if self.name is None else f", name={self.name!r}"
-        return f"CommonCause([{listed(map(repr, self.members))}], {self._model}={factors}{name})"
+        return printable(f"CommonCause([{listed(map(repr, self.members))}], {self._model}={factors}{name})")
 
 
 def _is(number: int, factor: Value) -> bool:
@@ -162,7 +176,6 @@ def _members(members: Any) -> tuple[str, ...]:
 def _factors(given: Any, model: str, members: int) -> tuple[Value, ...]:
     if not is_array(given) or by_name(given) is not None or not getattr(given, "ndim", 1):
         raise InputTypeError(f"{model} must be a list of factors, got {shown(given)}")
-    require_aligned(given, model)
     factors = tuple(checked(unit_interval, f, model if model == "beta" else f"each of {model}") for f in given)
     needed = {"beta": 1, "mgl": members - 1}.get(model, members)
     if len(factors) != needed:

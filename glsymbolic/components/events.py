@@ -9,31 +9,42 @@ from __future__ import annotations
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import sympy
 
 from glsymbolic.components.batches import distinct
 from glsymbolic.components.common import CommonCause, checked_groups
-from glsymbolic.components.data import ComponentData, checked_table, in_one_kind, law_keyword, read, resolve
+from glsymbolic.components.composite import ScaledHazard
+from glsymbolic.components.data import checked_table, law_keyword, read, require_paired, resolve
 from glsymbolic.components.law import Law
-from glsymbolic.components.laws import Exponential, Fixed, ProofTested
+from glsymbolic.components.laws import unrepaired
 from glsymbolic.components.names import known_states, list_hint
+from glsymbolic.components.resolved import ComponentData, in_one_kind
 from glsymbolic.errors import InputError, listed, shown, suggestion
 from glsymbolic.values import Value, by_name, exact, vanishes
 
 
-def resolve_events(names: Sequence[str], data: Mapping[str, Any], parts: Container[str] = ()) -> ComponentData:
+class Events(NamedTuple):
+    data: ComponentData
+    causes: dict[int, tuple[int, ...]]  # for a member's own event, the common events that also fail it
+    failed: tuple[int, ...]  # the members among those that are known to have failed, by whichever cause
+    coupled: tuple[CommonCause, ...] = ()  # the groups that no independent events can stand for
+
+
+def resolve_events(names: Sequence[str], data: Mapping[str, Any], parts: Container[str] = ()) -> Events:
     """As ``resolve``, with ``common=``. The components keep their positions, and the further events follow them."""
     groups = checked_groups(data.get("common"))
     if not groups:
-        return resolve(names, data, parts)
+        return Events(resolve(names, data, parts), {}, ())
     given, deciding = read_members(names, data, groups, parts)
     position = {name: at for at, name in enumerate(given.names)}
     events, laws = list(names), list(given.laws)[: len(names)]
     known = {at: works for at, works in given.known.items() if at < len(names)}
     causes: dict[int, tuple[int, ...]] = {}
     evidence: list[int] = []
+    coupled: list[CommonCause] = []
 
     def add(name: str, law: Law) -> int:
         events.append(name)
@@ -46,7 +57,12 @@ def resolve_events(names: Sequence[str], data: Mapping[str, Any], parts: Contain
         if not inside:
             continue
         law = given.laws[position[inside[0]]]
-        split = {size: law._scaled(share) for size, share in group._shares().items()}
+        if not _has_events([given.laws[position[member]] for member in group.members]):
+            coupled.append(group)
+            for member in (m for m in group.members if m not in inside and states[m] is not None):
+                known[add(member, given.laws[position[member]])] = bool(states[member])
+            continue
+        split = {size: _shared_out(law, share) for size, share in group._shares().items()}
         # What holds a working member has not occurred, and what holds none that matters makes no difference.
         holding: dict[str, list[int]] = {m: [] for m in [*inside, *(m for m in states if states[m] is False)]}
         for size in sorted(split.keys() - {1}):
@@ -70,8 +86,8 @@ def resolve_events(names: Sequence[str], data: Mapping[str, Any], parts: Contain
         raise InputError(f"{shown(clash)} names a common event and something else; give its group another name=")
     deciding += [value for law in distinct(given.laws) for value in law._inputs]
     deciding += [factor for group in groups for factor in group._factors]
-    found = replace(given, names=tuple(events), laws=laws, known=known, causes=causes, evidence=tuple(evidence))
-    return in_one_kind(found, deciding)
+    found = replace(given, names=tuple(events), laws=laws, known=known)
+    return Events(in_one_kind(found, deciding), causes, tuple(evidence), tuple(coupled))
 
 
 def read_members(
@@ -82,7 +98,7 @@ def read_members(
     if data.get(keyword) is None:
         raise InputError("a common cause shares out its members' data, so it needs q=, p=, rate= or law=")
     pairs = by_name(data.get(keyword))
-    table = checked_table(pairs or [], keyword)
+    table = checked_table(pairs or [], keyword, [*names, *(member for group in groups for member in group.members)])
     _refuse_strangers(names, table, groups, parts)
     present = set(names)
     touched = [group for group in groups if not present.isdisjoint(group.members)]
@@ -96,11 +112,14 @@ def read_members(
             values = [table[member] for member in group.members if member in table]
             if not values:
                 raise InputError(f"{keyword} has no value for the common-cause group of {listed(group.members)}")
-            table |= {member: values[0] for member in group.members if member in excused and member not in table}
+            differ = keyword == "law" and len(set(values)) > 1  # then a known state needs the member's own tests
+            unvalued = (x for x in group.members if x in excused and x not in table and not (differ and x in states))
+            table |= dict.fromkeys(unvalued, values[0])
         plain |= {keyword: table, "failed": [], "working": []}
         for name, works in states.items():
             plain["working" if works else "failed"].append(name)
     given, deciding = read([*names, *outside], plain, parts)
+    require_paired(data, keyword, given.laws)
     law_of = dict(zip(given.names, given.laws, strict=True))
     for group in touched:
         _require_alike(group, law_of)
@@ -127,17 +146,36 @@ def _refuse_strangers(
 
 def _require_alike(group: CommonCause, law_of: Mapping[str, Law]) -> None:
     first, law = group.members[0], law_of[group.members[0]]
+    model = law.states()
+    if (model.modes or law._repaired) and (len(model.start) > 1 or model.size - len(model.down) > 1 or not law._timed):
+        raise InputError(
+            "a common cause shares out the failures of members that have modes or repair only if they start in their "
+            f"one working state, but {shown(first)} is {shown(law, 90)}"
+        )
     for member in group.members:
-        if not isinstance(law_of[member], Fixed | Exponential | ProofTested):
-            raise InputError(
-                f"a common cause shares out a fixed probability or a constant failure rate, so its members must be "
-                f"Fixed, Exponential or ProofTested, but {shown(member)} is {shown(law_of[member], 90)}"
-            )
-        if not _alike(law, law_of[member]):
+        if law_of[member] is not law and not _alike(_unstaggered(law), _unstaggered(law_of[member])):
             raise InputError(
                 f"the members of a common cause must be alike, but {shown(first)} is {shown(law, 90)} "
                 f"and {shown(member)} is {shown(law_of[member], 90)}"
             )
+
+
+def _has_events(laws: Sequence[Law]) -> bool:
+    """Whether the members fail once and for all, or all come back together. Then their causes are independent."""
+    law = laws[0]
+    return not law._modes and (not law._repaired or bool(law._between_tests())) and all(_alike(law, x) for x in laws)
+
+
+def _shared_out(law: Law, share: Value) -> Law:
+    """The law of an event that takes this share of a member's probability, failure rate or hazard."""
+    if not law._timed or law._repaired:
+        return law._scaled(share)
+    return unrepaired(law)._scaled(share) if law._rates() else ScaledHazard.of(law, share)
+
+
+def _unstaggered(law: Law) -> Law:
+    """Members may differ in the time of their first test."""
+    return law._with(**{name: sympy.S.One for name in law._names if name.rpartition(".")[2] == "first"})
 
 
 def _alike(a: Law, b: Law) -> bool:
@@ -146,6 +184,7 @@ def _alike(a: Law, b: Law) -> bool:
         return True
     if a == b or any(isinstance(value, np.ndarray) for value in (*a._inputs, *b._inputs)):
         return a == b
-    if isinstance(a, Fixed) and isinstance(b, Fixed):
+    if not (a._timed or b._timed or a._modes):
         return vanishes(a._exact(None)[1] - b._exact(None)[1])
+    a, b = (law if law._repaired else unrepaired(law) for law in (a, b))
     return a._form == b._form and all(vanishes(exact(x) - exact(y)) for x, y in zip(a._inputs, b._inputs, strict=True))

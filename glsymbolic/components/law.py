@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import functools
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any, ClassVar, Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import sympy
 
-from glsymbolic.errors import InputError, shown
+from glsymbolic.components.states import StateModel, Transition
+from glsymbolic.errors import InputError, printable, shown
 from glsymbolic.values import (
     Floats,
     Rule,
     Value,
+    ValueLike,
     as_chance,
     exact,
     has_symbols,
@@ -32,6 +35,29 @@ Schedule: TypeAlias = tuple[Fraction, Fraction]  # the time of the first test, a
 SHORT_FORMS = {"p": unit_interval, "q": unit_interval, "rate": nonnegative}
 
 
+class Uncertain(sympy.Dummy):
+    """Stands for a parameter that was given as a distribution, until ``uncertainty`` draws it."""
+
+    distribution: Any = None
+    rule: Rule = real
+
+    @classmethod
+    def of(cls, distribution: Any, rule: Rule) -> Self:
+        symbol = cls("uncertain", positive=True)
+        symbol.distribution, symbol.rule = distribution, rule
+        return symbol
+
+
+def is_random(value: object) -> bool:
+    """Whether it is a frozen distribution of scipy.stats, or one of its newer random variables."""
+    return hasattr(value, "rvs") or is_variable(value)
+
+
+def is_variable(value: object) -> bool:
+    """Whether it is one of scipy's newer random variables, such as ``stats.Normal(mu=1, sigma=2)``."""
+    return hasattr(value, "ccdf") and hasattr(value, "sample") and not isinstance(value, type)
+
+
 class Law:
     """How one component behaves in time. Laws cannot be changed, and are equal when their parameters are.
 
@@ -40,16 +66,26 @@ class Law:
     floats or arrays, which they broadcast with the time, and with numpy's warnings off. A time may be infinite.
     """
 
-    _timed: ClassVar[bool] = True  # whether it needs a time
-    _repaired: bool = False  # whether the component can work again after it has failed
+    _timed: bool = True  # whether it needs a time
+    _may_be_tested: bool = True  # if not, its states need not be built to look for tests
+    _is_rare: bool = True  # whether an approximation takes its chance of starting down to be small
+    _has_formula: bool = True  # or else its exact values are only its floats, read as decimals
+    _source: Any = None  # the chain that it was made from, with the states that are down
     _names: tuple[str, ...] = ()  # of the parameters, which are attributes
+    _indexes: Sequence[list[Any]] = ()  # of the parameters that were given as Series
     _rules: Mapping[str, Rule] = SHORT_FORMS
 
     def _take(self, **parameters: tuple[Rule, object]) -> None:
-        require_aligned((value for _, value in parameters.values()), type(self).__name__)
+        if indexes := require_aligned((value for _, value in parameters.values()), type(self).__name__, self._indexes):
+            vars(self).update(_indexes=indexes)
         rules = {name: rule for name, (rule, _) in parameters.items()}
         vars(self).update(_names=(*self._names, *parameters), _rules={**self._rules, **rules})
-        vars(self).update({name: self._checked(name, value) for name, (_, value) in parameters.items()})
+        vars(self).update(
+            {
+                name: Uncertain.of(value, rule) if is_random(value) else self._checked(name, value)
+                for name, (rule, value) in parameters.items()
+            }
+        )
 
     @classmethod
     def _of(cls, **parameters: Value) -> Self:
@@ -60,7 +96,7 @@ class Law:
 
     @property
     def _parameters(self) -> dict[str, Value]:
-        return {name: vars(self)[name] for name in self._names}
+        return {name: self.__dict__[name] for name in self._names}
 
     @property
     def _form(self) -> tuple[Any, ...]:
@@ -70,7 +106,7 @@ class Law:
     @property
     def _inputs(self) -> list[Value]:
         """The values that decide whether a result is exact, a float or a curve."""
-        return [vars(self)[name] for name in self._names]
+        return [self.__dict__[name] for name in self._names]
 
     def _with(self, **parameters: Any) -> Self:
         """A copy with other parameters, which are not checked."""
@@ -88,12 +124,40 @@ class Law:
         }
         return self._with(**{name: self._checked(name, value) for name, value in changed.items()})
 
+    def _drawn(self, draw: Callable[[Uncertain], Floats]) -> Self:
+        """The law with arrays of draws for its uncertain parameters."""
+        return self._mapped(lambda value: draw(value) if isinstance(value, Uncertain) else value)
+
     def _checked(self, name: str, value: object) -> Value:
         return checked(self._rules.get(name, real), value, f"the {name} of {type(self).__name__}")
 
     def _rounded(self) -> Self:
         """The law with floats in place of its exact numbers."""
         return self._mapped(rounded)
+
+    def states(self) -> StateModel:
+        """The law as a state model. Unless a subclass says otherwise, it is a lifetime: two states and a hazard."""
+        return StateModel.up_and_down(Transition(0, 1, sympy.S.One, True, ageing=self))
+
+    def split(self, /, **shares: ValueLike) -> Law:
+        """The same failures, each falling into one mode at random.
+
+        Parameters
+        ----------
+        **shares : number, expression or array
+            The share of each mode, by its name. They add up to 1.
+
+        Examples
+        --------
+        >>> from glsymbolic import Fixed, probability
+        >>> probability("a@uncovered", law=Fixed(q=0.5).split(covered=0.75, uncovered=0.25))
+        0.125
+        """
+        return split_law(self, shares)
+
+    @property
+    def _repaired(self) -> bool:
+        return self.states().is_repaired
 
     def _exact(self, t: sympy.Expr) -> ExactPair:
         """p and q: the chances of working and of being down at ``t``."""
@@ -102,6 +166,19 @@ class Law:
     def _floats(self, t: Floats) -> FloatPair:
         """p and q, each to full relative accuracy."""
         raise NotImplementedError
+
+    def _exposure(self, t: Floats) -> Floats:
+        """−log p: the integral of the hazard, for a law that is not repaired."""
+        p, q = self._floats(t)
+        return np.where(q < 0.5, -np.log1p(-q), -np.log(p))
+
+    def _hazard(self, t: Floats) -> Floats:
+        p = self._floats(t)[0]
+        return np.where(p > 0, self._float_frequencies(t)[0] / p, 0.0)
+
+    def _in_turn(self, t: sympy.Expr) -> list[sympy.Expr]:
+        """If its lifetime is the sum of others, their reliabilities, from which its mean is found more easily."""
+        return []
 
     def _possible(self, t: Floats) -> tuple[Any, Any]:
         """Where p and where q is surely above 0, even if it is too small for a float."""
@@ -117,12 +194,38 @@ class Law:
     def _float_frequencies(self, t: Floats) -> FloatPair:
         raise NotImplementedError
 
-    def _tests(self) -> tuple[Value, Value] | None:
-        """The time of the first test and the interval between tests, if it has them. q jumps there."""
+    @property
+    def _modes(self) -> tuple[Hashable, ...]:
+        return tuple(self.states().modes)
+
+    def _exact_modes(self, t: sympy.Expr) -> dict[Hashable, sympy.Expr]:
+        """The chance of being down in each mode, for a law that has modes."""
+        raise NotImplementedError
+
+    def _float_modes(self, t: Floats) -> dict[Hashable, Floats]:
+        raise NotImplementedError
+
+    def _exact_flows(self, t: sympy.Expr) -> dict[tuple[Hashable, Hashable], sympy.Expr]:
+        """How often it goes from one mode to another, per unit of time. None stands for working."""
+        raise NotImplementedError
+
+    def _float_flows(self, t: Floats) -> dict[tuple[Hashable, Hashable], Floats]:
+        raise NotImplementedError
+
+    def _tests(self) -> tuple[tuple[Value, Value], ...]:
+        """For each schedule of tests, the time of the first and the interval between them. q jumps there."""
+        return tuple(test[:2] for test in self.states().tests) if self._may_be_tested else ()
+
+    def _between_tests(self) -> Law | None:
+        """The law that it follows from each test on, if it has one schedule whose tests all leave it as new."""
         return None
 
-    def _corners(self) -> list[float]:
-        """The times, other than tests, at which q is not smooth."""
+    def _flagged(self, **flags: Any) -> Self:
+        """The law with a note on how to follow its tests, which only a law that is solved from its states reads."""
+        return self
+
+    def _corners(self, until: float) -> list[float]:
+        """The times, other than tests, at which to cut an integral of q up to ``until``: corners, and round peaks."""
         return []
 
     def _scales(self) -> list[float]:
@@ -131,15 +234,15 @@ class Law:
 
     def _rates(self) -> tuple[Value, Value] | None:
         """The rates of failure and repair, if it is a Markov chain of two states that starts working."""
-        return None
+        model = self.states()
+        if not model.is_markov or (model.size, len(model.down)) != (2, 1) or not model.down.isdisjoint(model.start):
+            return None
+        (down,), rows = model.down, model.rows()
+        return rows[1 - down].get(down, sympy.S.Zero), rows[down].get(1 - down, sympy.S.Zero)
 
     def _scaled(self, factor: Value) -> Law:
         """The law with its failure rate, or its fixed q, multiplied by ``factor``."""
         raise InputError(f"{shown(self)} has no failure rate or probability that can be scaled")
-
-    def _upper(self, t: sympy.Expr) -> sympy.Expr:
-        """A simple formula that q never exceeds."""
-        return self._exact(t)[1]
 
     def _key(self) -> tuple[Any, ...]:
         values = self._parameters.values()
@@ -155,7 +258,31 @@ class Law:
         raise AttributeError(f"a law cannot be changed; make another {type(self).__name__}")
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(f'{name}={value}' for name, value in self._parameters.items())})"
+        parameters = ", ".join(f"{name}={value}" for name, value in self._parameters.items())
+        return printable(f"{type(self).__name__}({parameters})")
+
+
+@functools.singledispatch
+def split_law(law: object, shares: Mapping[str, ValueLike]) -> Law:
+    """The module ``split``, whose class is a law itself, adds this."""
+    raise NotImplementedError
+
+
+def require_total(values: Sequence[Any], what: str, *, at_most: bool = False) -> None:
+    """Shares must add up to 1, to within the rounding of floats, and for all values of their symbols."""
+    arrays = any(isinstance(value, np.ndarray) for value in values)
+    if arrays and any(map(has_symbols, values)):
+        raise InputError(f"{what} mix arrays and symbols; give numbers for a curve, or no array for a formula")
+    try:
+        total: Any = sum(map(rounded, values)) if arrays else sympy.simplify(sum(map(exact, values)))
+    except ValueError:
+        raise InputError(f"the arrays in {what} must have one shape") from None
+    if has_symbols(total) and not at_most:
+        raise InputError(f"{what} must add up to 1, got {shown(total)}; write the last as 1 minus the others")
+    slack = 1e-12 if any(isinstance(value, float | np.ndarray) for value in values) else 0
+    for each in np.ravel(total).tolist() if arrays else [] if has_symbols(total) else [total]:
+        if each - 1 > slack or (1 - each > slack and not at_most):
+            raise InputError(f"{what} must add up to {'at most ' * at_most}1, got {nearest_float(each):.15g}")
 
 
 def checked(rule: Rule, value: object, argument: str) -> Value:
@@ -206,3 +333,10 @@ def complement(chance: Value) -> Floats:
     if isinstance(chance, np.ndarray) and chance.size > 100 and chance.max() <= 0.5:
         return 1 - chance  # nothing cancels, and rounding a long curve is dear
     return np.where(np.round(chance, 15) == chance, np.round(1 - chance, 15), 1 - chance)
+
+
+def no_long_run(law: Law) -> InputError:
+    return InputError(
+        f"{shown(law, 90)} rises and falls for ever, so it has no value at an infinite time; "
+        "give a finite t, or ask for the average"
+    )

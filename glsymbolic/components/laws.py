@@ -14,11 +14,12 @@ from glsymbolic.components.law import (
     complement,
     exposure_at,
     mean_times,
+    no_long_run,
     product,
     rounded,
     surviving,
 )
-from glsymbolic.components.lifetime import Lifetime
+from glsymbolic.components.states import ProofTest, StateModel, Transition
 from glsymbolic.errors import InputError, shown
 from glsymbolic.values import (
     Floats,
@@ -41,6 +42,13 @@ class Fixed(Law):
 
     Give ``p``, the probability that it works, instead of ``q`` when that is the smaller of the two.
 
+    Parameters
+    ----------
+    q, p : number, expression or array
+        One of the two: the probability of having failed, or of working.
+
+    Examples
+    --------
     >>> from glsymbolic import probability
     >>> probability("~a & ~b", law=Fixed(q=0.5))
     0.25
@@ -52,6 +60,11 @@ class Fixed(Law):
         if (p is None) == (q is None):
             raise InputError("Fixed needs one of q=, the probability of having failed, and p=, that of working")
         self._take(**({"q": (unit_interval, q)} if p is None else {"p": (unit_interval, p)}))
+
+    def states(self) -> StateModel:
+        in_floats = isinstance(self._inputs[0], float | np.ndarray)
+        p, q = (chance.squeeze()[()] for chance in self._floats(_NEVER)) if in_floats else self._exact(None)
+        return StateModel(2, {0: p, 1: q}, (), frozenset([1]))
 
     def _rounded(self) -> Self:
         if isinstance(self._inputs[0], float | np.ndarray):
@@ -100,23 +113,32 @@ class ConstantRate(Law):
     def _scaled(self, factor: Value) -> Law:
         return self._with(rate=product(factor, self.rate))
 
-    def _upper(self, t: sympy.Expr) -> sympy.Expr:
-        return self._exact(t)[1] if t is sympy.oo else self.rate * t
-
 
 class Exponential(ConstantRate):
     """A component that does not age and is not repaired: it fails at a constant ``rate``, per unit of time.
 
     ``rate=λ`` is short for ``law=Exponential(λ)``.
 
+    Parameters
+    ----------
+    rate : number, expression or array
+        Failures per unit of time.
+
+    Examples
+    --------
     >>> from glsymbolic import probability
     >>> lam, t = sympy.symbols("lambda t")
     >>> probability("a", law=Exponential(lam), t=t)
     exp(-lambda*t)
     """
 
+    _repaired, _may_be_tested = False, False
+
     def __init__(self, rate: ValueLike) -> None:
         self._take(rate=(nonnegative, rate))
+
+    def states(self) -> StateModel:
+        return StateModel.up_and_down(Transition(0, 1, self.rate, True))
 
     def _exact(self, t: sympy.Expr) -> ExactPair:
         p = sympy.Integer(vanishes(self.rate)) if t is sympy.oo else sympy.exp(-self.rate * t)
@@ -125,15 +147,23 @@ class Exponential(ConstantRate):
     def _floats(self, t: Floats) -> FloatPair:
         return surviving(exposure_at(self.rate, t))
 
-    def _rates(self) -> tuple[Value, Value]:
-        return self.rate, 0 * self.rate
-
 
 class Weibull(Law):
     """A component whose failure rate changes with age. It still works at t with the probability exp(−(t/scale)^shape).
 
     By the time ``scale``, 63% have failed. A ``shape`` above 1 describes wear, and one below 1 early failures.
 
+    Parameters
+    ----------
+    scale, shape : number, expression or array
+        Both positive. The scale is a time.
+
+    References
+    ----------
+    Weibull, "A statistical distribution function of wide applicability", 1951.
+
+    Examples
+    --------
     >>> from glsymbolic import probability
     >>> probability("a", law=Weibull(scale=10, shape=2), t=10)
     exp(-1)
@@ -142,11 +172,17 @@ class Weibull(Law):
     scale: Value
     shape: Value
 
+    _repaired, _may_be_tested = False, False
+
     def __init__(self, *, scale: ValueLike, shape: ValueLike) -> None:
         self._take(scale=(positive, scale), shape=(positive, shape))
 
+    def states(self) -> StateModel:
+        is_constant = not isinstance(self.shape, np.ndarray) and exact(self.shape) == 1
+        return StateModel.up_and_down(Transition(0, 1, 1 / self.scale, True)) if is_constant else super().states()
+
     def _exact(self, t: sympy.Expr) -> ExactPair:
-        p = sympy.S.Zero if t is sympy.oo else sympy.exp(-self._upper(t))
+        p = sympy.S.Zero if t is sympy.oo else sympy.exp(-((t / self.scale) ** self.shape) if t != 0 else 0)
         return p, 1 - p
 
     def _floats(self, t: Floats) -> FloatPair:
@@ -176,29 +212,33 @@ class Weibull(Law):
     def _scales(self) -> list[float]:
         return [nearest_float(self.scale)]
 
-    def _scaled(self, factor: Value) -> Law:
-        age = sympy.Dummy("t", positive=True)
-        return Lifetime(age, reliability=sympy.exp(-factor * self._upper(age)))
-
-    def _upper(self, t: sympy.Expr) -> sympy.Expr:
-        return sympy.S.One if t is sympy.oo else sympy.S.Zero if t == 0 else (t / self.scale) ** self.shape
-
 
 class Repairable(ConstantRate):
     """A component that starts working, fails at ``rate``, and is repaired at ``repair_rate`` by a crew of its own.
 
     Its failure is seen at once, and the mean repair takes 1/``repair_rate``. An infinite time gives the long run.
 
+    Parameters
+    ----------
+    rate, repair_rate : number, expression or array
+        Failures and repairs per unit of time.
+
+    Examples
+    --------
     >>> from glsymbolic import probability
     >>> probability("~a", law=Repairable(1, 99), t=sympy.oo)
     1/100
     """
 
-    _repaired = True
     repair_rate: Value
+
+    _repaired, _may_be_tested = True, False
 
     def __init__(self, rate: ValueLike, repair_rate: ValueLike) -> None:
         self._take(rate=(nonnegative, rate), repair_rate=(positive, repair_rate))
+
+    def states(self) -> StateModel:
+        return StateModel.up_and_down(Transition(0, 1, self.rate, True), Transition(1, 0, self.repair_rate, False))
 
     def _exact(self, t: sympy.Expr) -> ExactPair:
         total = self.rate + self.repair_rate
@@ -224,12 +264,6 @@ class Repairable(ConstantRate):
     def _scales(self) -> list[float]:
         return mean_times(self.rate + self.repair_rate)
 
-    def _rates(self) -> tuple[Value, Value]:
-        return self.rate, self.repair_rate
-
-    def _upper(self, t: sympy.Expr) -> sympy.Expr:
-        return self.rate * (1 if t is sympy.oo else 1 - sympy.exp(-self.repair_rate * t)) / self.repair_rate
-
 
 class ProofTested(ConstantRate):
     """A component that fails unseen at ``rate``, and is as new after each proof test.
@@ -237,19 +271,31 @@ class ProofTested(ConstantRate):
     The tests take no time. They come at the time ``first``, which is ``interval`` unless it is given, and then every
     ``interval``. At the very time of a test, the component has the value just before it, which is its worst.
 
+    Parameters
+    ----------
+    rate : number, expression or array
+        Failures per unit of time.
+    interval, first : number, expression or array
+        The time between tests, and that of the first test.
+
+    Examples
+    --------
     >>> from glsymbolic import probability
     >>> lam, T = sympy.symbols("lambda T")
     >>> probability("~a", law=ProofTested(lam, T), t=5 * T / 2)
     1 - exp(-T*lambda/2)
     """
 
-    _repaired = True
     interval: Value
     first: Value
 
     def __init__(self, rate: ValueLike, interval: ValueLike, first: ValueLike | None = None) -> None:
         first = interval if first is None else first
         self._take(rate=(nonnegative, rate), interval=(positive, interval), first=(nonnegative, first))
+
+    def states(self) -> StateModel:
+        renewal = ProofTest(self.first, self.interval, {1: {0: sympy.S.One}})
+        return StateModel.up_and_down(Transition(0, 1, self.rate, True), tests=(renewal,))
 
     def _exact(self, t: sympy.Expr) -> ExactPair:
         p = sympy.exp(-self.rate * self._exact_age(t))
@@ -261,7 +307,7 @@ class ProofTested(ConstantRate):
     def _exact_age(self, t: sympy.Expr) -> sympy.Expr:
         """The time since the last test before ``t``, or since the start."""
         if t is sympy.oo:
-            raise self._no_long_run()
+            raise no_long_run(self)
         if self.first in (0, self.interval):
             tests = sympy.ceiling(t / self.interval) - 1
             return t - self.interval * (tests if (t / self.interval).is_positive else _at_least_0(tests))
@@ -270,7 +316,7 @@ class ProofTested(ConstantRate):
 
     def _float_age(self, t: Floats) -> Floats:
         if t.max(initial=0) == np.inf:
-            raise self._no_long_run()
+            raise no_long_run(self)
         # Counted in units of the time's 15th digit, decimals are whole numbers, so that 1.1 is 11 intervals of 0.1.
         unit = 10.0 ** np.clip(14 - np.floor(np.log10(t)), 0, 22)
         given = t, self.first, self.interval
@@ -284,18 +330,17 @@ class ProofTested(ConstantRate):
         age = np.where(now - first <= slack, now, np.where(age <= slack, interval, age))
         return np.where(decimal, age / unit, age)
 
-    def _no_long_run(self) -> InputError:
-        return InputError(
-            f"{shown(self, 90)} rises and falls for ever, so it has no value at an infinite time; "
-            "give a finite t, or ask for the average"
-        )
-
-    def _tests(self) -> tuple[Value, Value]:
-        return self.first, self.interval
-
-    def _upper(self, t: sympy.Expr) -> sympy.Expr:
-        return self.rate * self._exact_age(t)
+    def _between_tests(self) -> Law:
+        return Exponential._of(rate=self.rate)
 
 
 def _at_least_0(count: sympy.Expr) -> sympy.Expr:
     return count if count.is_nonnegative else sympy.Max(count, 0, evaluate=count.is_number)
+
+
+def unrepaired(law: Law) -> Law:
+    """A law of two states and a constant failure rate, up to its first failure. Any other stays as it is."""
+    model = law.states()
+    if model.size > 2 or model.ages or not law._timed or not model.down.isdisjoint(model.start):
+        return law
+    return Exponential._of(rate=next((move.rate for move in model.transitions if move.is_failure), sympy.S.Zero))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
 from itertools import count, islice
 from typing import Any
@@ -9,9 +10,10 @@ from typing import Any
 import numpy as np
 import sympy
 
-from glsymbolic.components.law import ExactPair, FloatPair, Law, complement, exposure_at
+from glsymbolic.components.law import ExactPair, FloatPair, complement, exposure_at
 from glsymbolic.components.laws import ConstantRate
-from glsymbolic.errors import TooLargeError
+from glsymbolic.components.states import StateModel, Transition
+from glsymbolic.errors import AccuracyWarning, TooLargeError, printable
 from glsymbolic.values import Floats, Value, ValueLike, nonnegative, unit_interval, vanishes, whole_number
 
 MAX_SPARES = 200
@@ -21,9 +23,23 @@ _COLD = 1e-30  # a dormancy that no float tells from 0
 class Standby(ConstantRate):
     """One unit at work, which fails at ``rate``, with ``spares`` like units that wait to take over, and no repair.
 
-    A waiting spare fails at ``dormancy * rate``: 0 is a cold spare, and 1 a hot one. Each switch-over succeeds with
-    the probability ``switch``, or else the whole fails.
+    Parameters
+    ----------
+    rate : value
+        The failure rate of the unit at work. An array gives one result for each of its rates.
+    spares : int
+        The number of units that wait at the start.
+    dormancy : value
+        A waiting spare fails at ``dormancy * rate``: 0 is a cold spare, and 1 a hot one.
+    switch : value
+        The probability that a switch-over succeeds. If it does not, the whole fails.
 
+    References
+    ----------
+    Rausand and Høyland, "System Reliability Theory", 2004.
+
+    Examples
+    --------
     >>> from glsymbolic import probability
     >>> lam, t = sympy.symbols("lambda t")
     >>> probability("a", law=Standby(lam), t=t)
@@ -39,9 +55,28 @@ class Standby(ConstantRate):
 
     def __init__(self, rate: ValueLike, spares: int = 1, dormancy: ValueLike = 0, switch: ValueLike = 1) -> None:
         self._take(rate=(nonnegative, rate), dormancy=(unit_interval, dormancy), switch=(unit_interval, switch))
+        if type(self.rate) is float:  # or each question would round the defaults again, for every component
+            vars(self).update({x: float(v) for x, v in self._parameters.items() if isinstance(v, sympy.Integer)})
         vars(self)["spares"] = whole_number(spares, "the spares of Standby")
         if self.spares > MAX_SPARES:
             raise TooLargeError(f"Standby takes {MAX_SPARES:,} spares at most, got {self.spares:,}")
+        if isinstance(rate, list | tuple) and len(rate) > 1:
+            warnings.warn(
+                "the units of a Standby are all alike, so a list of rates gives one result for each rate; if that is "
+                "meant, pass a numpy array. For a spare with a rate of its own, write spare(p, s) in the condition",
+                AccuracyWarning,
+                stacklevel=2,
+            )
+
+    def states(self) -> StateModel:
+        """A state counts the units that are lost."""
+        end, rate = self.spares + 1, self.rate
+        stuck = 1 - self.switch if isinstance(self.switch, sympy.Expr) else complement(self.switch)[()]
+        moves = [Transition(self.spares, end, rate, True)]
+        for lost in range(self.spares):
+            used_up = rate * (self.switch + (self.spares - lost) * self.dormancy)
+            moves += Transition(lost, lost + 1, used_up, True), Transition(lost, end, rate * stuck, True)
+        return StateModel(end + 1, {0: sympy.S.One}, tuple(moves), frozenset([end]))
 
     @property
     def _form(self) -> tuple[Any, ...]:
@@ -65,22 +100,38 @@ class Standby(ConstantRate):
             yield term
             term = term * waited * ((self.switch + used * self.dormancy) / (used + 1))
 
-    def _float_series(self, t: Floats) -> tuple[Floats, Floats, Iterator[Floats]]:
-        """rate·t, and the terms times half of exp(−rate·t), whose other half comes last lest it underflow."""
+    def _float_waits(self, t: Floats) -> tuple[Floats, Floats]:
+        """rate·t, and the variable of the series."""
         exposure = np.minimum(exposure_at(self.rate, t), 1e4)
-        d = np.maximum(self.dormancy, _COLD)
-        waited = -np.expm1(-d * exposure) / d if np.any(self.dormancy) else exposure
-        half = np.exp(exposure / -2)
-        return exposure, half, self._series(half, waited)
+        d = -np.maximum(self.dormancy, _COLD)
+        return exposure, np.expm1(d * exposure) / d if np.any(self.dormancy) else exposure
 
     def _floats(self, t: Floats) -> FloatPair:
-        exposure, half, terms = self._float_series(t)
+        exposure, waited = self._float_waits(t)
+        stuck = -np.expm1(-complement(self.switch) * exposure) if np.any(self.switch < 1) else 0.0
+        if (longest := waited.max(initial=0)) < 0.25:
+            q = self._early_rest(waited, longest) * np.exp(-exposure) + stuck
+            return 1 - q, q
+        half = np.exp(exposure / -2)  # the other half comes last, lest the terms underflow
+        terms = self._series(half, waited)
         p = np.minimum(sum(islice(terms, self.spares + 1)) * half, 1.0)
         rare = p > 0.99  # there q is the rest of the series, and not what a subtraction leaves
         rest = next(terms)
         while (rare & ((more := sum(islice(terms, 4), next(terms))) > 1e-17 * rest)).any():
             rest = rest + more
-        return p, np.where(rare, rest * half - np.expm1(-complement(self.switch) * exposure), 1 - p)
+        return p, np.where(rare, rest * half + stuck, 1 - p)
+
+    def _early_rest(self, waited: Floats, longest: float) -> Floats:
+        """The rest of the series by Horner's rule, while each term is at most ``longest`` times the one before."""
+        factors = islice(self._series(1.0, 1.0), self.spares + 1, None)
+        kept = [next(factors)]
+        while np.any((factor := next(factors)) * longest ** len(kept) > 1e-16 * kept[0]):
+            kept.append(factor)
+        rest = kept.pop() * waited
+        for factor in reversed(kept):
+            rest += factor
+            rest *= waited
+        return rest * waited**self.spares
 
     def _exact_frequencies(self, t: sympy.Expr) -> ExactPair:
         if t is sympy.oo:
@@ -88,8 +139,10 @@ class Standby(ConstantRate):
         return sympy.exp(-self.rate * t) * self._flow(self._terms(t), 1 - self.switch), sympy.S.Zero
 
     def _float_frequencies(self, t: Floats) -> FloatPair:
-        _, half, terms = self._float_series(t)
-        return half * self._flow(list(islice(terms, self.spares + 1)), complement(self.switch)), np.zeros(1)
+        exposure, waited = self._float_waits(t)
+        half = np.exp(exposure / -2)
+        terms = list(islice(self._series(half, waited), self.spares + 1))
+        return half * self._flow(terms, complement(self.switch)), np.zeros(1)
 
     def _flow(self, terms: list[Any], stuck: Any) -> Any:
         return self.rate * (stuck * sum(terms) + (self.switch + self.spares * self.dormancy) * terms[-1])
@@ -97,11 +150,7 @@ class Standby(ConstantRate):
     def _scales(self) -> list[float]:
         return [scale * factor for scale in super()._scales() for factor in (1 / (self.spares + 1), self.spares + 1)]
 
-    def _upper(self, t: sympy.Expr) -> sympy.Expr:
-        if t is sympy.oo:
-            return Law._upper(self, t)
-        steps = [(self.switch + used * self.dormancy) * self.rate * t / (used + 1) for used in range(self.spares + 1)]
-        return (1 - self.switch) * self.rate * t + sympy.Mul(*steps)
-
     def __repr__(self) -> str:
-        return f"Standby(rate={self.rate}, spares={self.spares}, dormancy={self.dormancy}, switch={self.switch})"
+        return printable(
+            f"Standby(rate={self.rate}, spares={self.spares}, dormancy={self.dormancy}, switch={self.switch})"
+        )

@@ -18,7 +18,7 @@ def lessons(*, solutions: bool) -> dict[str, str]:
     # A wheel carries the folder inside the package; a checkout has it beside.
     folder = package / "notebooks" if (package / "notebooks").is_dir() else package.parent / "notebooks"
     copies = {}
-    for path in sorted(folder.glob("[0-9]*.ipynb")):
+    for path in [*sorted(folder.glob("[0-9]-*.ipynb")), *sorted(folder.glob("[0-9][0-9]-*.ipynb"))]:
         notebook = json.loads(path.read_text(encoding="utf-8"))
         notebook["cells"] = (_for_teacher if solutions else _for_student)(notebook["cells"])
         name = f"{path.stem}-solutions.ipynb" if solutions else path.name

@@ -1,4 +1,7 @@
-"""A decision diagram as plain arrays, and the one bottom-up pass that every arithmetic shares."""
+"""A binary decision diagram as plain arrays, and the one bottom-up pass that every arithmetic shares.
+
+See Bryant, "Graph-based algorithms for Boolean function manipulation".
+"""
 
 from __future__ import annotations
 
@@ -22,8 +25,8 @@ DEFAULT_NODE_LIMIT = 16_000_000
 
 def too_many_nodes(node_limit: int) -> TooLargeError:
     return TooLargeError(
-        f"the decision diagram needs more than {node_limit:,} nodes; "
-        "for a probability, raise node_limit= or let assess() sample it"
+        f"the decision diagram needs more than {node_limit:,} nodes",
+        "for a probability, raise node_limit= or let assess() sample it",
     )
 
 

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 from glsymbolic.diagram.arrays import DEFAULT_NODE_LIMIT, Diagram
 from glsymbolic.diagram.construction import Construction
 from glsymbolic.diagram.modules import Module
+from glsymbolic.diagram.order_portfolio import build
 from glsymbolic.diagram.plan import exported
-from glsymbolic.diagram.race import build
 from glsymbolic.diagram.rewriting import rewritten
 from glsymbolic.logic.circuit import Circuit
 

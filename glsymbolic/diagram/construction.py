@@ -1,18 +1,17 @@
-"""Building a module's gates into oxidd functions, in one fixed variable order."""
+"""Building a module's binary decision diagram gate by gate, with oxidd's apply, in one fixed variable order."""
 
 from __future__ import annotations
 
 import functools
 import operator
-from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import compress
 from typing import Any
 
 from glsymbolic.diagram.arrays import Diagram, too_many_nodes
-from glsymbolic.diagram.direct import gate_diagram
 from glsymbolic.diagram.manager import stop_if_interrupted
 from glsymbolic.diagram.modules import Module
+from glsymbolic.diagram.single_gate import gate_diagram
 from glsymbolic.logic.circuit import Gate, Op
 
 # A function, whether it stands for its own negation, and the first level that it may test.
@@ -31,8 +30,7 @@ class Construction:
         self.pending = list(reversed(module.gates))
         self.functions: dict[int, Signed] = {node: (manager.var(at), False, at) for at, node in enumerate(order)}
         self.functions[0] = (manager.false(), False, len(order))
-        self.uses = Counter([literal >> 1 for gate in module.gates.values() for literal in gate.inputs])
-        self.uses.update([root >> 1 for root in module.roots])
+        self.uses = module.uses()
         # An MLE model asks for many counts of the same inputs, and one table serves them all.
         self.wanted_counts: dict[tuple[int, ...], list[int]] = {}
         self.counts: dict[tuple[tuple[int, ...], int], Signed] = {}

@@ -1,4 +1,4 @@
-"""A module cut into parts that meet in few places, which is known as a tree decomposition.
+"""A tree decomposition of a module, which cuts it into parts that meet in few places, by the min-fill heuristic.
 
 The module is seen as a graph with an edge from each gate to each of its inputs. Its vertices are taken out one at a
 time, and the neighbours of each are joined to each other. Few neighbours mean little to remember at that point.
@@ -12,6 +12,7 @@ from collections.abc import Iterable
 from typing import TypeAlias
 
 from glsymbolic.diagram.modules import Module
+from glsymbolic.logic.graphs import successors
 
 Graph: TypeAlias = dict[int, set[int]]
 # The vertices in the order of their removal, each with the neighbours that it had then.
@@ -26,11 +27,7 @@ def graph_of(module: Module) -> Graph:
 
 
 def joined(edges: Iterable[tuple[int, int]]) -> Graph:
-    graph: Graph = defaultdict(set)
-    for u, v in edges:
-        graph[u].add(v)
-        graph[v].add(u)
-    return graph
+    return {vertex: set(around) for vertex, around in successors(edges, directed=False).items()}
 
 
 def eliminated(graph: Graph, most_work: int) -> Elimination | None:

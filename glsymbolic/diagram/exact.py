@@ -8,6 +8,7 @@ from typing import Any
 
 import flint
 
+from glsymbolic.algebra.exppoly import ExpPoly
 from glsymbolic.diagram.plan import Plan, Step
 from glsymbolic.errors import TooLargeError
 
@@ -24,7 +25,7 @@ def fraction(plan: Plan, works: Sequence[tuple[int, int]]) -> tuple[int, int]:
     for step in plan.steps:
         tests = [(d - n, d) if literal & 1 else (n, d) for literal in step.tests for n, d in [chances[literal >> 1]]]
         if step.size * (sum(d.bit_length() for _, d in tests) // 64 + 30) > _MAX_FRACTION_WORK:
-            raise TooLargeError("the exact fraction has too many digits to work out; give the data as floats")
+            raise TooLargeError("the exact fraction has too many digits to work out", "give the data as floats")
         # Scaled by the product of all denominators, every node's value is a whole number, so no gcd is needed.
         whole = [(flint.fmpz(n), flint.fmpz(d)) for n, d in tests]
         scale = flint.fmpz(math.prod(d for _, d in whole))
@@ -44,26 +45,26 @@ class TooLongToSpellError(TooLargeError):
 
 def too_long_to_spell() -> TooLargeError:
     return TooLongToSpellError(
-        f"the closed form is too large to spell out (the limit is {MAX_TERMS:,} terms, or a few seconds of algebra); "
-        "derivation() gives it in numbered steps, and floats give the number"
+        f"the closed form is too large to spell out (the limit is {MAX_TERMS:,} terms, or a few seconds of algebra)",
+        "derivation() gives it in numbered steps, and floats give the number",
     )
 
 
 def is_conjunction(step: Step) -> bool:
-    if step.size != len(step.tests) or step.count:
+    if step.size != len(step.tests) or step.count or step.blocks:
         return False
     chain = step.diagram
     return not chain.low[2:].any() and chain.high[2:].tolist() == list(range(1, chain.root))
 
 
 class Expansion:
-    """Arithmetic on polynomials like ``one``, which stops when the result would be too large to read."""
+    """Arithmetic on polynomials or ExpPolys like ``one``, which stops when the result would be too large to read."""
 
     def __init__(self, one: Any, most_terms: int = MAX_TERMS, effort: float = 1) -> None:
         self.one, self.most_terms = one, most_terms
         self.budget = effort * _MAX_POLYNOMIAL_WORK
         self.dense = isinstance(one, flint.fmpq_poly)
-        self.words = 4 if self.dense else 20 + one.context().nvars() // 4
+        self.words = 4 if self.dense else 200 if isinstance(one, ExpPoly) else 20 + one.context().nvars() // 4
 
     def of_plan(self, plan: Plan, works: Sequence[Any]) -> Any:
         """The probability, from each variable's chance of being true."""
@@ -82,8 +83,23 @@ class Expansion:
             binomial = flint.fmpz.bin_uiui
             tail = [(-1) ** (j - k) * binomial(j - 1, k - 1) * binomial(n, j) for j in range(k, n + 1)]
             return flint.fmpq_poly([0] * k + tail)(tests[0])
+        if step.blocks:
+            return self._over_blocks(step, tests)
         combine = self.shannon(tests, step.size)
         return step.diagram.reachable().fold(0 * self.one, self.one, combine)
+
+    def _over_blocks(self, step: Step, tests: Sequence[Any]) -> Any:
+        """Each false test of a block adds its chance times what it changes, so that no quotient appears.
+
+        A node has its value, its block, and its value if all further tests of that block are true.
+        """
+
+        def combine(level: int, low: Any, high: Any) -> tuple[Any, int, Any]:
+            block = step.blocks[level]
+            if_false, if_true = (rest if own == block else value for value, own, rest in (low, high))
+            return self.plus_product(high[0], if_false - if_true, self.one - tests[level]), block, if_true
+
+        return step.diagram.reachable().fold((0 * self.one, -1, None), (self.one, -1, None), combine)[0]
 
     def shannon(self, tests: Sequence[Any], nodes: int) -> Callable[[int, Any, Any], Any]:
         """How to combine a node's children, in a diagram of so many nodes."""
@@ -101,9 +117,11 @@ class Expansion:
 
     def plus_product(self, total: Any, a: Any, b: Any) -> Any:
         products = len(a) + len(b) if self.dense else len(a) * len(b)
-        words = (
-            self.words + (total.numer().height_bits() + a.numer().height_bits()) // 128 if self.dense else self.words
-        )
+        words = self.words
+        if self.dense:
+            words += (total.numer().height_bits() + a.numer().height_bits()) // 128
+        elif products > _CALL_WORK and not isinstance(a, ExpPoly):  # a long series has factorials for coefficients
+            words += a.leading_coefficient().height_bits() * b.leading_coefficient().height_bits() // 8192
         self.budget -= _CALL_WORK + (products + len(total)) * words
         if self.budget < 0 or products > 200 * self.most_terms:
             raise too_long_to_spell()

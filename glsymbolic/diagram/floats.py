@@ -1,4 +1,4 @@
-"""A probability in floats.
+"""A probability in floats, by Shannon's expansion at each node of the diagrams.
 
 Both the chance of true and the chance of false are carried, and neither is ever found by subtracting the other.
 A node moves from its likelier child towards the other by the *smaller* chance, so that the rounding of a chance
@@ -51,18 +51,18 @@ def _solved(step: Step, chance: Any, negations: Sequence[int]) -> list[float]:
         true, false = np.asarray(chance)[step.literals]
         if step.count:
             both = count_chances(step.count, true, false)
-        elif step.tables:
-            both = step.tables.chances(true, false).tolist()
+        elif step.elimination:
+            both = step.elimination.chances(true, false).tolist()
         else:
             return [node_values(step.diagram, true, false, negated)[step.diagram.root] for negated in negations]
     return [both[negated] for negated in negations]
 
 
 def _of_tiny(diagram: Diagram, chance: Sequence[float]) -> tuple[float, float]:
-    values = [1j, 1 + 0j]
-    for level, low, high in zip(*[row.tolist()[2:] for row in (diagram.level, diagram.low, diagram.high)], strict=True):
-        true, false = chance[diagram.tests[level]], chance[diagram.tests[level] ^ 1]
-        low, high = values[low], values[high]
+    values, levels, lows, highs = [1j, 1 + 0j], diagram.level.tolist(), diagram.low.tolist(), diagram.high.tolist()
+    for node in range(2, len(levels)):
+        test = diagram.tests[levels[node]]
+        true, false, low, high = chance[test], chance[test ^ 1], values[lows[node]], values[highs[node]]
         values.append(low + true * (high - low) if true < false else high + false * (low - high))
     return values[diagram.root].real, values[diagram.root].imag
 
@@ -73,18 +73,17 @@ def is_possible(plan: Plan, p: Floats, q: Floats) -> bool:
     for step in plan.steps:
         true, false = can_be[step.literals]
         if step.count:
-            can_be[2 * step.node : 2 * step.node + 2] = true.sum() >= step.count, (~false).sum() < step.count
-            continue
-        if step.tables:
-            can_be[2 * step.node : 2 * step.node + 2] = step.tables.chances(true, false)
-            continue
-        diagram = step.diagram
-        leads_to = np.zeros(len(diagram.level), dtype=np.int8)  # bit 0: it can lead to true; bit 1: to false
-        leads_to[:2] = 2, 1
-        for at, start, stop in diagram.layers:
-            high, low = leads_to[diagram.high[start:stop]], leads_to[diagram.low[start:stop]]
-            leads_to[start:stop] = high * true[at] | low * false[at]
-        can_be[2 * step.node : 2 * step.node + 2] = leads_to[diagram.root] & 1, leads_to[diagram.root] & 2
+            both: Any = true.sum() >= step.count, (~false).sum() < step.count
+        elif step.elimination:
+            both = step.elimination.chances(true, false)
+        else:
+            diagram, leads_to = step.diagram, np.empty((len(step.diagram.level), 2), dtype=bool)
+            leads_to[:2] = (False, True), (True, False)  # whether a node can lead to true, and to false
+            for at, start, stop in diagram.layers:
+                high, low = leads_to[diagram.high[start:stop]], leads_to[diagram.low[start:stop]]
+                leads_to[start:stop] = high & true[at] | low & false[at]
+            both = leads_to[diagram.root]
+        can_be[2 * step.node : 2 * step.node + 2] = both
     return bool(can_be[plan.root])
 
 

@@ -1,6 +1,8 @@
 """The frontier method: a network decided part by part, remembering only how the half-done vertices are linked.
 
 The states of a level are the columns of a table of small integers, and each step works on all of them at once.
+
+See Hardy, Lucet and Limnios, "K-terminal network reliability measures with binary decision diagrams".
 """
 
 from __future__ import annotations
@@ -51,8 +53,8 @@ class _Frontier:
         changes = np.bincount([*first.values()], minlength=len(network.parts)) - np.bincount([*self.last.values()])
         if max(accumulate(changes.tolist())) > MAX_FRONTIER:
             raise TooLargeError(
-                f"the graph is too wide for exact connectivity: a cut through it meets over {MAX_FRONTIER} "
-                "vertices; for a probability, let assess() sample it"
+                f"the graph is too wide for exact connectivity: a cut through it meets over {MAX_FRONTIER} vertices",
+                "for a probability, let assess() sample it",
             )
         self.vertices: list[int] = []
         self.table: Table = np.zeros((0, 1), dtype=dtype)

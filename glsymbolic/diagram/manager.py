@@ -20,7 +20,7 @@ _Result = TypeVar("_Result")
 MAX_LEVELS = 200_000
 _STACK_PER_LEVEL = 1300
 _SHALLOW = 500  # levels that any caller's stack holds
-_WALKED = 150  # up to this many nodes, walking is quicker than a dump file
+_WALKED = 150  # up to this many nodes, walking is as quick as a dump, and needs no temporary file
 
 _process_settings = threading.Lock()
 _current = threading.local()
@@ -60,8 +60,8 @@ def with_stack_for(levels: int, work: Callable[[], _Result], *, long: bool = Fal
         return work()
     if levels > MAX_LEVELS:
         raise TooLargeError(
-            f"a decision diagram may test {MAX_LEVELS:,} variables at most, and this one has {levels:,}; "
-            "work out subsystems apart and use each as one component"
+            f"a decision diagram may test {MAX_LEVELS:,} variables at most, and this one has {levels:,}",
+            "work out subsystems apart and use each as one component",
         )
     interrupted = threading.Event()
     outcome: dict[str, Any] = {}

@@ -18,6 +18,7 @@ from glsymbolic.errors import TooLargeError
 MAX_NODES = 1 << 30
 _BYTES_PER_NODE = 80  # the node, its share of the unique table while that doubles, and of the apply cache
 _BYTES_PER_MANAGER = 160 << 20  # addresses for its two threads, each with a stack and an arena; little is ever used
+_STACK_BYTES = 16 << 20  # the part of those that is writable from the start
 _FEW_NODES = 1 << 17  # a few megabytes, which are not worth reading a container's files for
 _PROCESS = Path("/proc/self")
 
@@ -25,14 +26,14 @@ _PROCESS = Path("/proc/self")
 class _Files(NamedTuple):
     """Where a control group, Linux's means of limiting a container, keeps its figures."""
 
-    limit: str
+    limits: tuple[str, ...]  # past memory.high a process is not killed, but slowed almost to a halt
     usage: str
     cache: tuple[str, ...]  # the lines of memory.stat for cached files, which the system frees before it kills
 
 
 _VERSIONS = {
-    "cgroup": _Files("memory.limit_in_bytes", "memory.usage_in_bytes", ("total_active_file", "total_inactive_file")),
-    "cgroup2": _Files("memory.max", "memory.current", ("active_file", "inactive_file")),
+    "cgroup": _Files(("memory.limit_in_bytes",), "memory.usage_in_bytes", ("total_active_file", "total_inactive_file")),
+    "cgroup2": _Files(("memory.max", "memory.high"), "memory.current", ("active_file", "inactive_file")),
 }
 
 
@@ -43,7 +44,9 @@ def affordable(capacity: int, promised: int = 0) -> int:
     while capacity:
         with contextlib.suppress(OSError, MemoryError):
             if capacity * _BYTES_PER_NODE <= room:
+                # `ulimit -v` counts all addresses, and `ulimit -d` only those that are private and writable.
                 mmap.mmap(-1, capacity * _BYTES_PER_NODE + _BYTES_PER_MANAGER).close()
+                mmap.mmap(-1, (capacity + promised) * _BYTES_PER_NODE + _STACK_BYTES, access=mmap.ACCESS_COPY).close()
                 break
         capacity //= 2
     return capacity
@@ -60,8 +63,8 @@ def require_room(nodes: int, node_limit: int) -> None:
 
 def out_of_memory(capacity: int) -> TooLargeError:
     return TooLargeError(
-        f"there is not enough memory for a decision diagram of {capacity:,} nodes; "
-        "for a probability, let assess() sample it"
+        f"there is not enough memory for a decision diagram of {capacity:,} nodes",
+        "for a probability, let assess() sample it",
     )
 
 
@@ -72,12 +75,13 @@ def _room() -> float:
 
 
 def _left_in(folder: Path, files: _Files) -> float:
-    limit, usage = ("".join(_lines(folder / name)) for name in (files.limit, files.usage))
-    if not limit.isdecimal():  # "max", or no such file
+    usage, *given = ("".join(_lines(folder / name)) for name in (files.usage, *files.limits))
+    limits = [int(limit) for limit in given if limit.isdecimal()]  # not "max", nor a missing file
+    if not limits:
         return math.inf
     stat = (line.partition(" ") for line in _lines(folder / "memory.stat"))
     cached = sum(int(amount) for name, _, amount in stat if name in files.cache)
-    return int(limit) - max(int(usage or 0) - cached, 0)
+    return min(limits) - max(int(usage or 0) - cached, 0)
 
 
 @functools.cache

@@ -1,17 +1,21 @@
-"""Independent modules: gates whose variables nothing else reads, so that each can be solved alone."""
+"""Independent modules: gates whose variables nothing else reads, so that each can be solved alone.
+
+They are found in linear time, from the visiting times of Dutuit and Rauzy's depth-first walk.
+"""
 
 from __future__ import annotations
 
+import functools
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from itertools import count
-from operator import itemgetter
+from itertools import chain, count
+from operator import itemgetter, or_
+from typing import NamedTuple
 
 from glsymbolic.logic.circuit import Circuit, Gate, Op
 
 
-@dataclass(frozen=True)
-class Module:
+class Module(NamedTuple):
     """Gates by node, inputs first. Whatever they read that is not among them is a leaf: a variable or a module."""
 
     gates: dict[int, Gate]
@@ -25,6 +29,11 @@ class Module:
     def top(self) -> int:
         """The node of its only root."""
         return self.roots[0] >> 1
+
+    def uses(self) -> Counter[int]:
+        """How often each node is read, by a gate or as a root."""
+        rows = (self.roots, *(gate.inputs for gate in self.gates.values()))
+        return Counter([literal >> 1 for literals in rows for literal in literals])
 
     def moved(self, literals: Mapping[int, int] | Sequence[int]) -> Module:
         """The same gates with each literal x, their own too, replaced by ``literals[x]``."""
@@ -53,11 +62,41 @@ def split(circuit: Circuit) -> list[Module]:
         return []
     tops = _module_tops(gates, top) if len(gates) > 1 else [top]
     is_top = set(tops)
-    modules = []
-    for node in tops:
-        inside = _postorder(gates, node, is_top)
-        modules.append(Module({member: gates[member] for member in inside}, (2 * node,)))
-    return modules
+    return [Module(_postorder(gates, node, is_top), (2 * node,)) for node in tops]
+
+
+def split_with_ties(circuit: Circuit, ties: Mapping[int, int]) -> tuple[list[Module], int]:
+    """Modules that never part the variables that ``ties`` maps to one node, and the literal that equals the circuit."""
+    first, extra = circuit.first_gate, len(ties)
+    # For the walk, each such variable is a gate that reads that node.
+    stand_in = {node: first + place for place, node in enumerate(ties)}
+    nodes = [
+        *(stand_in.get(node, node) for node in range(first)),
+        *range(first + extra, first + extra + len(circuit.gates)),
+    ]
+    moved = Module.whole(circuit).moved([2 * node + sign for node in nodes for sign in (0, 1)])
+    gates = (*(Gate(Op.XOR, (2 * node,)) for node in ties.values()), *moved.gates.values())
+    modules = split(Circuit(circuit.names, _side_by_side(first, gates), moved.roots))
+    last = max([first + len(gates), *(module.top for module in modules)])
+    back = [2 * node + sign for node in (*range(first), *ties, *range(first + extra, last + 1)) for sign in (0, 1)]
+    own = (Module({n: gate for n, gate in x.gates.items() if n >= first + extra}, x.roots) for x in modules)
+    return [module.moved(back) for module in own], moved.roots[0]
+
+
+def _side_by_side(first: int, gates: Sequence[Gate]) -> tuple[Gate, ...]:
+    """The gates with those inputs of an AND next to each other that share variables, so that a walk finds them."""
+    reads, ordered = [0, *(1 << node for node in range(1, first))], []
+    for gate in gates:
+        groups: dict[int, list[int]] = {}  # by the variables that they read, as bits
+        everything = 0
+        for literal in gate.inputs:
+            own = reads[literal >> 1]
+            met = [bits for bits in groups if bits & own] if everything & own else []
+            groups[functools.reduce(or_, met, own)] = [*chain.from_iterable(map(groups.pop, met)), literal]
+            everything |= own
+        reads.append(everything)
+        ordered.append(gate._replace(inputs=tuple(chain(*groups.values()))) if gate.op is Op.AND else gate)
+    return tuple(ordered)
 
 
 def _module_tops(gates: dict[int, Gate], top: int) -> list[int]:
@@ -133,8 +172,8 @@ def _visit_times(gates: dict[int, Gate], top: int) -> tuple[dict[int, int], dict
     return first, last, left
 
 
-def _postorder(gates: dict[int, Gate], top: int, leaves: set[int]) -> list[int]:
-    order, seen = [], {top}
+def _postorder(gates: dict[int, Gate], top: int, leaves: set[int]) -> dict[int, Gate]:
+    order, seen = {}, {top}
     pending = [(top, iter(gates[top].inputs))]
     while pending:
         for literal in pending[-1][1]:
@@ -144,5 +183,6 @@ def _postorder(gates: dict[int, Gate], top: int, leaves: set[int]) -> list[int]:
                 pending.append((node, iter(gates[node].inputs)))
                 break
         else:
-            order.append(pending.pop()[0])
+            node = pending.pop()[0]
+            order[node] = gates[node]
     return order

@@ -1,4 +1,7 @@
-"""Candidate variable orders for a module. None wins everywhere, so the builder races them."""
+"""Candidate variable orders for a module: depth-first, by number, from a tree decomposition, and by FORCE.
+
+None wins everywhere, so order_portfolio.py tries them side by side.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +16,7 @@ from glsymbolic.diagram.modules import Module
 from glsymbolic.logic.circuit import Op
 
 _POSITIONAL = (Op.CONSECUTIVE, Op.CONNECTED)
-# A decomposition that takes more work than this is both large and wide, and its orders mislead the race.
+# A decomposition that takes more work than this is both large and wide, and its orders mislead the portfolio.
 _WORK, _WORK_PER_NODE = 1_000_000, 300
 
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+import copy
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import pairwise
@@ -11,22 +13,22 @@ from typing import Any
 import numpy as np
 
 from glsymbolic.diagram.arrays import DEFAULT_NODE_LIMIT, Diagram, Indices
+from glsymbolic.diagram.cache import Limit, Outcome, cached, lookup
 from glsymbolic.diagram.construction import Construction
-from glsymbolic.diagram.direct import gate_diagram
 from glsymbolic.diagram.manager import export
 from glsymbolic.diagram.memory import affordable
-from glsymbolic.diagram.modules import Module
-from glsymbolic.diagram.preparation import prepared
-from glsymbolic.diagram.race import MEDIUM, build, build_in_order
-from glsymbolic.diagram.remembered import Limit, Outcome, recalled, remembered
+from glsymbolic.diagram.modules import Module, split_with_ties
+from glsymbolic.diagram.order_portfolio import MEDIUM, build, build_in_order
+from glsymbolic.diagram.preprocessing import prepared
 from glsymbolic.diagram.rewriting import rewritten
-from glsymbolic.diagram.tables import Tables, tables_of
+from glsymbolic.diagram.single_gate import gate_diagram
+from glsymbolic.diagram.variable_elimination import VariableElimination, elimination_of
 from glsymbolic.errors import TooLargeError
 from glsymbolic.logic.circuit import Circuit, Gate, Op
 
 # Counting takes no memory for its nodes and a few nanoseconds for each, so the default limit is far higher for it.
 _COUNTING_LIMIT = 3_000_000_000
-# The multiplications that tables may take for each node of the limit, and how many are as quick as a medium diagram.
+# The multiplications that elimination may take for each node of the limit, and as many as a medium diagram costs.
 _WORK_PER_NODE, _QUICK_WORK = 20_000, 1e10
 _SHORT = 32  # inputs
 
@@ -36,7 +38,7 @@ class Step:
     """One module: the circuit's ``node`` as a function of independent literals.
 
     ``count`` is set for an at-least gate, whose diagram is only made when something asks for it, and only within
-    ``node_limit``. A step with ``tables`` has no diagram, and only gives a probability in floats.
+    ``node_limit``. A step with ``elimination`` has no diagram, and only gives a probability in floats.
     """
 
     node: int
@@ -44,7 +46,8 @@ class Step:
     built: Diagram | None
     count: int = 0
     node_limit: int = 0
-    tables: Tables | None = None
+    elimination: VariableElimination | None = None
+    blocks: tuple[int, ...] = ()  # a number for each test; of the tests that share one, at most one is false
 
     @cached_property
     def diagram(self) -> Diagram:
@@ -70,19 +73,19 @@ class Plan:
     needed: int = 0  # a node limit under which it can be built
 
 
-def plan(circuit: Circuit, node_limit: int = DEFAULT_NODE_LIMIT, *, tables: bool = False) -> Plan:
-    """The modules' diagrams, which a circuit shares with its negation. ``tables`` may stand in for a large one."""
-    return _as_asked(remembered(_plan, _positive(circuit), _limit(node_limit, tables)).result, circuit, node_limit)
+def plan(circuit: Circuit, node_limit: int = DEFAULT_NODE_LIMIT, *, elimination: bool = False) -> Plan:
+    """The modules' diagrams, which a circuit shares with its negation. ``elimination`` may stand in for a large one."""
+    return _as_asked(cached(_plan, _positive(circuit), _limit(node_limit, elimination)).result, circuit, node_limit)
 
 
-def recalled_plan(circuit: Circuit, node_limit: int) -> Plan | None:
+def cached_plan(circuit: Circuit, node_limit: int) -> Plan | None:
     """The plan, if its diagrams are built already."""
-    found = recalled(_plan, _positive(circuit), Limit(node_limit))
+    found = lookup(_plan, _positive(circuit), Limit(node_limit))
     return _as_asked(found.result, circuit, node_limit) if found else None
 
 
-def _limit(node_limit: int, tables: bool) -> Limit:
-    return Limit(node_limit, tables and node_limit > MEDIUM)
+def _limit(node_limit: int, elimination: bool) -> Limit:
+    return Limit(node_limit, elimination and node_limit > MEDIUM)
 
 
 def _positive(circuit: Circuit) -> Circuit:
@@ -97,7 +100,7 @@ def _as_asked(found: Plan, circuit: Circuit, node_limit: int) -> Plan:
 
 def whole_diagram(circuit: Circuit, node_limit: int = DEFAULT_NODE_LIMIT) -> Diagram:
     """One reduced diagram, whose tests are the plain literals of variables."""
-    return remembered(_whole, circuit, Limit(node_limit)).result
+    return cached(_whole, circuit, Limit(node_limit)).result
 
 
 def readable_diagram(circuit: Circuit, node_limit: int) -> Diagram:
@@ -110,6 +113,44 @@ def readable_diagram(circuit: Circuit, node_limit: int) -> Diagram:
             if diagram.size <= 1.5 * found.size + 2:
                 return diagram
     return found
+
+
+def diagram_in_order(circuit: Circuit, positions: Iterable[int], node_limit: int) -> Diagram:
+    """As :func:`whole_diagram`, with the variables in the order of these ``positions``, which may hold further ones."""
+    circuit = rewritten(circuit)
+    read = circuit.positions_read()
+    return build_in_order(Module.whole(circuit), [at + 1 for at in positions if at in read], node_limit, _root_diagram)
+
+
+def block_plan(circuit: Circuit, blocks: Iterable[Sequence[int]], node_limit: int) -> Plan:
+    """A plan in which the variables of each block, given by position, follow one another in one step."""
+    circuit = rewritten(circuit)
+    read = circuit.positions_read()
+    first = {at + 1: own[0] + 1 for block in blocks if (own := sorted(read.intersection(block)))[1:] for at in own}
+    modules, root = split_with_ties(circuit, first)
+    steps = []
+    for module in modules:
+        if first.keys().isdisjoint(module.uses()):
+            steps.append(_step(module, Limit(node_limit))[0])
+        else:
+            shape, leaves = module.apart()
+            block_of = [first.get(leaf, leaf) for leaf in leaves]
+            found = together(shape, whole_diagram(shape, node_limit), block_of, node_limit)
+            tests = tuple(2 * leaves[at] for at in found.positions)
+            runs = tuple(block_of[at] for at in found.positions)
+            steps.append(Step(module.top, tests, replace(found, tests=tests), blocks=runs))
+    return Plan(len(circuit.names), tuple(steps), root)
+
+
+def together(circuit: Circuit, diagram: Diagram, block_of: Sequence[int], node_limit: int) -> Diagram:
+    """The circuit's diagram in an order in which the variables of each block follow one another."""
+    blocks: dict[int, list[int]] = {}
+    for at in diagram.positions:
+        blocks.setdefault(block_of[at], []).append(at + 1)
+    order = [node for nodes in blocks.values() for node in sorted(nodes)]
+    if order == [at + 1 for at in diagram.positions]:
+        return diagram
+    return build_in_order(Module.whole(rewritten(circuit)), order, node_limit, _root_diagram)
 
 
 def cut_off_diagram(circuit: Circuit, failures: int, node_limit: int) -> Diagram:
@@ -138,7 +179,7 @@ def _plan(circuit: Circuit, limit: Limit) -> Outcome:
     steps = tuple([step for step, _ in found])
     needed = min(max([nodes for _, nodes in found], default=0), limit.nodes)
     size = sum([min(step.size, DEFAULT_NODE_LIMIT) for step in steps])
-    return Outcome(Plan(len(circuit.names), steps, root, needed), needed, size, any(step.tables for step in steps))
+    return Outcome(Plan(len(circuit.names), steps, root, needed), needed, size, any(step.elimination for step in steps))
 
 
 def _step(module: Module, limit: Limit) -> tuple[Step, int]:
@@ -156,9 +197,9 @@ def _step(module: Module, limit: Limit) -> tuple[Step, int]:
         return Step(node, diagram.tests, diagram), diagram.size
     # The sequences of an event tree, like a plant's twin trains, have modules of the same shape.
     shape, leaves = module.apart()
-    found, nodes, _, has_tables = remembered(_as_written, shape, limit)
-    if has_tables:
-        return Step(node, tuple([2 * leaf for leaf in leaves]), None, tables=found), nodes
+    found, nodes, _, uses_elimination = cached(_as_written, shape, limit)
+    if uses_elimination:
+        return Step(node, tuple([2 * leaf for leaf in leaves]), None, elimination=found), nodes
     tests = tuple([2 * leaves[position] for position in found.positions])
     return Step(node, tests, replace(found, tests=tests)), nodes
 
@@ -174,28 +215,28 @@ def _whole(circuit: Circuit, limit: Limit) -> Outcome:
 
 
 def _as_written(circuit: Circuit, limit: Limit) -> Outcome:
-    """A diagram, or else tables. A diagram is only given up before the limit when tables are sure to serve."""
+    """A diagram, or else variable elimination. A diagram is only given up early when that is sure to serve."""
 
     @cache
-    def tables(work: float) -> Tables | None:
-        if not limit.tables or (entries := affordable(limit.nodes)) < MEDIUM:
+    def elimination_within(work: float) -> VariableElimination | None:
+        if not limit.elimination or (entries := affordable(limit.nodes)) < MEDIUM:
             return None
-        return tables_of(circuit, entries, min(work, _WORK_PER_NODE * limit.nodes))
+        return elimination_of(circuit, entries, min(work, _WORK_PER_NODE * limit.nodes))
 
-    offers: list[Tables | None] = [None]
+    offers: list[VariableElimination | None] = [None]
 
     def gives_way(is_early: bool) -> bool:
-        offers.append(tables(_WORK_PER_NODE * DEFAULT_NODE_LIMIT if is_early else _QUICK_WORK))
+        offers.append(elimination_within(_WORK_PER_NODE * DEFAULT_NODE_LIMIT if is_early else _QUICK_WORK))
         return offers[-1] is not None
 
     try:
         diagram, nodes = build(Module.whole(circuit), limit.nodes, _root_diagram, None, gives_way)
         return Outcome(diagram, nodes, diagram.size)
     except TooLargeError as error:
-        refusal = str(error)  # the error itself holds on to the managers' memory
-    if found := offers[-1] or tables(_WORK_PER_NODE * limit.nodes):
-        return Outcome(found, limit.nodes, 0, has_tables=True)
-    raise TooLargeError(refusal)
+        refusal = copy.copy(error)  # the error itself holds on to the managers' memory
+    if found := offers[-1] or elimination_within(_WORK_PER_NODE * limit.nodes):
+        return Outcome(found, limit.nodes, 0, uses_elimination=True)
+    raise refusal
 
 
 def _root_diagram(construction: Construction) -> Diagram:

@@ -1,4 +1,7 @@
-"""Rewrites of a circuit that shrink its diagram and bring out its independent modules."""
+"""Rewrites of a circuit that shrink its diagram and bring out its independent modules.
+
+They are flattening, propagating constants down the dominator tree, factoring, and grouping inputs.
+"""
 
 from __future__ import annotations
 
@@ -16,8 +19,8 @@ MAX_OPERANDS = 5_000_000
 def require_few_operands(circuit: Circuit) -> None:
     if sum([len(gate.inputs) for gate in circuit.gates]) > MAX_OPERANDS:
         raise TooLargeError(
-            f"the condition has more than {MAX_OPERANDS:,} operands, which is the limit of the exact engine; "
-            "for a probability, let assess() sample it"
+            f"the condition has more than {MAX_OPERANDS:,} operands, which is the limit of the exact engine",
+            "for a probability, let assess() sample it",
         )
 
 

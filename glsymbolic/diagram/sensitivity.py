@@ -1,4 +1,4 @@
-"""How a probability depends on each variable, for all variables in one pass down and one up."""
+"""Birnbaum's importance of all variables at once, in one pass up and one down: reverse-mode differentiation."""
 
 from __future__ import annotations
 

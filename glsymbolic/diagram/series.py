@@ -19,9 +19,9 @@ import numpy as np
 
 from glsymbolic.diagram.arrays import Diagram, Indices
 from glsymbolic.diagram.exact import Expansion, is_conjunction
-from glsymbolic.diagram.families import minimal_sets
 from glsymbolic.diagram.manager import export, in_growing_manager
 from glsymbolic.diagram.plan import Plan, Step
+from glsymbolic.diagram.zero_suppressed import minimal_sets
 from glsymbolic.errors import TooLargeError
 
 NEVER = 1 << 40  # the order of what cannot happen

@@ -21,6 +21,7 @@ _DASHES = ("solid", "dashed", "dotted", "dashdot", (0, (7, 2, 1, 2, 1, 2)))
 _MARKERS = "osD^P"
 _SERIES = "glsymbolic-series"
 _LONGEST_TITLE = 64
+_BINS = 50
 
 
 def _next_series(ax: Axes) -> tuple[int, dict[str, Any]]:
@@ -54,6 +55,22 @@ def draw_curve(
     return _finish(ax, "time", quantity, title)
 
 
+def draw_crossing(
+    points: Points, curves: Points, marks: Sequence[float], *, name: str, quantity: str, ax: Axes | None
+) -> Axes:
+    """The two ``curves``, a and b, on log scales, with a line at each of the ``marks``, where they cross."""
+    if not (curves > 0).any():
+        raise InputError("neither side is above 0 anywhere, so a log scale cannot show them")
+    ax = axes_for(ax)
+    for label, values in zip("ab", curves, strict=True):
+        ax.plot(points, values, label=label, **_next_series(ax)[1])
+    for turn, mark in enumerate(marks):
+        ax.axvline(mark, color=GREY, linewidth=1, label=f"crossover at {mark:.4g}" if turn < 4 else None)
+    ax.set(xscale="log", yscale="log")
+    ax.legend()
+    return _finish(ax, clipped(name), quantity)
+
+
 def draw_bars(names: Sequence[str], values: Sequence[float], *, quantity: str, title: str, ax: Axes | None) -> Axes:
     """One bar a name, the first on top. A value that is not finite has its figure and no bar."""
     ax = axes_for(ax, (6.4, 1.3 + 0.27 * len(names)))
@@ -69,6 +86,26 @@ def draw_bars(names: Sequence[str], values: Sequence[float], *, quantity: str, t
     ax.locator_params(axis="x", nbins=5)
     _finish(ax, quantity, "", title).grid(False, axis="y")
     return ax
+
+
+def draw_histogram(
+    values: Points, marks: Mapping[str, float], *, quantity: str = "probability", ax: Axes | None
+) -> Axes:
+    """The share of the values in each bin, with a line at each mark. Values that span decades get a log scale."""
+    ax = axes_for(ax)
+    low, high = float(values.min()), float(values.max())
+    if low > 0 and high > 30 * low:
+        edges = np.geomspace(low, high, _BINS + 1)
+        ax.set_xscale("log")
+    elif high - low > 1e-9 * high:
+        edges = np.linspace(low, high, _BINS + 1)
+    else:
+        edges = np.array([0.99 * low, 1.01 * high or 1e-3])
+    ax.stairs(np.histogram(values, edges)[0] / len(values), edges, fill=True, color=BLUE, alpha=0.6)
+    for (name, value), style in zip(marks.items(), ("dotted", "solid", "dashed"), strict=False):
+        ax.axvline(value, color=INK, linestyle=style, linewidth=1.2, label=f"{name}: {value:.3g}")
+    ax.legend()
+    return _finish(ax, quantity, "share of the trials")
 
 
 def draw_convergence(rounds: Sequence[tuple[int, float, float, float]], *, label: str, ax: Axes | None) -> Axes:

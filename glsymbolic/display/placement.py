@@ -1,4 +1,7 @@
-"""Where the nodes of a graph go, in units of the distance between the nearest two."""
+"""Where the nodes of a graph go, in units of the distance between the nearest two.
+
+A graph that is no ring or path gets Kamada and Kawai's springs, or else rows ordered by the barycentre heuristic.
+"""
 
 from __future__ import annotations
 

@@ -5,9 +5,10 @@ The HTML holds no mathematics, because several notebook viewers typeset only an 
 
 from __future__ import annotations
 
-import html
 import re
 from collections.abc import Iterable, Sequence
+
+from markupsafe import Markup, escape
 
 from glsymbolic.display.labels import INDEXED, PAGE_WIDTH, broken, clipped
 from glsymbolic.errors import printable
@@ -15,19 +16,23 @@ from glsymbolic.errors import printable
 _CELL = ' style="text-align:left"'
 
 
-class Markup(str):
-    """HTML that is ready. Any other string is text, and is escaped."""
+def escaped(text: object) -> Markup:
+    """Anything that has no ``__html__``, as ``Markup`` has, is text, and is escaped.
+
+    MathJax pairs its delimiters only within one element, so each gets an element of its own.
+    """
+    if hasattr(text, "__html__"):
+        return Markup(text)
+    return Markup(re.sub(r"[$\\]", r"<span>\g<0></span>", str(escape(printable(str(text))))))
 
 
-def escaped(text: str) -> Markup:
-    """Text as HTML. MathJax pairs its delimiters only within one element, so each gets an element of its own."""
-    if isinstance(text, Markup):
-        return text
-    return Markup(re.sub(r"[$\\]", r"<span>\g<0></span>", html.escape(printable(text))))
+def joined(parts: Iterable[object], separator: str = "") -> Markup:
+    return Markup(separator).join(map(escaped, parts))
 
 
-def joined(parts: Iterable[str], separator: str = "") -> Markup:
-    return Markup(separator.join(map(escaped, parts)))
+def element(tag: str, *content: object, kind: str = "") -> Markup:
+    """``tag`` and ``kind``, which is its class, are our own words."""
+    return Markup(f"""<{tag}{f' class="{kind}"' if kind else ""}>{joined(content)}</{tag}>""")
 
 
 def name(text: str) -> Markup:
@@ -41,8 +46,8 @@ def names(texts: Sequence[str], most: int = 20) -> Markup:
     return joined([joined(map(name, texts[:most]), ", "), more])
 
 
-def table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> Markup:
-    def row(cells: Sequence[str], tag: str) -> str:
+def table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> Markup:
+    def row(cells: Sequence[object], tag: str) -> str:
         return "<tr>" + "".join(f"<{tag}{_CELL}>{escaped(cell)}</{tag}>" for cell in cells) + "</tr>"
 
     head = f"<thead>{row(header, 'th')}</thead>" if header else ""

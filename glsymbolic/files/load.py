@@ -2,25 +2,46 @@
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
+import re
+import tomllib
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from glsymbolic.errors import AccuracyWarning, InputError, listed, shown, suggestion
+from glsymbolic.files.formats import format_of
 from glsymbolic.files.study import Study
-from glsymbolic.files.text import PathLike, as_path, file_label, looks_like_xml, read_bytes, reading_once
-from glsymbolic.logic.collector import collector_paused
+from glsymbolic.files.text import PathLike, as_path, file_label, looks_like_xml, read_bytes, read_text, reading_once
+from glsymbolic.logic.garbage_collection import collector_paused
 from glsymbolic.values import ValueLike
 
 
 def load(*paths: PathLike, top: str | None = None, time: ValueLike | None = None) -> Study:
-    """Read a system and the data of its components, from one model file or from one or more Open-PSA files.
+    """Read a system and the data of its components, from a model file or from the files of a fault tree.
 
-    ``top`` names the gate of a fault tree, or the sequence of an event tree, that is to be studied. It is needed only
-    where there are several to choose from. ``time`` is the mission time, in place of the file's own.
+    Parameters
+    ----------
+    *paths : str or Path
+        One model file (TOML), one Galileo file (.dft), or the Open-PSA files (XML) that together make one model.
+    top : str, optional
+        The gate of a fault tree, or the sequence of an event tree, that is to be studied. It is needed only where
+        there are several to choose from.
+    time : number, symbol or array, optional
+        The mission time, in place of the file's own.
 
+    Returns
+    -------
+    Study
+
+    References
+    ----------
+    Epstein and Rauzy (editors), "Open-PSA Model Exchange Format", 2008.
+
+    Examples
+    --------
     >>> study = load(example("consecutive-2-of-11.toml"))
     >>> study.data
     {'rate': 1e-05, 't': 1000}
@@ -35,6 +56,19 @@ def load_all(*paths: PathLike, time: ValueLike | None = None) -> dict[str, Study
     The results are the sequences of the event trees or, without any, the top gates: those that feed no other gate.
     A model file has one study, named after the file. The studies share their common parts, and the work on them.
 
+    Parameters
+    ----------
+    *paths : str or Path
+        As for ``load``.
+    time : number, symbol or array, optional
+        The mission time, for those studies that depend on one.
+
+    Returns
+    -------
+    dict of str to Study
+
+    Examples
+    --------
     >>> studies = load_all(example("power-loss.xml"))
     >>> list(studies)
     ['safe', 'cooled_late', 'overheats']
@@ -58,7 +92,9 @@ def load_studies(
         if other.category is not AccuracyWarning:
             warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
     sources = tuple((file_label(file), hashlib.sha256(data).hexdigest()) for file, data in contents.items())
-    return {name: replace(study, _sources=sources, _warnings=doubts) for name, study in studies.items()}
+    return {
+        name: replace(x, _origin=replace(x._origin, sources=sources, warnings=doubts)) for name, x in studies.items()
+    }
 
 
 def _read(files: list[Path], top: str | None, time: ValueLike | None, only_one: bool) -> dict[str, Study]:
@@ -69,12 +105,16 @@ def _read(files: list[Path], top: str | None, time: ValueLike | None, only_one: 
         from glsymbolic.files.openpsa.reader import read_studies
 
         return read_studies(files, top=top, time=time, only_one=only_one)
-    if others[0].suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls"):
+    if format_of(others[0]) == "a table":
         raise InputError(
             f"{file_label(others[0])}: a table is named inside a model file, as table = '…' in [components]"
         )
     if len(files) > 1:
         raise InputError(f"{file_label(others[0])} is not Open-PSA XML, and only that can be split over several files")
+    if _is_galileo(files[0]):
+        from glsymbolic.files.galileo import read_galileo
+
+        return read_galileo(files[0], top, time)
     if top is not None:
         raise InputError(f"{file_label(files[0])} is a model file, and a top gate is chosen only in a fault tree")
     from glsymbolic.files.model.reader import read_model_file
@@ -83,8 +123,34 @@ def _read(files: list[Path], top: str | None, time: ValueLike | None, only_one: 
     return {files[0].stem: study if time is None else study.at(time)}
 
 
+def _is_galileo(file: Path) -> bool:
+    """By its ending or, where that promises nothing, by the word toplevel. A model file is one under any name."""
+    if format_of(file) not in (None, "a Galileo fault tree"):
+        return False
+    text = read_text(file)
+    with contextlib.suppress(ValueError, RecursionError):
+        if tomllib.loads(text):
+            return False
+    return bool(format_of(file) or re.search(r"(?im)(^|;|\*/)[ \t]*toplevel\s", text))
+
+
 def example(name: str) -> Path:
-    """The path of a file that ships with glsymbolic, such as "consecutive-2-of-11.toml"."""
+    """The path of a file that ships with glsymbolic.
+
+    Parameters
+    ----------
+    name : str
+        The file's name. The command ``glsymbolic examples`` lists them.
+
+    Returns
+    -------
+    Path
+
+    Examples
+    --------
+    >>> example("consecutive-2-of-11.toml").is_file()
+    True
+    """
     shipped = {path.name: path for path in examples()}
     if not isinstance(name, str) or name not in shipped:
         raise InputError(

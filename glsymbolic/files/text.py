@@ -210,6 +210,14 @@ def require_writable(path: PathLike, *, overwrite: bool) -> Path:
     return target
 
 
+def made_folder(path: PathLike) -> Path:
+    try:
+        as_path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {file_label(path)}: {error.strerror}") from None
+    return as_path(path)
+
+
 def _exists(path: PathLike) -> GLError:
     return _ExistingFileError(f"{file_label(path)} exists; to replace it, pass overwrite=True or --overwrite")
 

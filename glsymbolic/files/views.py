@@ -1,32 +1,19 @@
-"""The picture and the notebook form of a study."""
+"""The notebook form of a study."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from glsymbolic.components.names import by_component
 from glsymbolic.display import rich
 from glsymbolic.display.labels import clipped
-from glsymbolic.errors import listed, several, shown
-from glsymbolic.values import Floats
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from glsymbolic.errors import several, shown
 
 _SHOWN_COMPONENTS = 12
 DATA_HEADINGS = {"p": "probability of working", "q": "probability of failure", "rate": "failure rate", "law": "law"}
-
-
-def draw_failure_curve(
-    times: Floats, values: Floats, title: str, failed: Sequence[str], working: Sequence[str], ax: Axes | None
-) -> Axes:
-    from glsymbolic.display.charts import draw_curve
-
-    known = [f"{listed(names, 4)} {state}" for names, state in ((failed, "failed"), (working, "working")) if names]
-    title = "\n".join(filter(None, [" ".join(title.split()), "given " + "; ".join(known) if known else ""]))
-    return draw_curve(times, values, quantity="probability of failure", title=title, ax=ax)
 
 
 def study_html(
@@ -42,6 +29,7 @@ def study_html(
     given, names = data.get(keyword), components[:_SHOWN_COMPONENTS]
     columns = {"component": [rich.name(name) for name in names]}
     if isinstance(given, dict):
+        given = by_component([*given.items()], keyword, components)
         columns[DATA_HEADINGS[keyword]] = [rich.escaped(_value(given.get(name, ""))) for name in names]
     elif isinstance(given, Mapping):
         rows.append([DATA_HEADINGS[keyword], "needs a time"])
@@ -49,6 +37,8 @@ def study_html(
         rows.append([DATA_HEADINGS[keyword], f"{_value(given)} for each"])
     if data.get("common"):
         rows.append(["common causes", several(len(data["common"]), "group")])
+    if data.get("dependencies"):
+        rows.append(["dependencies", several(len(data["dependencies"]), "rule")])
     if any(name in labels for name in names):
         columns["label"] = [rich.escaped(clipped(labels.get(name, ""), 120)) for name in names]
     blocks: list[str] = []

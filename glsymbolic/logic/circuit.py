@@ -1,4 +1,4 @@
-"""The flat form of a condition, which both Boolean engines read.
+"""The flat form of a condition, which both Boolean engines read: an and-inverter graph with a few further gates.
 
 Node 0 is the constant false, nodes 1 … n are the variables, and the gates follow, each after its inputs.
 A *literal* is ``2 * node``, plus 1 when negated: so 0 is false, 1 is true, and ``literal ^ 1`` is NOT.
@@ -8,7 +8,7 @@ There is no OR gate: an OR is the negated AND of negated inputs.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, NamedTuple
@@ -91,16 +91,20 @@ class Circuit:
         literals = [*self.roots, *(literal for gate in self.gates for literal in gate.inputs)]
         return {position_of(literal) for literal in literals if self.is_variable(literal)}
 
-    def falls_as_written(self) -> bool:
-        """Whether every variable stands under an odd number of NOTs, and under no XOR."""
-        reached = {self.root}
+    def signed_literals(self, through: Container[Op] = tuple(Op)) -> set[int]:
+        """The literals that the root needs, once each NOT is pushed down ``through`` these kinds of gate."""
+        needed = {self.root}
         for node, gate in reversed(list(enumerate(self.gates, self.first_gate))):
             for sign in (0, 1):
-                if 2 * node + sign in reached:
-                    if gate.op is Op.XOR:
-                        return False
-                    reached.update([literal ^ sign for literal in gate.inputs])
-        return reached.isdisjoint(range(2, 2 * self.first_gate, 2))
+                if 2 * node + sign in needed:
+                    pushed = sign if gate.op in through else 0
+                    needed.update([literal ^ pushed for literal in gate.inputs])
+        return needed
+
+    def falls_as_written(self) -> bool:
+        """Whether every variable stands under an odd number of NOTs, and under no XOR."""
+        has_xor = any(gate.op is Op.XOR for gate in self.gates)
+        return not has_xor and self.signed_literals().isdisjoint(range(2, 2 * self.first_gate, 2))
 
     def evaluate(self, state: Sequence[bool]) -> list[bool]:
         """The value of each root in one state."""
@@ -228,16 +232,14 @@ class Builder:
 
     def include(self, circuit: Circuit, known: Mapping[int, bool] | None = None) -> list[int]:
         """Copy in a circuit on the same names, with the ``known`` variables constant, and return its roots."""
-        literals = list(range(0, 2 * circuit.first_gate, 2))
+        variables = list(range(2, 2 * circuit.first_gate, 2))
         for position, value in (known or {}).items():
-            literals[position + 1] = int(value)
-        return self._copy(circuit, literals)
+            variables[position] = int(value)
+        return self.include_on(circuit, variables)
 
     def include_on(self, circuit: Circuit, variables: Iterable[int]) -> list[int]:
         """Copy in a circuit on other names, given the literal of each, and return its roots."""
-        return self._copy(circuit, [FALSE, *variables])
-
-    def _copy(self, circuit: Circuit, literals: list[int]) -> list[int]:
+        literals = [FALSE, *variables]
         for gate in circuit.gates:
             literals.append(self.like(gate, [literals[i >> 1] ^ (i & 1) for i in gate.inputs]))
         return [literals[root >> 1] ^ (root & 1) for root in circuit.roots]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import itertools
-import math
 import operator
 import warnings
 from collections.abc import Sequence
@@ -12,26 +11,34 @@ from typing import Any
 
 import sympy
 
-from glsymbolic.errors import AccuracyWarning, shown
+from glsymbolic.errors import AccuracyWarning, DynamicError, InputError, shown
 from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Circuit, product, variable
-from glsymbolic.logic.collector import collector_paused
+from glsymbolic.logic.dynamic import DynamicGate
+from glsymbolic.logic.fault_tree import FaultTree
+from glsymbolic.logic.garbage_collection import collector_paused
 from glsymbolic.logic.graphs import Network
+from glsymbolic.logic.modes import FailedIn, ModeName, no_meaning
 from glsymbolic.logic.names import in_natural_order, standard_spelling
-from glsymbolic.logic.nodes import AtLeast, Connected, Consecutive, Threshold
+from glsymbolic.logic.nodes import AtLeast, Connected, Consecutive, Threshold, whole_weights
 from glsymbolic.logic.operands import Condition, in_given_order
-from glsymbolic.logic.parts import Named, key_of, operands_of, postorder
+from glsymbolic.logic.parts import Named, key_of, operands_of, postorder, spelled
 
 _RECENT = 16
 _compiled: dict[Any, tuple[Condition, Circuit]] = {}
 
 
-def compile_condition(condition: Condition) -> Circuit:
-    """The circuit of one condition, on its variables in natural order. Recent ones are remembered."""
+def compile_condition(condition: Condition, needed_by: str = "this question") -> Circuit:
+    """The circuit of one condition without modes, on its variables in natural order."""
+    return _without_modes(compile_with_modes(condition), needed_by)
+
+
+def compile_with_modes(condition: Condition) -> Circuit:
+    """The same with a further variable, after the components, for each mode. Recent circuits are remembered."""
     # `~c` and `model.fails` make a new object each time, so remember what they negate.
     if isinstance(condition, sympy.Not) and not isinstance(condition.args[0], sympy.Not):
-        return compile_condition(condition.args[0]).negated()
-    key = key_of(condition)
-    entry = _compiled.pop(key, None) or (condition, compile_conditions([condition]))
+        return compile_with_modes(condition.args[0]).negated()
+    key = id(condition) if _tree_of(condition) else key_of(condition)  # hashing a gate walks its tree
+    entry = _compiled.pop(key, None) or (condition, compile_conditions([condition], modes=True))
     _compiled[key] = entry  # holding the condition keeps its id its own
     for stale in list(_compiled)[:-_RECENT]:
         _compiled.pop(stale, None)
@@ -41,14 +48,24 @@ def compile_condition(condition: Condition) -> Circuit:
 def keep_compiled(part: Condition) -> None:
     """Mark a Named that many conditions hold. It is compiled once, when first needed, and copied into each."""
     if type(part) is Named and not part.args[1].compiled:
-        part.args[1].compiled = functools.cache(functools.partial(_compile, [part.condition], (), into_kept=True))
+        part.args[1].compiled = functools.cache(
+            lambda: _of_fault_tree(part) or _compile([part.condition], (), into_kept=True)
+        )
 
 
-def compile_conditions(conditions: Sequence[Condition], names: Sequence[str] = ()) -> Circuit:
+def compile_conditions(conditions: Sequence[Condition], names: Sequence[str] = (), *, modes: bool = False) -> Circuit:
     """One circuit with a root for each condition, on their variables and any further ``names``."""
-    if len(conditions) == 1 and not names and (quick := _of_one_gate(conditions[0]) or _of_kept_parts(conditions[0])):
-        return quick
-    return _compile(conditions, names, into_kept=False)
+    for short_cut in (_of_fault_tree, _of_one_gate, _of_kept_parts) if len(conditions) == 1 and not names else ():
+        if circuit := short_cut(conditions[0]):
+            return circuit
+    circuit = _compile(conditions, names, into_kept=False)
+    return circuit if modes else _without_modes(circuit, "a GL-model, or this question,")
+
+
+def _without_modes(circuit: Circuit, needed_by: str) -> Circuit:
+    if circuit.names and isinstance(circuit.names[-1], ModeName):
+        raise no_meaning(circuit.names[-1], needed_by)
+    return circuit
 
 
 @collector_paused()
@@ -56,8 +73,12 @@ def _compile(conditions: Sequence[Condition], names: Sequence[str], *, into_kept
     parts = list(postorder(conditions, into_kept=into_kept))
     kept = {} if into_kept else {p: p.args[1].compiled() for p in parts if type(p) is Named and p.args[1].compiled}
     names = [*names, *(part.name for part in parts if part.is_Symbol)]
-    builder = Builder(in_natural_order(itertools.chain(names, *(circuit.names for circuit in kept.values()))))
-    _warn_of_two_spellings(builder.names)
+    names = in_natural_order(itertools.chain(names, *(circuit.names for circuit in kept.values())))
+    _warn_of_two_spellings(names)
+    modes = {id(part): ModeName.of(part.component.name, part.mode) for part in parts if type(part) is FailedIn}
+    for name in set(modes.values()).intersection(names) if modes else ():
+        raise InputError(f"{shown(name)} is the name of a component and of a mode; rename the component")
+    builder = Builder([*names, *in_natural_order(modes.values())])
     by_name = {name: variable(position) for position, name in enumerate(builder.names)}
     literals: dict[Any, int] = {}
     for part in parts:
@@ -65,6 +86,8 @@ def _compile(conditions: Sequence[Condition], names: Sequence[str], *, into_kept
             literals[id(part)] = by_name[part.name]
         elif type(part) is sympy.Not:
             literals[id(part)] = literals[key_of(part.args[0])] ^ 1
+        elif type(part) is FailedIn:
+            literals[id(part)] = by_name[modes[id(part)]] ^ 1
         elif type(part) is Named:
             if kept and (circuit := kept.get(part)):
                 (literals[part],) = builder.include_on(circuit, map(by_name.__getitem__, circuit.names))
@@ -76,11 +99,30 @@ def _compile(conditions: Sequence[Condition], names: Sequence[str], *, into_kept
     return builder.finish(*(literals[key_of(condition)] for condition in conditions))
 
 
+def _tree_of(condition: Condition) -> FaultTree | None:
+    return condition.args[1].tree if type(condition) is Named else None
+
+
+@collector_paused()
+def _of_fault_tree(condition: Condition) -> Circuit | None:
+    """The circuit of a gate of a FaultTree, straight from its table."""
+    if not (tree := _tree_of(condition)):
+        return None
+    gates = {name: tree.gates[name] for name in tree.under(condition.name)}
+    builder = Builder(in_natural_order([name for _, inputs in gates.values() for name in inputs if name not in gates]))
+    _warn_of_two_spellings(builder.names)
+    literals = {name: variable(position) ^ 1 for position, name in enumerate(builder.names)}
+    for name, (connective, inputs) in gates.items():
+        is_or = connective is sympy.Or
+        literals[name] = builder.all_of([literals[each] ^ is_or for each in inputs]) ^ is_or
+    return builder.finish(literals[condition.name])
+
+
 def _of_one_gate(condition: Condition) -> Circuit | None:
     """The circuit of a gate over distinct variables or their negations, with no walk: large systems are often that."""
     operands = operands_of(condition)
     symbols = [operand.args[0] if type(operand) is sympy.Not else operand for operand in operands]
-    if set(map(type, symbols)) != {sympy.Symbol}:
+    if set(map(type, symbols)) != {sympy.Symbol} or type(condition) is FailedIn:
         return None
     names = [symbol.name for symbol in symbols]
     if names != in_natural_order(names):
@@ -153,10 +195,7 @@ def add_gate(builder: Builder, part: Condition, inputs: list[int]) -> int:
         case Consecutive():
             return builder.consecutive(*part._parameters, inputs)
         case Threshold():
-            level, weights = part._parameters
-            scale = math.lcm(level.q, *(weight.q for weight in weights))
-            whole = [int(number.p * (scale // number.q)) for number in (level, *weights)]
-            return builder.threshold(whole[0], whole[1:], inputs)
+            return builder.threshold(*whole_weights(*part._parameters), inputs)
         case Connected():
             return builder.network(Network(*part._parameters), inputs)
         case sympy.Xor():
@@ -167,4 +206,8 @@ def add_gate(builder: Builder, part: Condition, inputs: list[int]) -> int:
             return builder.any_of([builder.all_of(inputs), builder.any_of(inputs) ^ 1])
         case sympy.ITE():
             return builder.choose(*inputs)
+        case DynamicGate():
+            raise DynamicError(shown(spelled(part)))
+        case FailedIn():
+            raise no_meaning(str(part), "a fault tree or a GL-model")
     return TRUE if part else FALSE

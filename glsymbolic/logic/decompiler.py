@@ -54,15 +54,8 @@ def symbols_by_name(conditions: Iterable[Condition]) -> dict[str, sympy.Symbol]:
 @refusing_deep_nesting
 def decompile(circuit: Circuit, symbols: Mapping[str, sympy.Symbol]) -> Condition:
     """The condition of a circuit, with NOT pushed through every AND."""
-    first = circuit.first_gate
-    wanted = {circuit.root}
-    for node in reversed(range(first, first + len(circuit.gates))):
-        gate = circuit.gates[node - first]
-        for negation in (0, 1):
-            if 2 * node + negation in wanted:
-                wanted.update(literal ^ (negation and gate.op is Op.AND) for literal in gate.inputs)
-    made = {0: sympy.false, 1: sympy.true}
-    for literal in sorted(wanted - {0, 1}):
+    first, made = circuit.first_gate, {0: sympy.false, 1: sympy.true}
+    for literal in sorted(circuit.signed_literals(through=[Op.AND]) - {0, 1}):
         node, negation = divmod(literal, 2)
         if node < first:
             name = circuit.names[node - 1]

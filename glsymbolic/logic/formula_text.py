@@ -10,11 +10,12 @@ import functools
 import json
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import sympy
+from markupsafe import Markup
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter, greek_letters_set, tex_greek_dictionary
 from sympy.printing.precedence import PRECEDENCE
@@ -56,6 +57,11 @@ def formula_text(expression: sympy.Basic) -> str:
 def formula_latex(expression: sympy.Basic) -> str:
     """The same in LaTeX, on one line. A long one can be cut at any space outside braces."""
     return _Latex().written(expression)
+
+
+def polynomial_html(polynomial: sympy.Expr) -> str:
+    """A polynomial in symbols such as q, q1 and q_pump as HTML, which a browser breaks into lines at its spaces."""
+    return _Html().written(polynomial).replace("-", "−")
 
 
 def latex_name(name: str) -> str:
@@ -200,6 +206,12 @@ class _Layout:
     _roots: Collection[sympy.Symbol] = ()
     _print: Any
     parenthesize: Any
+    # What each of the two printers writes in its own way.
+    _takes_a_power: Callable[..., bool]
+    _bracket: Callable[..., str]
+    _times: Callable[..., str]
+    _power: Callable[..., str]
+    _quotient: Callable[..., str]
 
     def written(self, expression: sympy.Basic) -> str:
         if isinstance(expression, sympy.Basic):
@@ -256,21 +268,6 @@ class _Layout:
             return self.parenthesize(base, PRECEDENCE["Add"])
         return self._bracket(self._print(base))
 
-    def _takes_a_power(self, base: sympy.Expr) -> bool:
-        raise NotImplementedError
-
-    def _bracket(self, text: str) -> str:
-        raise NotImplementedError
-
-    def _times(self, factors: list[str]) -> str:
-        raise NotImplementedError
-
-    def _power(self, base: sympy.Expr, exponent: sympy.Expr) -> str:
-        raise NotImplementedError
-
-    def _quotient(self, above: list[Any], below: list[Any]) -> str:
-        raise NotImplementedError
-
 
 class _Text(_Layout, StrPrinter):
     def _print_Symbol(self, expr: sympy.Symbol) -> str:
@@ -299,6 +296,17 @@ class _Text(_Layout, StrPrinter):
     def _quotient(self, above: list[Any], below: list[Any]) -> str:
         bottom = self._joined(below)
         return f"{self._joined(above)}/{bottom if len(below) == 1 else self._bracket(bottom)}"
+
+
+class _Html(_Text):
+    def _print_Symbol(self, expr: sympy.Symbol) -> str:
+        return str(Markup("<i>{}</i><sub>{}</sub>").format(expr.name[0], expr.name[1:].removeprefix("_")))
+
+    def _times(self, factors: list[str]) -> str:
+        return "&thinsp;".join(factors)
+
+    def _power(self, base: sympy.Expr, exponent: sympy.Expr) -> str:
+        return self._base(base, raised=False) + ("" if exponent == 1 else f"<sup>{exponent}</sup>")
 
 
 class _Latex(_Layout, LatexPrinter):

@@ -1,4 +1,4 @@
-"""A question of connectivity as plain data, and the searches that answer it."""
+"""A question of connectivity as plain data, with breadth-first search and union-find to answer it."""
 
 from __future__ import annotations
 

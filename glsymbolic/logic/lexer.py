@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import sympy
 
 from glsymbolic.errors import GLError, InputError, TooLargeError, listed, printable, shown, suggestion
-from glsymbolic.logic.names import check_count, indexed_parts, name_range, standard_spelling, without_bar
+from glsymbolic.logic.names import indexed_parts, standard_spelling, without_bar
+from glsymbolic.ranges import check_count, name_range
 
 MAX_NESTING = 100
 
@@ -36,6 +37,7 @@ _ADVICE = {
     "^": "^ is ambiguous: write & for AND, or xor",
     "'": "a prime is ambiguous: write ~x for NOT",
     "-": 'write ~x for NOT, and put a name with a hyphen in double quotes: "pump-1"',
+    "@": "@ is followed by the name of a mode, as in x1@hidden",
     "=": "a condition has no = in it, except after a leading label such as f1",
     '"': "this quotation mark is never closed, or what it quotes is empty",
 }
@@ -50,6 +52,7 @@ _TOKEN = re.compile(
     |(?P<first>{_WORD})\s*(?:\.\.\.?|…)\s*(?P<last>{_WORD})
     |(?P<word>{_WORD})
     |\\(?:mathrm|mathit|text|operatorname)\s*\{{\s*(?P<upright>[^\W\d₀-₉](?:\w|\\_)*)\s*\}}
+    |(?:@|\{{@\}})\s*(?:(?P<mode>\w+|{QUOTED})|\\(?:mathrm|mathit|text)\s*\{{\s*(?P<upright_mode>(?:\w|\\_)+)\s*\}})
     |(?P<quoted>{QUOTED})
     |(?P<number>[0-9]+/0*[1-9][0-9]*|(?:[0-9]+(?:\.[0-9]+)?|\.[0-9]+)(?:[eE][-+]?[0-9]{{1,3}})?(?![0-9]))
     |(?P<sign>\\[A-Za-z]+|\\.|\|\||&&|.)""",
@@ -63,7 +66,7 @@ _V_FOR_OR = re.compile(rf"(?:[^\W\d_]{_INDEX})+(?:[vV](?:[^\W\d_]{_INDEX})*)+|[v
 _EATEN_BACKSLASH = re.compile(r"[\v\f]|\n(?:eg|ot)(?![^\W_])|\t(?:imes|op?|ext|ilde)\b|\right")
 _STRAY_INDEX = re.compile(r"_(?:[0-9]+|\{.*)")
 # These are not reserved, so arc (a | b) is an AND. A comma after the first item tells the call.
-_ALSO_NAMES = {"atmost", "exactly", "arc", "vertex", "terminals"}
+_ALSO_NAMES = {"atmost", "exactly", "arc", "vertex", "terminals", "spare", "pand", "por"}
 _THEN_A_COMMA = re.compile(r'[^(),"]{1,1000}(?<!\\),')
 _NEXT_IS_BRACKET = re.compile(r"\s*(?:\\left\s*)?\(")
 
@@ -180,7 +183,7 @@ def tokens(text: str, vocabulary: Vocabulary, calls: Collection[str]) -> list[To
             raise located(text, match.start(), str(error), type(error)) from None
         for token in fresh:
             _balance(text, token, opened)
-            if found and found[-1].kind in ("NAME", "MEMBERS", "NUMBER", "CLOSE") and token.kind in _STARTS:
+            if found and found[-1].kind in ("NAME", "MEMBERS", "MODE", "NUMBER", "CLOSE") and token.kind in _STARTS:
                 for neighbour in (found[-1], token):
                     _refuse_operator_word(text, neighbour, vocabulary)
                 found.append(Token("AND", "", token.position))
@@ -209,6 +212,8 @@ def _read(match: re.Match[str], vocabulary: Vocabulary, calls: Collection[str]) 
         if all(ends):
             yield Token("NOT", text, at)
         yield Token("MEMBERS", text, at, vocabulary.members(*(ends if all(ends) else first + last)))
+    elif mode := match["mode"] or match["upright_mode"]:
+        yield Token("MODE", text, at, unquoted(mode) if mode[0] == '"' else mode.replace("\\_", "_"))
     elif match["quoted"]:
         yield Token("NAME", text, at, vocabulary.meaning(unquoted(text)))
     elif match["number"]:

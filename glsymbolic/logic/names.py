@@ -1,4 +1,4 @@
-"""How components are named: natural order, the spellings of an index, and ranges."""
+"""How components are named: natural order, the spellings of an index, and runs of numbers."""
 
 from __future__ import annotations
 
@@ -7,14 +7,11 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
-from glsymbolic.errors import InputError, TooLargeError, shown
-
-MAX_COMPONENTS = 200_000
+from glsymbolic.ranges import stem_and_number
 
 _Item = TypeVar("_Item")
 _SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 _DIGITS = re.compile(r"([0-9]{1,18})")
-_NUMBERED = re.compile(r"(.*?)([0-9]{1,18})")
 _WORD_AND_NUMBER = re.compile(r"[^0-9]*(?:0|[1-9][0-9]{0,17})")
 _INDEXED = re.compile(r"([^\W\d_₀-₉])(?:_?([0-9]+)|_\{\s*([0-9]+)\s*\}|([₀-₉]+))")
 
@@ -69,11 +66,6 @@ def without_bar(name: str) -> str:
     return letter[0] + name[1:]
 
 
-def stem_and_number(name: str) -> tuple[str, str] | None:
-    match = _NUMBERED.fullmatch(name)
-    return (match[1], match[2]) if match else None
-
-
 def follows(earlier: str, later: str) -> bool:
     """Whether ``later`` is the next name in a range."""
     numbered = stem_and_number(earlier)
@@ -89,27 +81,3 @@ def runs_of(items: Iterable[_Item], continues: Callable[[Any, Any], bool] = foll
         else:
             runs.append([item])
     return runs
-
-
-def check_count(count: int, what: str, times: int = 1) -> None:
-    if count > times * MAX_COMPONENTS:
-        raise TooLargeError(
-            f"{what} has {shown(count)} members, and the limit is {times * MAX_COMPONENTS:,}; "
-            "work out subsystems apart and use each as one component"
-        )
-
-
-def name_range(first: str, last: str) -> list[str]:
-    """The names from ``first`` to ``last``. Leading zeros in the first set the width of all."""
-    what = f"the range {shown(f'{first}..{last}')}"
-    start, stop = stem_and_number(first), stem_and_number(last)
-    if start is None or stop is None or start[0] != stop[0]:
-        raise InputError(f"{what} must have one name with two numbers, as in x1..x11")
-    low, high = int(start[1]), int(stop[1])
-    if high < low:
-        raise InputError(f"{what} must run upwards")
-    check_count(high - low + 1, what)
-    names = [f"{start[0]}{number:0{len(start[1])}d}" for number in range(low, high + 1)]
-    if names[-1] != last:
-        raise InputError(f"{what} must have the same leading zeros at both ends")
-    return names

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
 import sympy
 
 from glsymbolic.errors import AccuracyWarning, GLError, InputError, InputTypeError, listed, shown, suggestion
-from glsymbolic.logic.names import check_count, natural_key
+from glsymbolic.logic.names import natural_key
 from glsymbolic.logic.nodes import Connected
 from glsymbolic.logic.operands import Condition, as_condition, spellings_in
 from glsymbolic.logic.parts import component_names
+from glsymbolic.ranges import check_count
 
 if TYPE_CHECKING:
     import networkx
@@ -46,13 +47,31 @@ def connected(
 ) -> Condition:
     """The condition that a network works: its terminals can reach each other through the parts that work.
 
-    The terminals are the vertices that matter, such as the two ends of a block diagram; by default they are all the
-    vertices of the networkx graph. In a directed graph, the first terminal must reach each of the others.
+    A part that can fail works while its ``function`` attribute is true. Without one it is a component of its own: the
+    vertex "a" is ``a``, the vertex 3 is ``v3``, and the edge between them is ``a_v3``. A terminal does not fail unless
+    it has a ``function``.
 
-    ``failing`` says which parts can fail: "edges", "vertices" or "both". Such a part works while its ``function``
-    attribute is true. Without one it is a component of its own: the vertex "a" is ``a``, the vertex 3 is ``v3``, and
-    the edge between them is ``a_v3``. A terminal does not fail unless it has a ``function``.
+    Parameters
+    ----------
+    graph : networkx graph
+        The network. It may be directed, and may have several edges between two vertices.
+    terminals : list, optional
+        The vertices that matter, such as the two ends of a block diagram. By default they are all the vertices. In a
+        directed graph, the first must reach each of the others.
+    failing : {"edges", "vertices", "both"}
+        Which parts can fail.
 
+    Returns
+    -------
+    condition
+        True while the network works.
+
+    References
+    ----------
+    Hardy, Lucet and Limnios, "K-terminal network reliability measures with binary decision diagrams", 2007.
+
+    Examples
+    --------
     >>> import networkx
     >>> from glsymbolic import probability
     >>> bridge = networkx.Graph([("s", "a"), ("s", "b"), ("a", "b"), ("a", "t"), ("b", "t")])

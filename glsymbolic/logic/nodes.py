@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -23,8 +24,15 @@ def _tuple(items: Iterable[sympy.Basic]) -> sympy.Tuple:
 class AtLeast(Node):
     """The condition that ``k`` or more of some conditions are true, as in a k-out-of-n system.
 
-    ``conditions`` is a sequence, or text that lists them with commas and ranges, such as ``"x1..x5, y"``.
+    Parameters
+    ----------
+    k : int
+        How many must be true.
+    conditions : sequence or str
+        The conditions, or text that lists them with commas and ranges, such as ``"x1..x5, y"``.
 
+    Examples
+    --------
     >>> AtLeast(2, "a, b, c").subs("a", True)
     AtLeast(1, [b, c])
     """
@@ -51,6 +59,15 @@ class Threshold(Node):
     It describes a system that needs so much capacity from parts of unequal size. Weights are not negative, and add
     exactly: a float counts as the decimal that it prints as.
 
+    Parameters
+    ----------
+    level : number
+        The least sum for which it is true.
+    weights : mapping
+        The weight of each condition.
+
+    Examples
+    --------
     >>> Threshold(0.8, {"a": 0.1, "b": 0.7}).subs({"a": True, "b": True})
     True
     """
@@ -87,6 +104,12 @@ class Threshold(Node):
         return f"Threshold({self.args[0]}, {{{terms}}})"
 
 
+def whole_weights(level: sympy.Rational, weights: Sequence[sympy.Rational]) -> tuple[int, list[int]]:
+    """The numbers of a Threshold, times their common denominator."""
+    scale = math.lcm(level.q, *(weight.q for weight in weights))
+    return int(level * scale), [int(weight.p * (scale // weight.q)) for weight in weights]
+
+
 def weighted_conditions(weights: Any, argument: str) -> list[tuple[Condition, sympy.Rational]]:
     """A mapping, or a sequence of pairs, from conditions to weights that are not negative."""
     given = by_name(weights) or weights
@@ -104,9 +127,23 @@ def weighted_conditions(weights: Any, argument: str) -> list[tuple[Condition, sy
 class Consecutive(Node):
     """The condition that some ``k`` neighbours in a row of conditions are all true.
 
-    Give it the negated components to say that k neighbours have failed. With ``circular``, the row is a ring, in which
-    the last stands next to the first.
+    Give it the negated components to say that k neighbours have failed.
 
+    Parameters
+    ----------
+    k : int
+        The length of the run.
+    conditions : sequence or str
+        The conditions, or text that lists them with commas and ranges, such as ``"x1..x5, y"``.
+    circular : bool
+        Whether the row is a ring, in which the last stands next to the first.
+
+    References
+    ----------
+    Chiang and Niu, "Reliability of consecutive-k-out-of-n:F system", 1981.
+
+    Examples
+    --------
     >>> Consecutive(2, "a, b, c", circular=True).subs({"a": True, "c": True})
     True
     """

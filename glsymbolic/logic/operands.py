@@ -10,8 +10,9 @@ import sympy
 from sympy.logic.boolalg import Boolean
 
 from glsymbolic.errors import InputError, InputTypeError, refusing_deep_nesting, shown
-from glsymbolic.logic.collector import collector_paused
-from glsymbolic.logic.names import check_count, standard_spelling, without_bar
+from glsymbolic.logic.garbage_collection import collector_paused
+from glsymbolic.logic.names import standard_spelling, without_bar
+from glsymbolic.ranges import check_count
 from glsymbolic.values import whole_number
 
 Condition: TypeAlias = Boolean
@@ -22,6 +23,20 @@ ConditionLike: TypeAlias = Boolean | str | bool
 def processors(n: int, prefix: str = "x") -> tuple[sympy.Symbol, ...]:
     """The variables x1 … xn. Each is true while its processor works.
 
+    Parameters
+    ----------
+    n : int
+        How many there are.
+    prefix : str
+        What stands before each number.
+
+    Returns
+    -------
+    tuple of Symbol
+        The variables, in the order of their numbers.
+
+    Examples
+    --------
     >>> processors(3)
     (x1, x2, x3)
     """
@@ -114,6 +129,8 @@ def _combined(connective: type[sympy.And | sympy.Or], conditions: Iterable[Condi
         by_place = {(o is not symbol, symbol.name): o for o, symbol in zip(operands, symbols, strict=True)}
         if len(by_place) == len(operands):
             return in_given_order(connective, [by_place[place] for place in sorted(by_place)])
+    if all(hasattr(type(operand), "mode") for operand in operands):  # failure modes, which only their own key orders
+        return in_given_order(connective, sorted(operands, key=lambda operand: operand.sort_key()))
     return connective(*operands)
 
 

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import sympy
 
 from glsymbolic.errors import GLError, InputError, InputTypeError, refusing_deep_nesting, shown
+from glsymbolic.logic.dynamic import PriorityAnd, PriorityOr, Spare
+from glsymbolic.logic.grammar import Item, Reader
 from glsymbolic.logic.lexer import Token, Vocabulary, located, tokens
+from glsymbolic.logic.modes import FailedIn
 from glsymbolic.logic.nodes import AtLeast, Connected, Consecutive, Threshold
 from glsymbolic.logic.operands import Condition, all_of, any_of, as_condition, as_conditions, negated
 from glsymbolic.logic.patterns import block, rows_of, within
@@ -27,12 +31,16 @@ _CALLS = {
     "threshold": (1, "threshold(5, 4*x1, 3*x2)"),
     "edge": (2, "edge(1, 2, x1)"),
     "connected": (0, "connected(edge(1, 2, a), edge(2, 3, b))"),
+    "spare": (0, "spare(p, s1, s2)"),
+    "pand": (0, "pand(~a, ~b)"),
+    "por": (0, "por(~a, ~b)"),
 }
 _NETWORK_CALLS = {
     "arc": (2, "arc(1, 2, x1)"),
     "vertex": (1, "vertex(2, x1)"),
     "terminals": (0, "terminals(1, 3)"),
 }
+_STATE = re.compile(r"[01]{2,}(?![0-9./eE])")
 
 
 def parse(text: str, names: Iterable[str | sympy.Symbol] | str | None = None) -> Condition:
@@ -41,8 +49,21 @@ def parse(text: str, names: Iterable[str | sympy.Symbol] | str | None = None) ->
     A condition is a Boolean formula in the components, each of which is true while it works. The text is never run as
     code.
 
-    With ``names`` given, any other name is an error, and a declared name is never split or respelled.
+    Parameters
+    ----------
+    text : str
+        The formula.
+    names : list or str, optional
+        The components, as names or symbols. If they are given, any other name is an error, and a declared name is never
+        split or respelled.
 
+    Returns
+    -------
+    condition
+        A sympy Boolean.
+
+    Examples
+    --------
     >>> parse(r"(x_1 \vee x_2)(x_1 x_2 \vee \bar{x}_3)")
     (x1 | x2) & (~x3 | (x1 & x2))
     >>> parse("atleast(2, x1..x3)")
@@ -106,37 +127,29 @@ def _require_members(members: Sequence[Condition], needed: int) -> None:
             )
 
 
-class _Item(NamedTuple):
-    """A piece of a formula: a "condition", or a "number", "members", "weighted" or "part" that a call will take."""
-
-    kind: str
-    value: Any
-    position: int
-
-
 def _tokens(text: str, vocabulary: Vocabulary) -> list[Token]:
     return tokens(text, vocabulary, _CALLS | _NETWORK_CALLS)
 
 
 @refusing_deep_nesting
-def _items(text: str, vocabulary: Vocabulary) -> list[_Item]:
+def _items(text: str, vocabulary: Vocabulary) -> list[Item]:
     found = _tokens(text, vocabulary)
     if not found:
         raise located(text, 0, "expected a condition, found nothing")
-    from glsymbolic.logic.grammar import branches, folded
-
-    return folded(branches(text, found, _CALLS), _Reader(text))
+    return _Reader(text).read(found, _CALLS)
 
 
-class _Reader:
-    """Gives each rule of the grammar its meaning, in a method of the rule's name."""
+class _Reader(Reader):
+    """An item is a "condition", or a "number", "members", "weighted" or "part" that a call will take."""
 
-    def __init__(self, text: str) -> None:
-        self.text = text
-
-    def condition(self, item: _Item) -> Condition:
+    def condition(self, item: Item) -> Condition:
         if item.kind == "condition":
             return item.value
+        if item.kind == "number" and _STATE.match(self.text, item.position):
+            problem = (
+                "this looks like a state, such as survives takes; the only numbers that are conditions are 0 and 1"
+            )
+            raise self.error(item, problem)
         if item.kind == "number" and item.value in (0, 1):
             return sympy.true if item.value else sympy.false
         problem = {
@@ -145,66 +158,70 @@ class _Reader:
             "weighted": f"a weight belongs in threshold, with commas between the terms: {_CALLS['threshold'][1]}",
             "part": f"a part of a network belongs in connected: {_CALLS['connected'][1]}",
         }[item.kind]
-        raise located(self.text, item.position, problem)
+        raise self.error(item, problem)
 
-    def conditions(self, items: Iterable[_Item]) -> list[Condition]:
+    def conditions(self, items: Iterable[Item]) -> list[Condition]:
         return [c for item in items for c in (item.value if item.kind == "members" else [self.condition(item)])]
 
-    def start(self, parts: list[Any]) -> list[_Item]:
+    def start(self, parts: list[Any]) -> list[Item]:
         return parts[::2]
 
-    def either(self, parts: list[Any]) -> _Item:
-        return _Item("condition", any_of([self.condition(item) for item in parts[::2]]), parts[0].position)
+    def either(self, parts: list[Any]) -> Item:
+        return Item("condition", any_of([self.condition(item) for item in parts[::2]]), parts[0].position)
 
-    def odd(self, parts: list[Any]) -> _Item:
+    def odd(self, parts: list[Any]) -> Item:
         operands = [any_of([self.condition(item)]) for item in parts[::2]]
-        return _Item("condition", sympy.Xor(*operands), parts[0].position)
+        return Item("condition", sympy.Xor(*operands), parts[0].position)
 
-    def every(self, parts: list[Any]) -> _Item:
+    def every(self, parts: list[Any]) -> Item:
         first, times, *rest = parts
         if first.kind == "number" and times.text in ("*", "·", "⋅", "\\cdot", ""):
             weighed = rest[0] if len(rest) == 1 else self.every(rest)
             if first.value not in (0, 1) or times.text:
-                return _Item("weighted", (first.value, self.conditions([weighed])), first.position)
+                return Item("weighted", (first.value, self.conditions([weighed])), first.position)
         for sign, item in zip(parts[1::2], parts[2::2], strict=True):
             if item.kind == "number" and not sign.text:
-                raise located(self.text, item.position, "a number follows with no operator; write an index as x1")
-        return _Item("condition", all_of([self.condition(item) for item in parts[::2]]), first.position)
+                raise self.error(item, "a number follows with no operator; write an index as x1")
+        return Item("condition", all_of([self.condition(item) for item in parts[::2]]), first.position)
 
-    def negation(self, parts: list[Any]) -> _Item:
+    def negation(self, parts: list[Any]) -> Item:
         sign, item = parts
         if item.kind == "members":
-            return _Item("members", [negated(member) for member in item.value], sign.position)
-        return _Item("condition", negated(self.condition(item)), sign.position)
+            return Item("members", [negated(member) for member in item.value], sign.position)
+        return Item("condition", negated(self.condition(item)), sign.position)
 
-    def name(self, parts: list[Token]) -> _Item:
-        return _Item("condition", parts[0].value, parts[0].position)
+    def name(self, parts: list[Token]) -> Item:
+        return Item("condition", parts[0].value, parts[0].position)
 
-    def members(self, parts: list[Token]) -> _Item:
-        return _Item("members", parts[0].value, parts[0].position)
+    def members(self, parts: list[Token]) -> Item:
+        return Item("members", parts[0].value, parts[0].position)
 
-    def number(self, parts: list[Token]) -> _Item:
-        return _Item("number", parts[0].value, parts[0].position)
+    def mode(self, parts: list[Token]) -> Item:
+        owner, mode = parts
+        try:
+            if owner.kind == "MEMBERS":
+                return Item("members", [FailedIn(member, mode.value) for member in owner.value], owner.position)
+            return Item("condition", FailedIn(owner.value, mode.value), owner.position)
+        except GLError as error:
+            raise self.error(owner, str(error)) from None
 
-    def group(self, parts: list[Any]) -> _Item:
-        return parts[1]
+    def number(self, parts: list[Token]) -> Item:
+        return Item("number", parts[0].value, parts[0].position)
 
-    def call(self, parts: list[Any]) -> _Item:
+    def call(self, parts: list[Any]) -> Item:
         call, arguments = parts[0], parts[2:-1:2]
         count, usage = (_CALLS | _NETWORK_CALLS)[call.value]
         count = len(arguments) if call.value == "terminals" else count
         numbers, rest = arguments[:count], arguments[count:]
         if not _fits(call.value, rest) or any(item.kind != "number" for item in numbers):
-            raise located(self.text, call.position, f"{call.value} is written as in {usage}")
+            raise self.error(call, f"{call.value} is written as in {usage}")
         values = [item.value for item in numbers]
         if call.value == "edge" or call.value in _NETWORK_CALLS:
-            return _Item("part", (call.value, values, *map(self.condition, rest)), call.position)
+            return Item("part", (call.value, values, *map(self.condition, rest)), call.position)
         operands: list[Any]
         if call.value == "threshold":
             for item in (item for item in rest if item.kind == "number"):
-                raise located(
-                    self.text, item.position, "a weight needs a condition; write decimals with a point: 0.5*x1"
-                )
+                raise self.error(item, "a weight needs a condition; write decimals with a point: 0.5*x1")
             weighted = [item.value if item.kind == "weighted" else (1, self.conditions([item])) for item in rest]
             operands = [(condition, weight) for weight, members in weighted for condition in members]
         elif call.value == "connected":
@@ -215,14 +232,14 @@ class _Reader:
         reach = sum(weight for _, weight in operands) if call.value == "threshold" else len(operands)
         if values and values[0] > reach:
             problem = f"{call.value} asks for {shown(values[0])}, but what follows gives {shown(reach)} at most"
-            raise located(self.text, call.position, problem)
+            raise self.error(call, problem)
         try:
-            return _Item("condition", _called(call.value, values, operands), call.position)
+            return Item("condition", _called(call.value, values, operands), call.position)
         except GLError as error:
-            raise located(self.text, call.position, f"in {call.value}, {error}", type(error)) from None
+            raise self.error(call, f"in {call.value}, {error}", type(error)) from None
 
 
-def _fits(call: str, rest: list[_Item]) -> bool:
+def _fits(call: str, rest: list[Item]) -> bool:
     """Whether a call takes what follows its numbers."""
     match call:
         case "edge" | "arc" | "vertex":
@@ -245,6 +262,9 @@ def _called(call: str, numbers: list[Any], operands: Any) -> Condition:
             return Consecutive(numbers[0], operands, call == "circular")
         case "threshold":
             return Threshold(numbers[0], operands)
+        case "spare" | "pand" | "por":
+            _require_members(operands, 2)
+            return {"spare": Spare, "pand": PriorityAnd, "por": PriorityOr}[call](operands)
         case "within":
             return within(numbers[0], numbers[1], operands)
         case "block":

@@ -105,6 +105,17 @@ class Node(Boolean):
     def _pretty(self, printer: Any) -> Any:
         return printer._print(Str(spelled(self)))
 
+    def _pythoncode(self, printer: Any) -> str:
+        raise InputTypeError(
+            f"sympy cannot write {type(self).__name__} as code; give it glsymbolic.expand(condition), "
+            "which is the same condition in plain And, Or and Not"
+        )
+
+    # sympy's code printers, which lambdify uses too, each look for a method of their own name.
+    _numpycode = _scipycode = _cupycode = _jaxcode = _torchcode = _tensorflowcode = _numexprcode = _pythoncode
+    _mpmathcode = _cmathcode = _lambdacode = _ccode = _cxxcode = _fcode = _rust_code = _glsl = _pythoncode
+    _javascript = _julia = _octave = _rcode = _maple = _mcode = _pythoncode
+
 
 @functools.singledispatch
 def spelled(value: object, *, latex: bool = False) -> str:
@@ -117,16 +128,28 @@ def is_constant(condition: Condition) -> bool:
 
 
 class _Definition(sympy.Atom):
-    """Hides a condition from sympy's walks, and compares it by a digest, so that sharing never costs."""
+    """Hides a condition from sympy's walks, and compares it by a digest, so that sharing never costs.
 
-    __slots__ = ("compiled", "condition", "digest")
+    For the gate ``name`` of a FaultTree, the ``tree`` gives both when they are first needed.
+    """
+
+    name: str
+    tree: Any = None
+    compiled: Any = None  # see compiler.keep_compiled
 
     def __new__(cls, condition: Condition) -> _Definition:
         definition = sympy.Atom.__new__(cls)
         definition.condition = condition
         definition.digest = _digest(condition)
-        definition.compiled = None  # see compiler.keep_compiled
         return definition
+
+    @functools.cached_property
+    def condition(self) -> Condition:
+        return self.tree.meaning(self.name)
+
+    @functools.cached_property
+    def digest(self) -> str:
+        return self.tree.digest(self.name)
 
     def __getnewargs__(self) -> tuple[Condition]:
         return (self.condition,)
@@ -137,33 +160,29 @@ class _Definition(sympy.Atom):
     def _sympystr(self, printer: Any) -> str:
         return printer._print(self.condition)
 
-    def _sympyrepr(self, printer: Any) -> str:
-        return printer._print(self.condition)
+    _sympyrepr = _sympystr
+
+
+def deferred(name: str, tree: Any) -> Condition:
+    """The Named of a gate of a FaultTree, with nothing below it made yet."""
+    definition = sympy.Atom.__new__(_Definition)
+    definition.name, definition.tree = name, tree
+    return sympy.Basic.__new__(Named, Str(name), definition)
 
 
 def _digest(condition: Condition) -> str:
     """Equal for equal conditions, however their parts happen to be shared."""
-    if type(condition) in (sympy.And, sympy.Or) and all(texts := list(map(_leaf_text, condition.args))):
-        return _hashed(condition, texts)  # a fault tree's gate, spared the walk
-    digests: dict[int, str] = {}
-    pending = [condition]
-    while pending:
-        part = pending[-1]
-        if id(part) in digests:
-            pending.pop()
-            continue
-        operands = (part,) if _leaf_text(part) else operands_of(part)
-        texts = [digests.get(id(operand)) or _leaf_text(operand) for operand in operands]
-        if not all(texts):
-            pending += [operand for operand, text in zip(operands, texts, strict=True) if not text]
-            continue
-        digests[id(pending.pop())] = _hashed(part, texts)
-    return digests[id(condition)]
+    if type(condition) in (sympy.And, sympy.Or) and all(leaves := list(map(_leaf_text, condition.args))):
+        return hashed(type(condition).__name__, leaves)  # a fault tree's gate, spared the walk
+    texts: dict[Any, str] = {}
+    for part in postorder([condition], into_named=False):
+        kind = f"{type(part).__name__}{part._parameters if isinstance(part, Node) else ''}"
+        texts[key_of(part)] = _leaf_text(part) or hashed(kind, [texts[key_of(o)] for o in operands_of(part)])
+    return hashed("", [texts[key_of(condition)]])
 
 
-def _hashed(part: Condition, texts: list[str]) -> str:
-    parameters = part._parameters if isinstance(part, Node) else ()
-    return hashlib.blake2b(f"{type(part).__name__}{parameters}{texts}".encode(), digest_size=16).hexdigest()
+def hashed(kind: str, texts: list[str]) -> str:
+    return hashlib.blake2b(f"{kind}{texts}".encode(), digest_size=16).hexdigest()
 
 
 def _leaf_text(part: Condition) -> str:
@@ -182,6 +201,15 @@ class Named(Node):
     It prints as its name, and is worked out once however often it is used. That keeps a large system readable, and
     quick to solve.
 
+    Parameters
+    ----------
+    name : str
+        What it prints as.
+    condition : condition or str
+        What the name stands for.
+
+    Examples
+    --------
     >>> pumps = Named("pumps", "p1 | p2")
     >>> ~pumps, pumps.name, pumps.condition
     (~pumps, 'pumps', p1 | p2)

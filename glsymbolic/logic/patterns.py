@@ -15,6 +15,22 @@ MAX_OPERANDS = 2_000_000
 def within(k: int, window: int, conditions: Iterable[ConditionLike] | str) -> Condition:
     """The condition that ``k`` or more are true among some ``window`` neighbours in a row of conditions.
 
+    Parameters
+    ----------
+    k : int
+        How many must be true.
+    window : int
+        How many neighbours are looked at together.
+    conditions : sequence or str
+        The conditions, or text that lists them with commas and ranges, such as ``"x1..x5, y"``.
+
+    Returns
+    -------
+    condition
+        An OR with one ``AtLeast`` for each place of the window.
+
+    Examples
+    --------
     >>> within(2, 3, "~x1..x4")
     AtLeast(2, [~x1, ~x2, ~x3]) | AtLeast(2, [~x2, ~x3, ~x4])
     """
@@ -30,8 +46,22 @@ def within(k: int, window: int, conditions: Iterable[ConditionLike] | str) -> Co
 def block(r: int, s: int, grid: Iterable[Iterable[ConditionLike] | str]) -> Condition:
     """The condition that some block of ``r`` rows by ``s`` columns is all true, in a grid of conditions.
 
-    Give it the negated components to say that a whole patch of a board has failed. ``grid`` is a sequence of rows.
+    Give it the negated components to say that a whole patch of a board has failed.
 
+    Parameters
+    ----------
+    r, s : int
+        The rows and the columns of the block.
+    grid : sequence
+        The rows of the grid, each a sequence of conditions or text that lists them.
+
+    Returns
+    -------
+    condition
+        An OR with one AND for each place of the block.
+
+    Examples
+    --------
     >>> block(2, 2, ["a1..a3", "b1..b3"])
     (a1 & a2 & b1 & b2) | (a2 & a3 & b2 & b3)
     """

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import sympy
+from markupsafe import Markup, escape
 
 from glsymbolic.errors import TooLargeError
+from glsymbolic.logic.dynamic import DynamicGate
 from glsymbolic.logic.formula_text import latex_name
 from glsymbolic.logic.graphs import Network
 from glsymbolic.logic.lexer import is_plain_name, quoted
+from glsymbolic.logic.modes import FailedIn
 from glsymbolic.logic.names import follows, indexed_parts, natural_key, runs_of
 from glsymbolic.logic.nodes import AtLeast, Connected, Consecutive, Threshold
 from glsymbolic.logic.operands import Condition, ConditionLike, as_condition
@@ -26,6 +30,20 @@ def notation(condition: ConditionLike, *, latex: bool = False) -> str:
 
     OR is ∨, NOT is ¬, and names that stand side by side are joined by AND. A Named part is written as its name.
 
+    Parameters
+    ----------
+    condition : condition or str
+        A Boolean formula in the components, each of which is true while it works.
+    latex : bool
+        Whether to write LaTeX.
+
+    Returns
+    -------
+    str
+        The formula. LaTeX comes without dollar signs.
+
+    Examples
+    --------
     >>> notation("(x1 | x2) & (x1 & x2 | ~x3)")
     '(x1 ∨ x2)(x1x2 ∨ ¬x3)'
     >>> print(notation("x1 & x2 | ~x10", latex=True))
@@ -40,6 +58,11 @@ def written(
 ) -> str:
     """The notation of a condition. ``labels`` renames its Named parts, and ``spaced`` writes out every ∧."""
     return _pieces([condition], _Latex() if latex else _Spaced() if spaced else _Text(), labels)[0].text
+
+
+def condition_html(condition: Condition) -> str:
+    """The notation as HTML, with indices lowered and every ∧ written out."""
+    return _pieces([condition], _Html(), None)[0].text
 
 
 @spelled.register(tuple)
@@ -70,6 +93,7 @@ class _Piece(NamedTuple):
     span: tuple[Any, Any]  # its first and last names, by which the papers order the operands
     name: str = ""  # for a name or a negated name, which a range may absorb
     negated: bool = False
+    mode: str = ""  # as it is written after that name
 
 
 class _Text:
@@ -77,6 +101,9 @@ class _Text:
 
     def name(self, name: str) -> str:
         return name if is_plain_name(name) else quoted(name)
+
+    def mode(self, name: str) -> str:
+        return "@" + (name if re.fullmatch(r"\w+", name) else quoted(name))
 
     def bracket(self, text: str) -> str:
         return f"({text})"
@@ -95,7 +122,7 @@ class _Text:
         return "".join(joined)
 
     def run(self, first: _Piece, last: _Piece) -> str:
-        return f"{first.text}..{last.name}"
+        return f"{first.text.removesuffix(first.mode)}..{last.name}{last.mode}"
 
     def bound(self, piece: _Piece, binding: int) -> str:
         return piece.text if piece.binding >= binding else self.bracket(piece.text)
@@ -106,7 +133,9 @@ class _Text:
         span = min(piece.span[0] for piece in pieces), max(piece.span[1] for piece in pieces)
 
         def negate(piece: _Piece) -> _Piece:
-            return _Piece(self.negation(piece), _ATOM, piece.span, "" if piece.negated else piece.name, True)
+            return _Piece(
+                self.negation(piece), _ATOM, piece.span, "" if piece.negated else piece.name, True, piece.mode
+            )
 
         def every(*factors: _Piece) -> _Piece:
             return _Piece(self.product([self.bound(factor, _AND) for factor in factors]), _AND, span)
@@ -117,6 +146,9 @@ class _Text:
             )
 
         match part:
+            case FailedIn():
+                mode = self.mode(part.mode)
+                return pieces[0]._replace(text=pieces[0].text + mode, mode=mode)
             case sympy.Not():
                 return negate(pieces[0])
             case sympy.And():
@@ -132,6 +164,8 @@ class _Text:
                 return either(every(*pieces), every(*map(negate, pieces)))
             case sympy.ITE():
                 return either(every(pieces[0], pieces[1]), every(negate(pieces[0]), pieces[2]))
+            case DynamicGate():
+                return _Piece(self.call(part._call, self.with_ranges(pieces)), _ATOM, span)
         return _Piece(self.own_node(part, pieces), _ATOM, span)
 
     def own_node(self, part: AtLeast | Consecutive | Threshold | Connected, pieces: list[_Piece]) -> str:
@@ -155,7 +189,10 @@ class _Text:
         return self.call("connected", calls)
 
     def with_ranges(self, pieces: list[_Piece]) -> list[str]:
-        runs = runs_of(pieces, lambda a, b: a.negated == b.negated and '"' not in a.text and follows(a.name, b.name))
+        runs = runs_of(
+            pieces,
+            lambda a, b: (a.negated, a.mode) == (b.negated, b.mode) and '"' not in a.text and follows(a.name, b.name),
+        )
         return [text for r in runs for text in ([self.run(r[0], r[-1])] if len(r) > 3 else [p.text for p in r])]
 
 
@@ -164,11 +201,25 @@ class _Spaced(_Text):
         return " ∧ ".join(factors)
 
 
+class _Html(_Spaced):
+    def name(self, name: str) -> str:
+        if indexed_parts(name) == [name]:
+            return str(Markup("<i>{}</i><sub>{}</sub>").format(name[0], name[1:]))
+        return str(escape(super().name(name)))
+
+    def run(self, first: _Piece, last: _Piece) -> str:
+        return f"{first.text}, …, {last.text}"
+
+
 class _Latex(_Text):
     OR, XOR, TIMES = r" \vee ", r" \oplus ", r" \cdot "
 
     def name(self, name: str) -> str:
         return latex_name(name)
+
+    def mode(self, name: str) -> str:
+        word = latex_name(name)
+        return "{@}" + (word if word.startswith(r"\mathrm") else rf"\mathrm{{{name}}}")
 
     def call(self, name: str, arguments: Sequence[Any]) -> str:
         return super().call(rf"\operatorname{{{name}}}", arguments)

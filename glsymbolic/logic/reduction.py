@@ -1,4 +1,4 @@
-"""A network made smaller: what can be written with AND, OR and counts is, and a core is left for one gate."""
+"""Series-parallel reduction of a network: what AND, OR and counts can say is split off, and a core is left."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+from glsymbolic.logic.edge_order import Edge, sweep
 from glsymbolic.logic.graphs import Network, Part, breadth_first, component_labels, successors
-from glsymbolic.logic.sweep import Edge, sweep
 
 _FALSE, _TRUE = 0, 1
 

@@ -14,9 +14,10 @@ import sympy
 from glsymbolic.components.law import Law
 from glsymbolic.errors import InputError, InputTypeError, TooLargeError, listed, shown, suggestion
 from glsymbolic.markov import balance, closed_form, composition, uniformization, views
+from glsymbolic.markov.chain_law import ChainLaw
 from glsymbolic.markov.elimination import Rows
-from glsymbolic.markov.law import ChainLaw
 from glsymbolic.markov.rates import checked_rows, checked_state, exact_rows, float_rows
+from glsymbolic.markov.starts import mixed
 from glsymbolic.markov.structure import closed_classes, reachable, restricted
 from glsymbolic.values import (
     Scalar,
@@ -38,7 +39,6 @@ if TYPE_CHECKING:
     import networkx as nx
     from matplotlib.axes import Axes
 
-_SHOWN_TRANSITIONS = 30
 _MAX_DENSE_GENERATOR = 500  # states
 
 
@@ -50,8 +50,16 @@ class MarkovChain:
 
     A state is anything hashable but ``None``. A rate is a number or a sympy expression, constant in time. Integers,
     fractions and symbols give sympy results, and floats give floats. Beside a symbol, a float is read as the decimal
-    it prints as. A formula holds wherever every symbolic rate is positive. Chains are immutable.
+    it prints as. A formula holds wherever every symbolic rate is positive. Chains are immutable. Wherever a method
+    takes ``start``, that is a state, or a mapping from states to their probabilities.
 
+    Parameters
+    ----------
+    rates : mapping
+        The rate of each transition, by ``(source, target)``.
+
+    Examples
+    --------
     >>> lam, mu = sympy.symbols("lambda mu", positive=True)
     >>> chain = MarkovChain({("up", "down"): lam, ("down", "up"): mu})
     >>> chain.stationary()
@@ -123,7 +131,7 @@ class MarkovChain:
         graph.add_edges_from((source, target, {"rate": rate}) for (source, target), rate in self.rates.items())
         return graph
 
-    def stationary(self, start: Hashable = None) -> dict[Any, Scalar]:
+    def stationary(self, start: Any = None) -> dict[Any, Scalar]:
         r"""The long-run probability of each state.
 
         .. math:: \pi Q = 0, \qquad \sum_i \pi_i = 1
@@ -136,6 +144,8 @@ class MarkovChain:
 
         The method is that of Grassmann, Taksar and Heyman: it never subtracts, so tiny probabilities keep their digits.
         """
+        if self._is_mixed(start):
+            return mixed(start, self._find, self.stationary)
         first = None if start is None else self._find(start, "start")
         classes = closed_classes(self._rows)
         if first is None and len(classes) > 1:
@@ -148,7 +158,7 @@ class MarkovChain:
             return self._from_copies(first, lambda single, state: single.stationary(state))
         return dict(zip(self._states, balance.long_run(self._rows, classes, first, self._floats), strict=True))
 
-    def transient(self, t: ValueLike, start: Hashable) -> dict[Any, Value]:
+    def transient(self, t: ValueLike, start: Any) -> dict[Any, Value]:
         r"""The probability of each state at time ``t``, from the state ``start``.
 
         .. math:: p(t) = p(0)\,e^{Qt}
@@ -163,6 +173,8 @@ class MarkovChain:
         >>> f"{standby.subs({lam: 1e-20}).transient(1.0, start=2)[0]:.9e}"
         '5.000000000e-41'
         """
+        if self._is_mixed(start):
+            return mixed(start, self._find, lambda state: self.transient(t, state))
         first = self._find(start, "start")
         symbols = self._symbols()
         time: Value
@@ -199,7 +211,7 @@ class MarkovChain:
         found = dict(zip(states, values, strict=True))
         return {state: found[i] if i in found else zero() for i, state in enumerate(self._states)}
 
-    def mean_time_to(self, targets: Any, start: Hashable) -> Scalar:
+    def mean_time_to(self, targets: Any, start: Any) -> Scalar:
         """The mean time from ``start`` until the chain first enters ``targets``: a set of states, or one state.
 
         It is 0 if ``start`` is a target, and infinite if the chain may never get there.
@@ -209,19 +221,33 @@ class MarkovChain:
         >>> pair.mean_time_to({0}, start=2)
         (3*lambda + mu)/(2*lambda**2)
         """
+        if self._is_mixed(start):
+            targets = {self._states[i] for i in self._chosen(targets, "targets")}
+            return mixed(start, self._find, lambda state: {"mean": self.mean_time_to(targets, state)})["mean"]
         return balance.mean_time(self._rows, self._chosen(targets, "targets"), self._find(start, "start"), self._floats)
 
-    def law(self, *, down: Any, start: Hashable) -> Law:
-        """This chain as the law of one component, which begins in ``start`` and has failed while it is in ``down``.
+    def law(self, *, down: Any, start: Any, test: Any = None, interval: Any = None, first: Any = None) -> Law:
+        """This chain as the law of one component, to be given as ``law=`` to any question.
 
-        Give it as ``law=`` to any question. ``down`` is a set of states, or one state.
+        Parameters
+        ----------
+        down : state, set or mapping
+            The states in which it has failed, or a mapping from the name of each failure mode to its states.
+        start : state or mapping
+            Where it begins.
+        test : mapping, optional
+            For each state that a proof test changes, the state that it leaves, or a mapping to their probabilities.
+        interval, first : number, expression or array
+            The time between those tests, and that of the first, as for ``ProofTested``.
 
+        Examples
+        --------
         >>> from glsymbolic import probability
         >>> pump = MarkovChain({("new", "worn"): 1, ("worn", "broken"): 1, ("broken", "new"): 8})
         >>> probability("~a & ~b", law=pump.law(down="broken", start="new"), t=sympy.oo)
         1/289
         """
-        return ChainLaw(self, frozenset(self._chosen(down, "down")), self._find(start, "start"))
+        return ChainLaw(self, down, start, test, interval, first)
 
     def replicate(self, copies: int) -> MarkovChain:
         """The chain of independent copies of this one. A state is a tuple, with one item for each copy.
@@ -317,13 +343,7 @@ class MarkovChain:
         return "<MarkovChain: " + ", ".join(f"{n:,} {noun}{'s' * (n != 1)}" for noun, n in counts.items()) + ">"
 
     def __str__(self) -> str:
-        rates = self.rates
-        lines = [repr(self)[1:-1]]
-        for (source, target), rate in itertools.islice(rates.items(), _SHOWN_TRANSITIONS):
-            lines.append(f"  {shown(source)} -> {shown(target)}: {views.rate_text(rate)}")
-        if len(rates) > _SHOWN_TRANSITIONS:
-            lines.append(f"  and {len(rates) - _SHOWN_TRANSITIONS:,} more")
-        return "\n".join(lines)
+        return views.chain_text(repr(self)[1:-1], self.rates)
 
     def _symbols(self) -> set[sympy.Symbol]:
         distinct = set() if self._floats else {rate for row in self._rows for rate in row.values()}
@@ -334,6 +354,9 @@ class MarkovChain:
             return state in self._index
         except TypeError:
             return False
+
+    def _is_mixed(self, given: Any) -> bool:
+        return isinstance(given, Mapping) and not self._is_state(given)
 
     def _chosen(self, states: Any, argument: str) -> set[int]:
         """The numbers of a set of states, or of one state."""

@@ -1,40 +1,104 @@
-"""Transient probabilities as formulas: the Laplace transform by state elimination, inverted by residues."""
+"""Transient probabilities as formulas in t.
+
+Without cycles they are convolutions along the chain's paths. With cycles, their Laplace transforms are found by state
+elimination, and inverted by residues.
+"""
 
 from __future__ import annotations
 
+import functools
+import graphlib
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import sympy
 
+from glsymbolic.algebra.exppoly import ExpPoly, Term
+from glsymbolic.algebra.rational_functions import Ratio, RationalFunctions, factorized, field_of
 from glsymbolic.errors import InputError
 from glsymbolic.markov.elimination import Rows, total
-from glsymbolic.markov.exact_solver import ExactSolver, Ratio, factorized
+from glsymbolic.markov.exact_solver import ExactSolver
 from glsymbolic.markov.roots import ComplexRootOf, RootSum
-from glsymbolic.values import vanishes
+from glsymbolic.markov.structure import reachable, restricted
 
 MAX_DEGREE = 4  # of an irreducible factor; from 5 on, roots have no general formula
+LAPLACE = sympy.Dummy("s")
 
 Element: TypeAlias = list[Ratio]  # a polynomial in a root, lowest power first
+Weights: TypeAlias = Mapping[int, sympy.Expr]  # by state
 
 
-def formulas(rows: Rows, t: sympy.Expr) -> list[sympy.Expr]:
-    """The probability of every state at ``t``, from state 0, which must lead to all of them."""
-    s = sympy.Dummy("s")
-    solver = ExactSolver([s, *(rate for row in rows for rate in row.values())])
-    variable = solver.atoms.index(s)
+def formulas(
+    rows: Rows, t: sympy.Expr, start: Weights | None = None, sums: Sequence[Collection[int]] | None = None
+) -> list[sympy.Expr]:
+    """The probability at ``t`` of each set of states in ``sums``, or by default of every state.
+
+    ``start`` has the probabilities at time 0; by default the chain starts in state 0. A set that is given as a mapping
+    weighs each state, such as by its rate of failure.
+    """
+    start = {0: sympy.S.One} if start is None else start
+    sums = [[state] for state in range(len(rows))] if sums is None else sums
+    weighted = [each if isinstance(each, Mapping) else dict.fromkeys(each, sympy.S.One) for each in sums]
+    if path_order(rows) is None:
+        return inverse_laplace(*laplace(rows, start, weighted), t)
+    field = field_of(value for row in (*rows, start, *weighted) for value in row.values())
+    chances = transient(field, rows, start)
+    return [ExpPoly.weighted(field, chances, weights).expression(t) for weights in weighted]
+
+
+def path_order(rows: Rows) -> list[int] | None:
+    """The states, each before all that it leads to; or None if the chain has a cycle."""
+    try:
+        return list(graphlib.TopologicalSorter(dict(enumerate(rows))).static_order())[::-1]
+    except graphlib.CycleError:
+        return None
+
+
+def transient(field: RationalFunctions, rows: Rows, start: Weights) -> list[ExpPoly]:
+    """Each state's probability in a chain without cycles."""
+    chances = [ExpPoly(field)] * len(rows)
+    arriving: list[list[Term]] = [[] for _ in rows]
+    for state in path_order(rows) or ():
+        rates = {target: field.read(rate) for target, rate in rows[state].items()}
+        leaving = sum(rates.values(), field.integer(0))
+        chances[state] = ExpPoly(field, arriving[state]).decayed(leaving, field.read(start.get(state, sympy.S.Zero)))
+        for target, rate in rates.items():
+            arriving[target] += [(c * rate, k, decay) for c, k, decay in chances[state]]
+    return chances
+
+
+def laplace(
+    rows: Rows, start: Weights, sums: Sequence[Weights], *symbols: sympy.Expr
+) -> tuple[ExactSolver, list[Any], Any]:
+    """The Laplace transforms of weighted sums of states: their arithmetic, numerators and common denominator.
+
+    The arithmetic also knows the ``symbols``.
+    """
+    solver = ExactSolver([LAPLACE, *symbols, *(value for row in (*rows, start, *sums) for value in row.values())])
     # A clock stops the chain at rate s and restarts it at rate 1: a state's weight over the clock's is its transform.
-    stopped = [{len(rows): solver.read(s), **{j: solver.read(rate) for j, rate in row.items()}} for row in rows]
-    *tops, bottom = (weight.top for weight in solver.weights([*stopped, {0: solver.one}]))
+    clock = len(rows)
+    stopped = [*({clock: LAPLACE, **row} for row in rows), {i: chance for i, chance in start.items() if chance != 0}]
+    states = [*reachable(stopped, clock)[1:], clock]
+    read = [{j: solver.read(rate) for j, rate in row.items()} for row in restricted(stopped, states)]
+    found, zero = dict(zip(states, solver.weights(read), strict=True)), solver.integer(0)
+    tops = [sum((found.get(i, zero) * solver.read(weight) for i, weight in each.items()), zero) for each in sums]
+    parts = solver.cleared([*tops, found[clock]])
+    common = functools.reduce(lambda a, b: solver.cancel(a, b)[2], filter(None, parts))
+    return solver, [top / common for top in parts[:-1]], parts[-1] / common
+
+
+def inverse_laplace(solver: RationalFunctions, tops: list[Any], bottom: Any, t: sympy.Expr) -> list[sympy.Expr]:
+    """The functions of ``t`` whose transforms are each of ``tops`` over ``bottom``."""
+    variable = solver.atoms.index(LAPLACE)
     factors = [(factor, power) for factor, power in factorized(bottom)[1] if factor.degrees()[variable]]
-    degree = max(factor.degrees()[variable] for factor, _ in factors)
+    degree = max((factor.degrees()[variable] for factor, _ in factors), default=0)
     if degree > MAX_DEGREE:
         raise InputError(
             f"this chain has no closed form in t: its eigenvalues are roots of an irreducible polynomial of degree "
             f"{degree}, for which there is no general formula; give numbers for the rates, and t as a float or an array"
         )
-    terms: list[list[sympy.Expr]] = [[] for _ in rows]
+    terms: list[list[sympy.Expr]] = [[] for _ in tops]
     for factor, multiplicity in factors:
         roots = Roots(solver, variable, factor)
         for state, weights in enumerate(roots.poles(tops, bottom, multiplicity)):
@@ -47,7 +111,7 @@ def formulas(rows: Rows, t: sympy.Expr) -> list[sympy.Expr]:
 class Roots:
     """Arithmetic with a root of one irreducible factor. What holds for one root holds for all of them."""
 
-    def __init__(self, solver: ExactSolver, variable: int, factor: Any) -> None:
+    def __init__(self, solver: RationalFunctions, variable: int, factor: Any) -> None:
         self.solver, self.variable, self.zero = solver, variable, solver.integer(0)
         *lower, leading = solver.coefficients(factor, variable)
         self.monic = [coefficient / leading for coefficient in lower]
@@ -94,11 +158,8 @@ class Roots:
             system = [[x - row[k] * y for x, y in zip(row, pivot, strict=True)] for row in system]
             system[k] = pivot
         inverse = [row[-1] for row in system]
-        # Such as sqrt(x) and x: eigenvalues that differ as polynomials may then be equal after all.
-        if not all(atom.is_Symbol for atom in self.solver.atoms) and any(
-            vanishes(self.solver.write(self.solver.whole(x.bottom))) for x in inverse
-        ):
-            raise InputError("two eigenvalues are equal but written differently; simplify the rates or name them")
+        for x in inverse:
+            self.solver.require_distinct(self.solver.whole(x.bottom))
         return inverse
 
     def exponentials(self, weight: Element, t: sympy.Expr) -> sympy.Expr:

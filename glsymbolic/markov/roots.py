@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import flint
+import mpmath
+import numpy as np
 import sympy
 from sympy.core.evalf import PrecisionExhausted
 from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.pycode import MpmathPrinter
 
 from glsymbolic.values import MAX_DIGITS, exact, fraction
 
 # A sum of powers of the roots is replaced by its exact value, up to these powers past the degree. The first is for a
 # value that is no fraction, unless doit or expand asks for it: its terms cancel, so floats would lose their digits.
 _MAX_UNASKED, _MAX_WORKED_OUT = 20, 200
+_MOST_BEFORE_EXACT, _MAX_EXACT = 500, 5000  # digits that cancel; and the powers that evalf then works out exactly
 
 
 class RootSum(sympy.RootSum):
@@ -25,9 +31,13 @@ class RootSum(sympy.RootSum):
 
     def __new__(cls, expr: sympy.Expr, func: sympy.Lambda, x: sympy.Symbol) -> sympy.Expr:
         # sympy would rescale the roots and factor the polynomial, which can each take minutes.
-        poly = sympy.PurePoly(exact(expr.as_expr()), x)
+        given = exact(expr.as_expr())
+        # sympy.poly multiplies out a coefficient such as (1 - q)**80 ten times as fast as PurePoly does.
+        poly = sympy.PurePoly(
+            sympy.poly(given, x) if given.is_polynomial() and not given.has(sympy.Function) else given, x
+        )
         total = cls._new(poly, func)
-        total._as_given = exact(expr.as_expr())
+        total._as_given = given
         return total._worked_out(_MAX_WORKED_OUT if poly.domain.is_ZZ or poly.domain.is_QQ else _MAX_UNASKED)
 
     def doit(self, **hints: Any) -> sympy.Expr:
@@ -65,6 +75,20 @@ class RootSum(sympy.RootSum):
         where = f"{printer._print(root)}: \\, {printer._print(self.expr.xreplace({self.poly.gen: root}))} = 0"
         return rf"\sum_{{{where}}} {printer.parenthesize(term, PRECEDENCE['Add'])}"
 
+    def _pythoncode(self, printer: Any) -> str:
+        """For ``lambdify``: a call of ``sum_over_roots``."""
+        symbols = sorted(self.free_symbols, key=sympy.default_sort_key)
+        *names, root = sympy.symbols(f"x:{len(symbols) + 1}")
+        renamed = dict(zip([*symbols, *self.fun.variables], [*names, root], strict=True))
+        inner = MpmathPrinter()
+        coefficients = inner.doprint([x.xreplace(renamed) for x in self.poly.all_coeffs()])
+        term = inner.doprint(self.fun.expr.xreplace(renamed)).replace(f"{__name__}.", "")
+        parts = f"lambda {', '.join(['mpmath', *map(str, names)])}: ({coefficients}, lambda {root}: {term})"
+        function = printer._module_format(f"{__name__}.sum_over_roots")
+        return f"{function}({', '.join([parts, *map(printer._print, symbols)])})"
+
+    _numpycode = _mpmathcode = _lambdacode = _pythoncode
+
     @property
     def is_number(self) -> bool:
         return not self.free_symbols
@@ -90,6 +114,8 @@ class RootSum(sympy.RootSum):
             number = self._rounded(working)
             if number and abs(number - previous) * 10**digits <= abs(number):
                 return number
+            if working > _MOST_BEFORE_EXACT and (total := self._worked_out(_MAX_EXACT)) is not self:
+                return total.evalf(digits)  # no number of digits tells a sum of 0 from a small one
             previous, working = number, 2 * working
         raise PrecisionExhausted(f"the terms of a sum over roots cancel to more than {MAX_DIGITS:,} digits")
 
@@ -103,6 +129,10 @@ class ComplexRootOf(sympy.CRootOf):
     """sympy's root of a polynomial, which alone takes seconds to evaluate when other roots are near."""
 
     def _eval_evalf(self, prec: int, **options: Any) -> sympy.Expr:
+        return self._located(64 * math.ceil(prec / 64))  # a formula holds one root many times
+
+    @functools.lru_cache(maxsize=256)  # noqa: B019
+    def _located(self, prec: int) -> sympy.Expr:
         roots = [root for root, _ in _roots(self.poly, math.ceil(prec * math.log10(2)) + 5)]
         place = self._get_interval()
         box = [(place.a, place.b), (0, 0)] if self.is_real else [(place.ax, place.bx), (place.ay, place.by)]
@@ -113,6 +143,36 @@ class ComplexRootOf(sympy.CRootOf):
 
         inside = list(filter(is_inside, roots))
         return inside[0].evalf(math.ceil(prec * math.log10(2))) if len(inside) == 1 else super()._eval_evalf(prec)
+
+    def _pythoncode(self, printer: Any) -> str:
+        return f"({printer._print(self.evalf(30))})"
+
+    _numpycode = _mpmathcode = _lambdacode = _pythoncode
+
+
+def sum_over_roots(parts: Callable[..., Any], *values: Any) -> Any:
+    """A RootSum at numbers or arrays, from which ``parts`` makes its coefficients and its term in mpmath.
+
+    Floats would lose the small roots of a stiff chain, so the digits are doubled until two sums agree.
+    """
+
+    def total(*point: Any) -> Any:
+        coefficients, term = parts(mpmath, *point)
+        return mpmath.fsum(map(term, mpmath.polyroots(coefficients, maxsteps=500, extraprec=2 * mpmath.mp.prec)))
+
+    def settled(*point: float) -> float:
+        previous = None
+        for digits in (30, 60, 120, 400, 800):
+            with mpmath.workdps(digits):
+                value = total(*map(mpmath.mpf, point)).real
+            if float(value) == previous and (value or digits > 400):
+                return float(value)
+            previous = float(value)
+        raise PrecisionExhausted("the terms of a sum over roots cancel to more than 400 digits")
+
+    if any(isinstance(value, mpmath.mpf | mpmath.mpc) for value in values):  # as inside another sum
+        return total(*values) if any(isinstance(value, mpmath.mpc) for value in values) else total(*values).real
+    return np.vectorize(settled, otypes=[float])(*(np.asarray(value, float) for value in values))[()]
 
 
 def _without_exponentials(formula: sympy.Basic) -> tuple[Any, dict[sympy.Dummy, sympy.Expr]]:
@@ -130,6 +190,7 @@ def _without_exponentials(formula: sympy.Basic) -> tuple[Any, dict[sympy.Dummy, 
     return formula, meanings
 
 
+@functools.lru_cache(maxsize=256)
 def _roots(polynomial: sympy.PurePoly, digits: int) -> list[tuple[sympy.Expr, int]]:
     """Each root in floats, and its multiplicity."""
     coefficients = (fraction(number, digits).as_integer_ratio() for number in reversed(polynomial.all_coeffs()))

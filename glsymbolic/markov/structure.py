@@ -34,8 +34,8 @@ def restricted(rows: Rows, states: Sequence[int]) -> Rows:
 
 def closed_classes(rows: Rows) -> list[list[int]]:
     """The sets of states that lead to each other and to nothing else."""
-    if len(reachable(rows, 0)) == len(rows) and all_lead_to(rows, 0):
-        return [list(range(len(rows)))]  # the usual case, without the import
+    if all_lead_to(rows, 0):
+        return [sorted(reachable(rows, 0))]  # the usual case, without the import
 
     import networkx as nx
 

@@ -1,12 +1,19 @@
-"""Transient probabilities in floats.
+"""Transient probabilities in floats, by uniformization (Jensen, "Markoff chains as an aid in the study of Markoff
+processes").
 
 scipy's ``expm`` is accurate relative to the largest entry only. Here every term is nonnegative, so each probability
 keeps its own digits.
+
+A row holds the chance of each state, and may go on with rewards that have been earned so far, such as the time spent
+up. A step is a matrix with one such row for each state from which it may start.
 """
 
 from __future__ import annotations
 
+import functools
 import math
+import operator
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,36 +27,32 @@ MAX_STEPS = 2_000_000  # of the sparse method, whose rounding error grows with t
 MAX_VALUES = 100_000_000  # states times points of the curve
 _MAX_COST = 1e11  # in units of about one sparse multiply-add
 _BATCH = 128
+_MOST_JUMPS = 300  # expected, for chains that are solved together
+_SMALL = 100  # states, up to which a dense matrix is the quicker
 
 
-def curves(rows: Rows, times: np.ndarray) -> np.ndarray:
-    """Row i holds the probability of every state at ``times[i]``, from state 0."""
-    from scipy import sparse
-
+def curves(rows: Rows, times: Floats, start: Floats | None = None) -> Floats:
+    """Row i holds the probability of every state at ``times[i]``, from the chances ``start``, or from state 0."""
     size = len(rows)
-    result = np.zeros((len(times), size))
-    result[:, 0] = 1
+    result = np.tile(np.eye(1, size) if start is None else start, (len(times), 1))
     leaving = np.array([sum(row.values()) for row in rows], dtype=float)
     fastest, longest = float(leaving.max()), float(times.max(initial=0))
     if fastest == 0 or longest == 0:
         return result
-    slowest = min(rate for row in rows for rate in row.values())
+    slowest = min(min(row.values()) for row in rows if row)
     if fastest * longest > 1e200 or slowest / fastest < 1e-290:
         raise InputError(
             "the fastest rate must be within 1e290 of the slowest and within 1e200 of 1/t, "
             f"got rates from {slowest:.3g} to {fastest:.3g} and t = {longest:.3g}"
         )
     pace = fastest * 1.0625  # a margin, so that the diagonal below is no difference of near equals
-    sources = [i for i, row in enumerate(rows) for _ in row]
-    targets = [j for row in rows for j in row]
-    shares = [rate / pace for row in rows for rate in row.values()]
-    jump = sparse.csr_array((shares, (targets, sources)), shape=(size, size)) + sparse.diags_array(1 - leaving / pace)
+    jump, entries = _jump(rows, leaving, pace)
     jumps = times * pace
 
     most = float(jumps.max())
     steps = most + 40 * math.sqrt(most) + 200  # the Poisson tail beyond is below the smallest float
-    sparse_cost = steps * (jump.nnz + size * (1 + len(times) / 10) + 10 * len(times) + 5000)
-    dense_cost = (size + len(times)) * (math.log2(2 + most) * size**2 / 10 + 100 * (jump.nnz + 4 * size))
+    sparse_cost = steps * (entries + size * (1 + len(times) / 10) + 10 * len(times) + 5000)
+    dense_cost = (size + len(times)) * (math.log2(2 + most) * size**2 / 10 + 100 * (entries + 4 * size))
     sparse_cost = sparse_cost if steps <= MAX_STEPS else math.inf
     dense_cost = dense_cost if size <= MAX_DENSE else math.inf
     if min(sparse_cost, dense_cost) > _MAX_COST:
@@ -57,37 +60,92 @@ def curves(rows: Rows, times: np.ndarray) -> np.ndarray:
             f"a transient of {size:,} states over {most:.3g} of the fastest transitions is past the limit; "
             "merge like states with lump, ask for a shorter t, or use stationary or mean_time_to"
         )
-    with np.errstate(under="ignore", divide="ignore"):
-        return _by_squaring(jump, jumps, result) if dense_cost <= sparse_cost else _by_stepping(jump, jumps, steps)
+    if dense_cost > sparse_cost:
+        return _by_stepping(jump, jumps, steps, result[0])
+    return by_squaring(jump, jumps, result)
 
 
-def _by_squaring(jump: Any, jumps: np.ndarray, start: np.ndarray) -> np.ndarray:
-    """Double the time step again and again; each time takes the steps of its binary digits."""
+@np.errstate(under="ignore")
+def at_points(moves: Sequence[tuple[int, int]], exposures: Floats, start: Floats) -> Floats | None:
+    """The chances of the states in many chains that differ only in their rates, or None if one needs many steps.
+
+    Each chain has a column in the result, in ``start``, and in ``exposures``: the rate of each move times the time.
+    """
+    from scipy import sparse
+
+    sources, targets = np.transpose(moves)
+    columns, shape = np.arange(len(moves) + 1), (len(start), len(moves))
+    out_of, into = (sparse.csc_array((np.ones(len(moves)), ends, columns), shape) for ends in (sources, targets))
+    leaving = out_of @ exposures
+    pace = 1.0625 * leaving.max(axis=0)
+    if not pace.max() <= _MOST_JUMPS:
+        return None
+    term, total, order = start, start.copy(), 0
+    while (term > 1e-18 * total).any():
+        order += 1
+        term = (term * (pace - leaving) + into @ (term[sources] * exposures)) / order
+        total += term
+    return total / total.sum(axis=0)
+
+
+def _jump(rows: Rows, leaving: Floats, pace: float) -> tuple[Any, int]:
+    """The step of one jump, transposed, and the number of its entries that are not 0."""
+    size, states = len(rows), np.arange(len(rows))
+    sources = np.append(states.repeat([*map(len, rows)]), states)
+    targets = np.append([j for row in rows for j in row], states)
+    shares = np.append([rate for row in rows for rate in row.values()], pace - leaving) / pace
+    if size <= _SMALL:
+        return np.bincount(targets * size + sources, shares, size * size).reshape(size, size), len(shares)
+    from scipy import sparse
+
+    return sparse.csr_array((shares, (targets, sources)), shape=(size, size)), len(shares)
+
+
+def then(rows: Floats, step: Floats) -> Floats:
+    """The rows after one more step."""
+    after = rows[:, : len(step)] @ step
+    after[:, len(step) :] += rows[:, len(step) :]
+    return after
+
+
+@np.errstate(under="ignore")
+def repeated(rows: Floats, step: Floats, counts: np.ndarray) -> Floats:
+    """Each row after its own count of steps. The step is squared again and again, for the counts' binary digits."""
+    digits = functools.reduce(operator.or_, map(int, counts.tolist()), 0)  # those that any count has
+    for digit in range(digits.bit_length()):
+        if digit:  # rows are brought back to a sum of 1, or the rounding error would double with every squaring
+            step = _normalised(then(step, step), len(step))
+        if digits >> digit & 1:
+            odd = counts // 2**digit % 2 == 1
+            rows[odd] = then(rows[odd], step)
+    return _normalised(rows, len(step))
+
+
+def by_squaring(jump: Any, jumps: Floats, rows: Floats) -> Floats:
+    """Each row after its own expected number of jumps, which come at random. ``jump`` is a step, transposed."""
     whole, fraction = np.divmod(jumps, 1)
-    result = _series(jump, start, fraction[:, None])
-    step = None
-    while whole.any():
-        # Rows are brought back to a sum of 1, or the rounding error would double with every squaring.
-        step = _series(jump, np.eye(jump.shape[0]), 1.0) if step is None else _normalised(step @ step)
-        whole, digit = np.divmod(whole, 2)
-        result[digit == 1] = result[digit == 1] @ step
-    return _normalised(result)
+    rows = _series(jump, rows, fraction)
+    return repeated(rows, _series(jump, np.eye(*jump.shape[::-1]), 1.0), whole) if whole.any() else rows
 
 
-def _series(jump: Any, start: np.ndarray, jumps: Any) -> np.ndarray:
+@np.errstate(under="ignore")
+def _series(jump: Any, start: Floats, jumps: Any) -> Floats:
     """The Taylor series for at most one expected jump, until no entry changes, however small it is."""
-    term, result, order = start, start.copy(), 0
+    # The terms are kept transposed, since a sparse matrix is quicker on the left.
+    term, result, order, size = start.T, start.T.copy(), 0, jump.shape[1]
     while (term > 1e-18 * result).any():
         order += 1
-        term = (jump @ term.T).T * (jumps / order)
+        earned, term = term[size:], jump @ term[:size]
+        if earned.size:
+            term[size:] += earned
+        term *= jumps / order
         result += term
-    return _normalised(result)
+    return _normalised(result.T.copy(), size)
 
 
-def _by_stepping(jump: Any, jumps: np.ndarray, steps: float) -> np.ndarray:
+@np.errstate(under="ignore", divide="ignore")
+def _by_stepping(jump: Any, jumps: Floats, steps: float, state: Floats) -> Floats:
     """Weigh the state after each number of jumps by its Poisson probability."""
-    state = np.zeros(jump.shape[0])
-    state[0] = 1
     # Rounding in the early logarithms scales all later weights alike, and normalising takes it out.
     logarithm = -jumps
     result = np.outer(np.exp(logarithm), state)
@@ -99,39 +157,12 @@ def _by_stepping(jump: Any, jumps: np.ndarray, steps: float) -> np.ndarray:
         logarithm = logarithms[:, -1]
         live = logarithms.max(axis=1) > -745
         result[live] += np.exp(logarithms[live]) @ batch
-    return _normalised(result)
+        # Past the mean the weights fall, so all that is left is below the last one times the steps.
+        if first > jumps.max() and (np.exp(logarithm) * steps <= 1e-17 * result.min(axis=1)).all():
+            break
+    return _normalised(result, len(state))
 
 
-def end_and_mean(rates: Floats, time: float) -> tuple[Floats, Floats]:
-    """The chances of each state from each state: at ``time``, and on average until then.
-
-    Uniformization gives both for a short step, which is then doubled again and again.
-    """
-    leaving = rates.sum(axis=1)
-    pace = 2 * float(leaving.max()) or 1 / time
-    if not pace * time < 1e200:
-        raise InputError(
-            f"each rate must be within 1e200 of one over the test interval, got {pace / 2:.3g} and {time:.3g}"
-        )
-    doublings = max(0, math.frexp(pace * time)[1])
-    jumps = math.ldexp(pace * time, -doublings)
-    jump = rates / pace + np.diag(1 - leaving / pace)
-    # With k jumps in the step, it ends in jump**k and spends equal times in each of the powers up to that.
-    power = np.eye(len(rates))
-    end, mean, visited, weight, k = power.copy(), power.copy(), power.copy(), 1.0, 0
-    with np.errstate(under="ignore"):
-        while (weight * visited > 1e-18 * mean).any():
-            k += 1
-            power, weight = power @ jump, weight * jumps / k
-            visited += power
-            end += weight * power
-            mean += weight / (k + 1) * visited
-        for _ in range(doublings):
-            end = _normalised(end)
-            end, mean = end @ end, (mean + end @ mean) / 2
-        return _normalised(end), _normalised(mean)
-
-
-def _normalised(rows: np.ndarray) -> np.ndarray:
-    rows /= rows.sum(axis=1, keepdims=True)
+def _normalised(rows: Floats, size: int) -> Floats:
+    rows /= rows[:, :size].sum(axis=1, keepdims=True)
     return rows

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from glsymbolic.display import rich
 from glsymbolic.display.labels import Label, name_label, number_label, value_label
 from glsymbolic.display.placement import on_lattice, placed
-from glsymbolic.errors import TooLargeError, several
+from glsymbolic.errors import TooLargeError, several, shown
 from glsymbolic.logic.formula_text import formula_latex, formula_text, latex_name
 from glsymbolic.markov.elimination import Rows
 from glsymbolic.values import Scalar
@@ -96,3 +96,12 @@ def chain_formulas(states: Sequence[Hashable], rows: Rows) -> str:
         _table(states, shown) if shown else "",
         rich.words(f"and {count - len(shown):,} more") if count > len(shown) else "",
     )
+
+
+def chain_text(heading: str, rates: Mapping[tuple[Hashable, Hashable], Any], most: int = 30) -> str:
+    lines = [heading]
+    for (source, target), rate in islice(rates.items(), most):
+        lines.append(f"  {shown(source)} -> {shown(target)}: {rate_text(rate)}")
+    if len(rates) > most:
+        lines.append(f"  and {len(rates) - most:,} more")
+    return "\n".join(lines)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 
 from glsymbolic.errors import InputError, InputTypeError, TooLargeError, shown
-from glsymbolic.logic.collector import collector_paused
+from glsymbolic.logic.garbage_collection import collector_paused
 from glsymbolic.logic.nodes import AtLeast, Consecutive
 from glsymbolic.logic.operands import (
     Condition,
@@ -19,7 +19,7 @@ from glsymbolic.logic.operands import (
 from glsymbolic.logic.parts import Named
 from glsymbolic.models.mle_ring import SPELLED_OUT, check_size, ring_functions
 from glsymbolic.models.model import GLModel
-from glsymbolic.models.multigraph import Multigraph
+from glsymbolic.models.multigraph import Multigraph, without_modes
 from glsymbolic.values import whole_number
 
 Inputs = int | Iterable[ConditionLike] | str
@@ -31,8 +31,21 @@ def mle_model(m: int, n: Inputs) -> GLModel:
     """The model K(m, n) of a system of n processors that tolerates any m failures.
 
     It is a ring with a minimum of lost edges (MLE): with l failures it loses max(0, l − m + 1).
-    ``n`` is a count of processors, or a sequence of conditions.
 
+    Parameters
+    ----------
+    m : int
+        The number of failures that the system tolerates.
+    n : int, sequence or str
+        The number of processors, which are then x1 … xn, or the conditions that take their place.
+
+    Returns
+    -------
+    GLModel
+        A ring that stays connected while m inputs at most are false.
+
+    Examples
+    --------
     >>> print(mle_model(2, 5))
     GL-model of 5 processors: a ring with 4 edges
     f1 = x1 ∨ x2
@@ -50,10 +63,29 @@ def mle_model(m: int, n: Inputs) -> GLModel:
 def consecutive_model(k: int, n: Inputs, circular: bool = False) -> GLModel:
     """The model of a system that fails when k neighbours have failed, on a line or on a ring.
 
-    It is K(m, n) for the most failures m that the system survives, with its first and last edges weakened. After
-    Romankevich, Yermolenko, Morozov and Romankevich, "The method of constructing a GL-model for a consecutive
-    k-out-of-n system".
+    It is K(m, n) for the most failures m that the system survives, with its first and last edges weakened.
 
+    Parameters
+    ----------
+    k : int
+        The number of failed neighbours that brings the system down.
+    n : int, sequence or str
+        The number of processors, which are then x1 … xn, or the conditions that take their place.
+    circular : bool
+        Whether the last processor stands next to the first.
+
+    Returns
+    -------
+    GLModel
+        A ring that stays connected while no k neighbours have failed.
+
+    References
+    ----------
+    Romankevich, Yermolenko, Morozov and Romankevich, "The method of constructing a GL-model for a consecutive
+    k-out-of-n system", 2024.
+
+    Examples
+    --------
     >>> consecutive_model(2, 11).survives("01010101010")
     True
     """
@@ -77,6 +109,20 @@ def cascade_model(stages: Iterable[int], n: Inputs) -> GLModel:
 
     The edges of earlier stages are Named, g1_1, g1_2, …, so each is worked out once.
 
+    Parameters
+    ----------
+    stages : list of int
+        The m of each stage, beginning with the one that reads the processors.
+    n : int, sequence or str
+        The number of processors, which are then x1 … xn, or the conditions that take their place.
+
+    Returns
+    -------
+    GLModel
+        The ring of the last stage.
+
+    Examples
+    --------
     >>> mle_model(8, 32).cost, cascade_model([2] * 7, 32).cost
     (4295, 798)
     """
@@ -109,7 +155,7 @@ def _inputs(n: Inputs, needed: int = 0) -> tuple[Condition, ...]:
     )
     if not inputs:
         raise InputError("n must hold at least one condition")
-    return inputs
+    return without_modes(inputs) if isinstance(n, Iterable) else inputs
 
 
 def _at_most(value: int, argument: str, n: int) -> int:

@@ -21,7 +21,7 @@ def operations(functions: Sequence[Condition], *, with_named: bool = True) -> in
     """An AND or OR of n counts n − 1, and a NOT counts 1. Other gates count as they expand; a Named counts once."""
     costs: dict[Any, int] = {}
     shared = 0
-    kappa = nested_kappa(_total, _total)  # in operands and their own operations, which is one more than the cost
+    kappa: Any = nested_kappa(sum, sum)  # in operands and their own operations, which is one more than the cost
     for part in postorder(functions, into_named=with_named):
         if isinstance(part, Named):
             shared += costs[key_of(part.condition)] if with_named else 0
@@ -44,10 +44,6 @@ def operations(functions: Sequence[Condition], *, with_named: bool = True) -> in
             cost = _when_expanded(part, below) if operands else 0
         costs[key_of(part)] = cost
     return shared + sum(costs[key_of(function)] for function in functions)
-
-
-def _total(costs: Sequence[int]) -> int:
-    return sum(costs)
 
 
 def _of_windows(run: Consecutive, below: list[int]) -> int:

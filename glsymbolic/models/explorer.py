@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import base64
 import io
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from glsymbolic.display.labels import clipped
 from glsymbolic.errors import GLError, TooLargeError
@@ -54,10 +55,14 @@ def explorer(
         for button in buttons:
             button.button_style, button.icon = ("danger", "times") if button.value else ("", "")
 
+    class Explorer(ipywidgets.VBox):
+        def _repr_mimebundle_(self, **options: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+            """The widget, and a still picture for wherever there is no kernel to run it."""
+            still = {"image/png": base64.b64encode(picture.value).decode(), "text/plain": "<a GL-model's buttons>"}
+            return super()._repr_mimebundle_(**options) | still, {"image/png": {"width": int(picture.width)}}
+
     for button in buttons:
         button.observe(redraw, names="value")
     redraw()
     row = ipywidgets.HBox(buttons, layout=ipywidgets.Layout(flex_flow="row wrap"))
-    return ipywidgets.VBox(
-        [ipywidgets.Label("Press a processor to fail it, and again to bring it back."), row, picture]
-    )
+    return Explorer([ipywidgets.Label("Press a processor to fail it, and again to bring it back."), row, picture])

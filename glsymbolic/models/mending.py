@@ -2,6 +2,8 @@
 
 Some edges can mend a model exactly when they are *pivotal* in every wrong state: the graph is connected with them
 and not without. Each set is tried on the wrong states met so far before the diagrams are asked for another.
+
+This is counterexample-guided search.
 """
 
 from __future__ import annotations
@@ -72,10 +74,8 @@ class Search:
         if failed is None:
             return None
         self.latest = failed
-        state = [True] * len(self.circuit.names)
-        for position in failed:
-            state[position] = False
-        self.wrong.append(self.circuit.evaluate(state)[:-1])
+        down = set(failed)
+        self.wrong.append(self.circuit.evaluate([at not in down for at in range(len(self.circuit.names))])[:-1])
         return self.wrong[-1]
 
     def _is_connected(self, kept: list[bool], chosen: set[int], value: bool) -> bool:

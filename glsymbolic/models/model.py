@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import sympy
 
 from glsymbolic.components.names import Components, known_states, name_of
-from glsymbolic.errors import InputError, InputTypeError, TooLargeError, listed, several, shown, suggestion
+from glsymbolic.errors import InputError, InputTypeError, TooLargeError, several, shown, suggestion
 from glsymbolic.logic.circuit import Circuit
 from glsymbolic.logic.compiler import compile_condition, compile_conditions
 from glsymbolic.logic.decompiler import symbols_by_name
@@ -26,20 +26,20 @@ from glsymbolic.logic.operands import (
     works_from,
 )
 from glsymbolic.logic.parts import substitute, with_states
+from glsymbolic.logic.states import State, read_state
 from glsymbolic.models import views
 from glsymbolic.models.cost import cheaper, operations
 from glsymbolic.models.explorer import explorer
-from glsymbolic.models.functions import EdgeFunctions, lines
+from glsymbolic.models.minimize.search import DEFAULT_BUDGET, minimized
 from glsymbolic.models.mle_ring import ring_of_condition
-from glsymbolic.models.multigraph import Multigraph
-from glsymbolic.values import by_name
+from glsymbolic.models.multigraph import Multigraph, without_modes
+from glsymbolic.models.tikz import tikz_picture
 
 if TYPE_CHECKING:
     import ipywidgets
     import networkx
     from matplotlib.axes import Axes
 
-State = str | Sequence[int]
 Edges = Iterable[tuple[Hashable, Hashable, ConditionLike]]
 
 _MADE_UNASKED = 200  # processors, up to which making a builder's edges is quick
@@ -52,9 +52,16 @@ class GLModel:
     It is a graph with a Boolean function of the processors on each edge. An edge is lost when its function is false,
     and the system works while the graph is connected.
 
-    ``edges`` are ``(u, v, function)`` triples, or a networkx graph whose edges carry ``function``. They are named
-    f1, f2, … in the order given. A model never changes: each operation returns a new one.
+    A model never changes: each operation returns a new one.
 
+    Parameters
+    ----------
+    edges : list or networkx graph
+        ``(u, v, function)`` triples, or a graph whose edges carry ``function``. They are named f1, f2, … in the order
+        given.
+
+    Examples
+    --------
     >>> model = GLModel([(1, 2, "x1 ∨ x2"), (1, 2, "x1x2 ∨ x3")])
     >>> model.survives("001"), model.lost_edges("001")
     (True, ('f1',))
@@ -83,7 +90,7 @@ class GLModel:
     @classmethod
     def cycle(cls, functions: Iterable[ConditionLike]) -> GLModel:
         """A ring on the vertices 1 … n, which stays connected while it has lost one edge at most."""
-        return cls._of(Multigraph.ring(as_conditions(functions, "functions", needed=2)))
+        return cls._of(Multigraph.ring(without_modes(as_conditions(functions, "functions", needed=2))))
 
     @classmethod
     def from_condition(cls, *, works: ConditionLike | None = None, fails: ConditionLike | None = None) -> GLModel:
@@ -94,7 +101,7 @@ class GLModel:
         """
         condition = works_from(works, fails)
         symbols = symbols_by_name([condition])
-        inputs = [without_assumptions(symbols[name]) for name in compile_condition(condition).names]
+        inputs = [without_assumptions(symbols[name]) for name in compile_condition(condition, "a GL-model").names]
         return cls._of(lambda: ring_of_condition(condition, inputs), condition, inputs)
 
     @classmethod
@@ -144,7 +151,7 @@ class GLModel:
     @cached_property
     def functions(self) -> Mapping[str, Condition]:
         """The edge functions by name. Printing it shows them in the papers' notation."""
-        return EdgeFunctions(self._multigraph.functions)
+        return views.EdgeFunctions(self._multigraph.functions)
 
     @property
     def graph(self) -> networkx.MultiGraph:
@@ -181,28 +188,7 @@ class GLModel:
         return self._circuit.evaluate(self._working(state))
 
     def _working(self, state: State) -> list[bool]:
-        n = len(self.processors)
-        if (
-            isinstance(state, Mapping | set | frozenset)
-            or not isinstance(state, Iterable)
-            or getattr(state, "ndim", 1) != 1
-        ):
-            raise InputTypeError(f'state must be text such as "0110" or a sequence of 0 and 1, got {shown(state)}')
-        if (pairs := by_name(state)) is not None:
-            given, names = {str(name): bit for name, bit in pairs}, [x.name for x in self.processors]
-            if len(pairs) != n or given.keys() != set(names):
-                raise InputError(f"a state with names must name each of {listed(names)} once")
-            state = [given[name] for name in names]
-        bits: list[Any] = [{"0": 0, "1": 1}.get(c, c) for c in state] if isinstance(state, str) else list(state)
-        for bit in bits:
-            if not any(bit is constant for constant in (sympy.true, sympy.false)) and bit not in (0, 1):
-                hint = "; for a verdict's witness, use its .witness_state" if isinstance(bit, sympy.Symbol) else ""
-                raise InputError(
-                    f"a state holds only 0 (failed) and 1 (working), got {shown(bit)} in {shown(state)}{hint}"
-                )
-        if len(bits) != n:
-            raise InputError(f"state must have {n} digits, one for each processor, got {len(bits)} in {shown(state)}")
-        return [bool(bit) for bit in bits]
+        return read_state(state, self._names)
 
     def weaken(self, condition: ConditionLike) -> GLModel:
         """The model of works ∧ condition. It goes into the edges at one vertex: on a ring, the first and the last."""
@@ -251,6 +237,37 @@ class GLModel:
         """The model with each edge function simplified, wherever that costs no more operations."""
         graph = self._multigraph.carrying([cheaper(function) for function in self._multigraph.functions])
         return GLModel._of(graph, self._proven_works, self.processors)
+
+    def minimize(
+        self, max_edges: int | None = None, keep_graph: bool = False, budget: int = DEFAULT_BUDGET, seed: int = 0
+    ) -> GLModel:
+        """A model that is proved to survive in the same states, with the least ``cost`` plus edges that is found.
+
+        The search is simulated annealing. Ctrl-C ends it, and gives the best model so far.
+
+        Parameters
+        ----------
+        max_edges : int, optional
+            By default, this model's own number of edges. Only a lower number can make the result dearer.
+        keep_graph : bool
+            Change only the functions.
+        budget, seed : int
+            The steps of the search, and the seed of its random choices. The two repeat a result on any machine.
+
+        Examples
+        --------
+        >>> consecutive = GLModel.from_condition(fails="consecutive(2, ~x1..x5)")
+        >>> consecutive.cost, consecutive.minimize(max_edges=1).cost
+        (28, 5)
+        """
+        graph = minimized(self._multigraph, self._proven_works, max_edges, keep_graph, budget, seed)
+        return GLModel._of(graph, self._proven_works, self.processors)
+
+    def tikz(self, state: State | None = None) -> str:
+        """The picture of ``draw`` as a ``tikzpicture``, for a document with the packages tikz and amsmath."""
+        graph, working = self._drawable(), None if state is None else self._working(state)
+        kept = [True] * len(graph.ends) if working is None else self._circuit.evaluate(working)
+        return tikz_picture(graph, self._names, working, kept)
 
     def draw(self, state: State | None = None, *, ax: Axes | None = None) -> Axes:
         """Draw the processors as a row of squares, and under them the graph and its edge functions. Return the axes.
@@ -305,7 +322,7 @@ class GLModel:
         return GLModel._of(vars(self).get("_multigraph") or self._make_graph, self._proven_works, processors)
 
     def _read(self, condition: ConditionLike, argument: str) -> Condition:
-        return as_condition(condition, argument, self._names if isinstance(condition, str) else ())
+        return without_modes([as_condition(condition, argument, self._names if isinstance(condition, str) else ())])[0]
 
     def _replacing(
         self, replace: Callable[[Sequence[Condition]], list[Condition]], gone: Iterable[str], more: Sequence[Condition]
@@ -343,7 +360,7 @@ class GLModel:
             return f"{repr(self)[1:-1]}, {_NOT_YET_MADE}"
         graph = self._multigraph
         ends = None if graph.is_ring else [(graph.vertices[u], graph.vertices[v]) for u, v in graph.ends]
-        return "\n".join([views.heading(graph, self._names), *lines(self.functions, ends)])
+        return "\n".join([views.heading(graph, self._names), *views.lines(self.functions, ends)])
 
 
 class _Deferred:

@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING, Any
 import sympy
 
 from glsymbolic.errors import InputError, InputTypeError, listed, shown
+from glsymbolic.logic.dynamic import DynamicGate
 from glsymbolic.logic.graphs import component_labels
+from glsymbolic.logic.modes import FailedIn, no_meaning
 from glsymbolic.logic.nodes import AtLeast, Connected
 from glsymbolic.logic.operands import Condition, all_of, any_of, as_condition
-from glsymbolic.logic.parts import flatten, restore
+from glsymbolic.logic.parts import flatten, postorder, restore, spelled
 
 if TYPE_CHECKING:
     import networkx
@@ -150,6 +152,16 @@ def _triples_of(graph: networkx.Graph) -> list[tuple[Hashable, Hashable, Any]]:
     return [(u, v, attributes["function"]) for u, v, attributes in edges]
 
 
+def without_modes(conditions: Sequence[Condition]) -> tuple[Condition, ...]:
+    """The conditions, which are to be part of a GL-model. Its processors only work or fail."""
+    for part in postorder(conditions, into_kept=False):
+        if type(part) is FailedIn:
+            raise no_meaning(str(part), "a GL-model")
+        if isinstance(part, DynamicGate):
+            raise InputError(f"{shown(spelled(part))} depends on the order of failures, which a GL-model does not know")
+    return tuple(conditions)
+
+
 def _checked(edges: Any, known: Collection[str]) -> list[tuple[Hashable, Hashable, Condition]]:
     if isinstance(edges, str | Mapping) or not isinstance(edges, Iterable):
         raise InputTypeError(f"edges must be (u, v, function) triples or a networkx graph, got {shown(edges)}")
@@ -166,4 +178,5 @@ def _checked(edges: Any, known: Collection[str]) -> list[tuple[Hashable, Hashabl
         if edge[0] is None or edge[1] is None:
             raise InputTypeError(f"a vertex of edge {number} is None")
         triples.append((edge[0], edge[1], as_condition(edge[2], f"the function of edge {number}", known)))
+    without_modes([function for _, _, function in triples])
     return triples

@@ -10,7 +10,7 @@ import sympy
 
 from glsymbolic.analysis.conditions.simplify import shortest
 from glsymbolic.diagram.comparison import are_equal
-from glsymbolic.diagram.shortening import short_circuits
+from glsymbolic.diagram.minimization import short_circuits
 from glsymbolic.errors import InputError, InputTypeError, listed, shown
 from glsymbolic.logic.circuit import FALSE, TRUE, Builder, negation
 from glsymbolic.logic.compiler import compile_conditions
@@ -46,10 +46,29 @@ def repair(
     """The model put right, so that it verifies against the condition under which the system ``works`` or ``fails``.
 
     If ``diagnose`` finds slips, the likeliest one in a function is undone. An edge is moved or added only where every
-    slip is of that kind. Without a slip, few edges are changed, and each keeps its function and gets a further term
-    or factor. With ``edges``, such as ``["f3", "f4"]``, only those may change and none is added; it is an error if
-    they cannot mend the model.
+    slip is of that kind. Without a slip, few edges are changed, and each keeps its function and gets a further term or
+    factor.
 
+    Parameters
+    ----------
+    model : GLModel
+        The model to mend.
+    works, fails : condition or str
+        The specification: the condition under which the system works, or the one under which it fails. Give exactly
+        one.
+    edges : list or str, optional
+        The only edges that may change, such as ``["f3", "f4"]``. None is then added, and it is an error if they cannot
+        mend the model.
+    node_limit : int, optional
+        The most nodes that a decision diagram may have. Past it, a ``TooLargeError`` is raised.
+
+    Returns
+    -------
+    GLModel
+        A model that verifies. A right one is returned as it is.
+
+    Examples
+    --------
     >>> print(repair(GLModel.cycle(["x1 ∨ x2", "x3"]), works="x1 ∨ x2 ∨ x3x4").functions)
     f1 = x1 ∨ x2
     f2 = x3x4

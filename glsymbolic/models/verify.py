@@ -1,11 +1,12 @@
-"""A GL-model against the system that it should describe."""
+"""A GL-model against the system that it should describe, or against K(m, n), by comparing decision diagrams."""
 
 from __future__ import annotations
 
 import heapq
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import sympy
 
@@ -13,14 +14,15 @@ from glsymbolic.analysis.problem import checked_limit
 from glsymbolic.diagram.arrays import Diagram
 from glsymbolic.diagram.comparison import Failed, differences, fewest_failures, states_by_failures
 from glsymbolic.display import rich
-from glsymbolic.errors import TooLargeError, counted, listed, several
-from glsymbolic.logic.circuit import Circuit
+from glsymbolic.errors import InputError, TooLargeError, counted, listed, several, shown
+from glsymbolic.logic.circuit import Builder, Circuit, negation, variable
 from glsymbolic.logic.compiler import compile_conditions
 from glsymbolic.logic.decompiler import symbols_by_name
 from glsymbolic.logic.operands import Condition, ConditionLike, works_from
+from glsymbolic.models.counting_edges import tallied, tallied_connectivity
 from glsymbolic.models.mending import Search, searched
 from glsymbolic.models.model import GLModel, require_model
-from glsymbolic.models.tallies import tallied_connectivity
+from glsymbolic.values import whole_number
 
 _MAX_EDGES_SEARCHED_UNASKED = 200
 _SEARCHED_UNASKED = 32  # processors, up to which a notebook looks for the mending edges
@@ -38,19 +40,19 @@ class _Evidence:
     def circuit(self) -> Circuit:
         return compile_conditions([*self.model.functions.values(), self.works], self.model._names)
 
-    def state(self, failed: Failed) -> str:
-        digits = ["1"] * len(self.processors)
-        for position in failed:
-            digits[position] = "0"
-        return "".join(digits)
-
 
 @dataclass(frozen=True)
 class Verdict:
     """What ``verify`` returns. It is true when ``ok`` is, and prints in words.
 
-    ``optimistic`` counts the states that the model survives and should not; ``pessimistic`` the reverse. ``witness``
-    holds the failed components of a wrong state with the fewest failures, or is None.
+    Attributes
+    ----------
+    ok : bool
+        Whether the model is right in every state.
+    optimistic, pessimistic : int
+        The number of states that the model survives and should not, and the number of the reverse.
+    witness : tuple of Symbol or None
+        The failed processors of a wrong state with the fewest failures, if there is one.
     """
 
     ok: bool
@@ -67,7 +69,7 @@ class Verdict:
     @property
     def witness_state(self) -> str | None:
         """The witness as a state, such as "0110", for ``survives``, ``lost_edges`` and ``draw``."""
-        return None if self.witness is None else self._witness_story[0]
+        return None if self.witness is None else _state(self.processors, self.witness)
 
     @cached_property
     def mending_edges(self) -> tuple[str, ...]:
@@ -81,16 +83,15 @@ class Verdict:
     def wrong_states(self) -> Iterator[str]:
         """Every wrong state, such as "0110", lazily, those with fewer failures first."""
         streams = [states_by_failures(diagram, len(self.processors)) for diagram in self._evidence.wrong]
-        return map(self._evidence.state, heapq.merge(*streams, key=len))
+        return (_state(range(len(self.processors)), failed) for failed in heapq.merge(*streams, key=len))
 
     @cached_property
     def _witness_story(self) -> tuple[str, list[str], bool]:
         """The witness as a state, the edges lost in it, and whether the system should work there."""
-        failed = set(self.witness or ())
-        state = [processor not in failed for processor in self.processors]
-        *kept, should_work = self._evidence.circuit.evaluate(state)
+        state = _state(self.processors, self.witness or ())
+        *kept, should_work = self._evidence.circuit.evaluate([digit == "1" for digit in state])
         lost = [name for name, keep in zip(self._evidence.model.functions, kept, strict=True) if not keep]
-        return "".join(str(int(bit)) for bit in state), lost, should_work
+        return state, lost, should_work
 
     def __bool__(self) -> bool:
         return self.ok
@@ -120,7 +121,7 @@ class Verdict:
         return f"<Verdict: wrong in {several(self.optimistic + self.pessimistic, 'state')}>"
 
     def __str__(self) -> str:
-        everything = all_states(len(self.processors))
+        everything = _all_states(len(self.processors))
         if self.witness is None:
             return f"The model is right in all {everything}."
         state, lost, should_work = self._witness_story
@@ -129,7 +130,7 @@ class Verdict:
                 f"The model is wrong in {counted(self.optimistic + self.pessimistic)} of {everything}:",
                 f"  {counted(self.optimistic)} optimistic (it survives, and the system fails)",
                 f"  {counted(self.pessimistic)} pessimistic (it fails, and the system works)",
-                f"With {failing(self.witness, state)},",
+                f"With {_failing(self.witness, state)},",
                 f"  it loses {listed(lost, 40) or 'no edge'} and {'falls apart' if should_work else 'stays connected'},"
                 f" but the system should {'work' if should_work else 'fail'}.",
                 self._advice(),
@@ -157,9 +158,29 @@ def verify(
 ) -> Verdict:
     """Check that a model describes its system, by comparing the two in every state of the processors.
 
-    The system is given by its specification: the condition under which it ``works``, or the one under which it
-    ``fails``. The model is right when its graph is connected in just the states in which the system works.
+    The model is right when its graph is connected in just the states in which the system works.
 
+    Parameters
+    ----------
+    model : GLModel
+        The model to check.
+    works, fails : condition or str
+        The specification: the condition under which the system works, or the one under which it fails. Give exactly
+        one.
+    node_limit : int, optional
+        The most nodes that a decision diagram may have. Past it, a ``TooLargeError`` is raised.
+
+    Returns
+    -------
+    Verdict
+        It is true if the model is right, and otherwise describes the wrong states.
+
+    References
+    ----------
+    Bryant, "Graph-based algorithms for Boolean function manipulation", 1986.
+
+    Examples
+    --------
     >>> verdict = verify(GLModel.cycle(["x1", "x2 ∨ x3"]), works="atleast(2, x1..x3)")
     >>> verdict.ok, verdict.optimistic, verdict.pessimistic, verdict.witness
     (False, 3, 0, (x1, x2))
@@ -181,16 +202,123 @@ def compared(circuit: Circuit, node_limit: int) -> tuple[tuple[Diagram, Diagram]
         wrong = differences(circuit, node_limit)
     except TooLargeError as error:
         raise TooLargeError(
-            f"every state is compared, and {str(error).partition(';')[0]}; raise node_limit= or --node-limit, "
-            "verify each subsystem apart, or verify a smaller model of the same kind"
+            f"every state is compared, and {error.reason}",
+            "raise node_limit= or --node-limit, verify each subsystem apart, or try a smaller model of the same kind",
         ) from None
     smallest = [failed for failed in map(fewest_failures, wrong) if failed is not None]
     return wrong, [diagram.count(len(circuit.names)) for diagram in wrong], min(smallest, key=len, default=None)
 
 
-def all_states(processors: int) -> str:
+def _state(processors: Iterable[Any], failed: Iterable[Any]) -> str:
+    down = set(failed)
+    return "".join("0" if processor in down else "1" for processor in processors)
+
+
+def _all_states(processors: int) -> str:
     return several(2**processors, "state") if processors <= 30 else f"2^{processors} states"
 
 
-def failing(witness: Sequence[sympy.Symbol], state: str) -> str:
+def _failing(witness: Sequence[sympy.Symbol], state: str) -> str:
     return f"{listed(witness, 40) or 'nothing'} failed" + (f" (state {state})" if len(state) <= 80 else "")
+
+
+@dataclass(frozen=True)
+class MLEVerdict:
+    """What ``verify_mle`` returns. It is true when ``ok`` is, and prints in words.
+
+    Attributes
+    ----------
+    ok : bool
+        Whether the number of lost edges is right in every state.
+    too_few, too_many : int
+        The number of states in which the model loses too few edges, and too many.
+    witness : tuple of Symbol or None
+        The failed processors of a wrong state with the fewest failures, if there is one.
+    """
+
+    ok: bool
+    too_few: int
+    too_many: int
+    witness: tuple[sympy.Symbol, ...] | None
+    _model: GLModel = field(repr=False, compare=False)
+    _m: int = field(repr=False)
+
+    @property
+    def witness_state(self) -> str | None:
+        """The witness as a state, such as "0110", for ``lost_edges`` and ``draw``."""
+        return None if self.witness is None else _state(self._model.processors, self.witness)
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __repr__(self) -> str:
+        return f"<MLEVerdict: {'ok' if self.ok else 'wrong in ' + several(self.too_few + self.too_many, 'state')}>"
+
+    def __str__(self) -> str:
+        n = len(self._model.processors)
+        ideal = f"K({self._m}, {n})"
+        if self.witness is None:
+            return f"The model loses as many edges as {ideal} in all {_all_states(n)}."
+        state = self.witness_state or ""
+        due = max(0, len(self.witness) - self._m + 1)
+        return "\n".join(
+            [
+                f"The model differs from {ideal} in {counted(self.too_few + self.too_many)} of {_all_states(n)}:",
+                f"  {counted(self.too_few)} where it loses too few edges",
+                f"  {counted(self.too_many)} where it loses too many",
+                f"With {_failing(self.witness, state)},",
+                f"  it loses {listed(self._model.lost_edges(state), 40) or 'no edge'}, "
+                f"but should lose {several(due, 'edge') if due else 'none'}.",
+            ]
+        )
+
+    def _repr_html_(self) -> str:
+        return rich.card(*str(self).split("\n"))
+
+
+def verify_mle(model: GLModel, m: int, *, node_limit: int | None = None) -> MLEVerdict:
+    """Check that a model loses as many edges as K(m, n) does: max(0, l − m + 1) whenever l processors have failed.
+
+    ``verify`` asks only whether the graph stays connected, and a ring falls apart whether it loses two edges or five.
+    A cascade feeds the edges of one model into the next, so there the number matters.
+
+    Parameters
+    ----------
+    model : GLModel
+        The model to check.
+    m : int
+        The number of failures that it should tolerate.
+    node_limit : int, optional
+        The most nodes that a decision diagram may have. Past it, a ``TooLargeError`` is raised.
+
+    Returns
+    -------
+    MLEVerdict
+        It is true if the number of lost edges is right in every state.
+
+    Examples
+    --------
+    >>> ring = GLModel.cycle(["x1", "x2", "x3 ∨ ¬x1 ¬x2"])  # it survives one failure and no more, as it should
+    >>> verdict = verify_mle(ring, 1)
+    >>> verdict.ok, verdict.witness_state, ring.lost_edges(verdict.witness_state)
+    (False, '000', ('f1', 'f2'))
+    """
+    limit = checked_limit(node_limit)
+    names, m = require_model(model)._names, whole_number(m, "m")
+    if m > len(names):
+        raise InputError(f"m must be at most the number of processors, {len(names)}, got {shown(m)}")
+    functions = model._multigraph.functions
+    if tallied(functions, most=len(functions)) == ({frozenset(names): list(range(m, len(names) + 1))}, []):
+        return MLEVerdict(True, 0, 0, None, model, m)
+    _, (too_few, too_many), failed = compared(_miscounts(model._circuit, m), limit)
+    witness = None if failed is None else tuple(model.processors[position] for position in failed)
+    return MLEVerdict(witness is None, too_few, too_many, witness, model, m)
+
+
+def _miscounts(edges: Circuit, m: int) -> Circuit:
+    """Too few edges lost, and too many. From m failures on, lost edges and working processors must make n − m + 1."""
+    builder, n = Builder(edges.names), len(edges.names)
+    lost = [negation(kept) for kept in builder.include(edges)]
+    both = [*lost, *map(variable, range(n))]
+    too_many = builder.all_of([builder.any_of(lost), builder.at_least(n - m + 2, both)])
+    return builder.finish(negation(builder.at_least(n - m + 1, both)), too_many)

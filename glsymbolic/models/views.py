@@ -1,9 +1,9 @@
-"""The picture and the notebook form of a GL-model."""
+"""The picture, the text and the notebook form of a GL-model and of its edge functions."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING
 
@@ -12,7 +12,7 @@ from glsymbolic.analysis.explaining.views import require_few_rows
 from glsymbolic.display import rich
 from glsymbolic.display.labels import TOO_LONG, Label, clipped, name_label
 from glsymbolic.display.placement import placed
-from glsymbolic.errors import TooLargeError, listed, several
+from glsymbolic.errors import TooLargeError, listed, printable, several
 from glsymbolic.logic.formula_text import latex_name
 from glsymbolic.logic.operands import Condition
 from glsymbolic.logic.printing import MAX_CHARACTERS, written
@@ -25,6 +25,47 @@ MAX_DRAWN_EDGES = MAX_DRAWN_VERTICES = 40
 SMALLER = "draw a smaller model of the same kind, or use .lost_edges(state)"
 _DRAWN_PROCESSORS = 64
 _SHOWN_EDGES = 20
+_PRINTED_EDGES, _PRINTED_WIDTH = 60, 2000
+
+
+class EdgeFunctions(Mapping[str, Condition]):
+    """A read-only mapping from f1, f2, … to conditions, which prints in the papers' notation."""
+
+    def __init__(self, functions: Sequence[Condition]) -> None:
+        self._by_name = {f"f{number}": function for number, function in enumerate(functions, 1)}
+
+    def __getitem__(self, name: str) -> Condition:
+        return self._by_name[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._by_name)
+
+    def __len__(self) -> int:
+        return len(self._by_name)
+
+    def latex(self) -> str:
+        """Every function, as an ``aligned`` environment."""
+        return functions_latex(self)
+
+    def _repr_latex_(self) -> str:
+        return functions_formulas(self)
+
+    def __repr__(self) -> str:
+        return "\n".join(lines(self))
+
+
+def lines(functions: Mapping[str, Condition], ends: Sequence[tuple[Hashable, Hashable]] | None = None) -> list[str]:
+    """``f1 = x1 ∨ x2`` for the first edges, with their vertices if ``ends`` is given."""
+    found = []
+    for position, (name, function) in enumerate(islice(functions.items(), _PRINTED_EDGES)):
+        place = "" if ends is None else printable(" ({} – {})".format(*ends[position]))
+        found.append(f"{name}{place} = {abridged(function)}")
+    return found + ([f"… and {len(functions) - _PRINTED_EDGES:,} more"] if len(functions) > _PRINTED_EDGES else [])
+
+
+def abridged(function: Condition) -> str:
+    text = written(function)
+    return text if len(text) <= _PRINTED_WIDTH else f"{text[:_PRINTED_WIDTH]} …"
 
 
 def heading(graph: Multigraph, names: Sequence[str]) -> str:
@@ -32,15 +73,19 @@ def heading(graph: Multigraph, names: Sequence[str]) -> str:
     return f"GL-model of {several(len(names), 'processor')}: {shape} with {several(len(graph.ends), 'edge')}"
 
 
-def draw_model(
-    graph: Multigraph, names: Sequence[str], working: Sequence[bool] | None, kept: Sequence[bool], ax: Axes | None
-) -> Axes:
-    """``working`` says which of the processors work, if a state is drawn, and ``kept`` which edges are there."""
+def require_drawable(graph: Multigraph) -> None:
     if len(graph.ends) > MAX_DRAWN_EDGES or len(graph.vertices) > MAX_DRAWN_VERTICES:
         raise TooLargeError(
             f"the model has {several(len(graph.ends), 'edge')} and {several(len(graph.vertices), 'vertex', 'vertices')}"
             f", and a picture holds {MAX_DRAWN_EDGES} of each; {SMALLER}"
         )
+
+
+def draw_model(
+    graph: Multigraph, names: Sequence[str], working: Sequence[bool] | None, kept: Sequence[bool], ax: Axes | None
+) -> Axes:
+    """``working`` says which of the processors work, if a state is drawn, and ``kept`` which edges are there."""
+    require_drawable(graph)
     from glsymbolic.display.network import Link, Node, Note, Tile, draw_network
 
     pieces = graph.pieces(kept)
@@ -52,7 +97,7 @@ def draw_model(
     for number, (function, (u, v), keep) in enumerate(zip(graph.functions, graph.ends, kept, strict=True), 1):
         links.append(Link(u, v, name_label(f"f{number}"), dashed=not keep, marked=not keep))
         notes.append(Note(name_label(f"f{number}"), condition_label(function), "" if keep else "lost"))
-    caption = [heading(graph, names)] if working is None else _story(names, working, kept, pieces)
+    caption = [heading(graph, names)] if working is None else story(names, working, kept, pieces)
     tiles = [
         Tile(name_label(name), crossed=working is not None and not working[position])
         for position, name in enumerate(names[:_DRAWN_PROCESSORS])
@@ -68,7 +113,7 @@ def _vertex_label(vertex: Hashable, names: Sequence[str]) -> Label:
     return name_label(f"vertex {vertex}" if text in names else text)
 
 
-def _story(names: Sequence[str], working: Sequence[bool], kept: Sequence[bool], pieces: list[int]) -> list[str]:
+def story(names: Sequence[str], working: Sequence[bool], kept: Sequence[bool], pieces: list[int]) -> list[str]:
     digits = "".join("1" if works else "0" for works in working)
     failed = [clipped(name) for name, works in zip(names, working, strict=True) if not works]
     lost = f"{several(kept.count(False), 'edge')} lost (dashed)" if False in kept else "No edge lost"

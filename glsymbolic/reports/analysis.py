@@ -1,149 +1,241 @@
-"""What ``analyze`` says about a study: its probability, and the parts that are asked for beside it."""
+"""All that ``analyze`` finds about one study, and the table of several. Text, JSON and the page are made from these."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
 from typing import Any
 
 from glsymbolic.analysis.estimation.estimate import checked_seed
-from glsymbolic.analysis.explaining.importance import importance
-from glsymbolic.analysis.explaining.minimal_sets import cut_sets
-from glsymbolic.analysis.problem import problem
+from glsymbolic.analysis.probability import probability
+from glsymbolic.analysis.problem import checked_data
+from glsymbolic.analysis.uncertainty.result import LEVELS
 from glsymbolic.components.data import checked_time
-from glsymbolic.diagram.plan import whole_diagram
-from glsymbolic.errors import InputError, TooLargeError, listed, printable, several
-from glsymbolic.files.study import Study
-from glsymbolic.logic.parts import with_states
-from glsymbolic.reports.commands import Report, figure_of, joined
-from glsymbolic.reports.results import facts_report, results_report, uncertainty_report
-from glsymbolic.reports.specification import specification_report
-from glsymbolic.sampling.result import Estimate
-from glsymbolic.values import nearest_float
+from glsymbolic.display.rich import element
+from glsymbolic.display.tables import Figure, Table
+from glsymbolic.errors import InputError, TooLargeError, listed, printable, several, shown
+from glsymbolic.files.study import Study, given_states
+from glsymbolic.reports.cut_sets import CutSets, Likeliest
+from glsymbolic.reports.finding import Block, Finding, LeftOut, Line, Request, Sheet, attempt, explanation, for_json
+from glsymbolic.reports.findings import Probability, Ranking, Specification, Spread, initiator_words
+from glsymbolic.sampling.progress import Progress
+from glsymbolic.values import has_symbols, nearest_float
+
+_COLUMNS = (
+    *("title", "time", "failed", "working", "probability", "method", "low", "high", "samples", "seed"),
+    *("initiator", "initiator_frequency", "frequency", "specified_probability", "specified_method"),
+)
 
 
 @dataclass(frozen=True)
-class Request:
-    """The options of ``analyze``. ``cut_sets`` and ``importance`` say how many to list."""
+class Analysis(Finding):
+    """The ``result`` is a ``Probability``, unless it is for a page. The ``others`` are what was asked for beside it."""
 
-    failed: Sequence[str] = ()
-    working: Sequence[str] = ()
-    cut_sets: int = 0
-    importance: int = 0
-    trials: int | None = None
-    node_limit: int | None = None
-    rel_error: float | None = None
-    seed: int | None = None
-    formulas: bool = True
-    cut_set_nodes: int | None = None  # a limit for cut sets that nobody asked for
+    study: Study
+    request: Request
+    result: Finding
+    specification: Specification | None
+    measures: tuple[Finding, ...]
+    others: tuple[Finding, ...]
+
+    @classmethod
+    def of(cls, study: Study, request: Request) -> Analysis:
+        result = _any_result(study, request) if request.for_page else Probability.of(study, request)
+        estimate = result.estimate if isinstance(result, Probability) else None
+        specification = None if study.specified_fails is None else Specification.of(study, request, estimate)
+        names = list(dict.fromkeys(request.measures))
+        if request.for_page and request.formulas and isinstance(result, Probability) and result.is_repaired:
+            names += ["unreliability"] * result.is_exact
+        others: list[Finding] = []
+        if estimate and request.formulas:
+            from glsymbolic.reports.formula import Formulas
+
+            others.append(attempt(Formulas, Formulas.of, study, request, estimate))
+        if request.trials is not None:
+            others.append(Spread.of(study, request, request.trials))
+        if request.cut_sets:
+            others.append(attempt(CutSets, CutSets.of, study, request))
+        if estimate and request.likeliest:
+            others.append(attempt(Likeliest, Likeliest.of, study, request))
+        if estimate and request.importance:
+            others.append(attempt(Ranking, Ranking.of, study, request))
+        return cls(study, request, result, specification, _measures(study, request, names), tuple(others))
+
+    def values(self) -> dict[str, Any]:
+        time = self.study.time
+        values = {
+            "title": self.study.title,
+            "time": for_json(time if time is None or type(time) is int else checked_time(time, "t")),
+            "failed": list(self.request.failed),
+            "working": list(self.request.working),
+            "assumptions": list(self.study._origin.assumptions),
+        }
+        for finding in filter(None, (self.result, self.specification, *self.measures, *self.others)):
+            values |= finding.values()
+        return values
+
+    def sheets(self) -> Iterator[Sheet]:
+        values = self.values() | {key: ", ".join(getattr(self.request, key)) for key in ("failed", "working")}
+        yield Sheet.of("results", [{key: values[key] for key in (*_COLUMNS, *self.request.measures) if key in values}])
+        yield from (sheet for finding in self.others for sheet in finding.sheets())
+
+    def spreads(self) -> list[Spread]:
+        return [finding for finding in self.others if isinstance(finding, Spread)]
+
+    def summary(self) -> Iterator[Block]:
+        yield Line("; ".join([several(len(self.study.components), "component"), *setting(self.study, self.request)]))
+        yield from self.result.blocks()
+        yield from (block for measure in self.measures for block in measure.blocks())
+        if isinstance(self.result, Probability) and self.result.is_repaired and not self.request.measures:
+            yield "Failures that were repaired do not count in that; --measure unreliability counts them."
+        yield from self.specification.blocks() if self.specification else ()
+
+    def blocks(self) -> Iterator[Block]:
+        yield from [printable(self.study.title)] if self.study.title else []
+        yield from self.summary()
+        yield from self.study._origin.assumptions
+        for finding in self.others:
+            yield from [] if finding.heading == "Formula" else [""]
+            yield from finding.blocks()
 
 
-def studies_report(studies: Mapping[str, Study], request: Request) -> Report:
-    """One study's report, or that of several under one seed. A table is spared the formulas, which are slow."""
-    if len(studies) == 1:
-        return study_report(next(iter(studies.values())), request)
-    details = bool(request.cut_sets or request.importance)
-    each = replace(request, seed=checked_seed(request.seed), formulas=details)
+def _measures(study: Study, request: Request, names: Sequence[str]) -> tuple[Finding, ...]:
+    if not names:
+        return ()
+    from glsymbolic.reports.measures import Measure
 
-    def analyze(study: Study, failed: list[str], working: list[str]) -> Report:
-        return study_report(study, replace(each, failed=failed, working=working))
-
-    return results_report(studies, analyze, request.failed, request.working, details=details)
+    return tuple(Measure.of(study, request, name) for name in names)
 
 
-def study_report(study: Study, request: Request) -> Report:
-    states: dict[str, Any] = {"failed": request.failed, "working": request.working}
-    options: dict[str, Any] = {"node_limit": request.node_limit, "rel_error": request.rel_error, "seed": request.seed}
-    result = study.assess(**states, **options)
-    parts = [
-        _probability(study, result, request),
-        specification_report(study, result, **states, **options),
-        facts_report(study, result),
-    ]
-    if request.formulas:
-        from glsymbolic.reports.formula import formula_report
+def _any_result(study: Study, request: Request) -> Finding:
+    """The probability as a number, or as a formula if the data holds symbols, or why there is neither."""
+    from glsymbolic.reports.formula import InSymbols, short_enough
 
-        given, sampled = study._given(**states), result.method != "exact"
-        parts.append(Report(*formula_report(study, given, sampled=sampled, node_limit=request.node_limit)))
-    if request.trials is not None:
-        parts.append(
-            uncertainty_report(study, request.trials, **states, seed=request.seed, node_limit=request.node_limit)
+    if isinstance(given := attempt(Probability, study._given, request.failed, request.working), LeftOut):
+        return given  # it has no data, or no time
+    try:
+        data = checked_data(study.fails, given)
+        if data.kind == "curve":
+            raise InputError("a report needs one value for each component and one time, and this study has an array")
+        if data.symbols:
+            return InSymbols(short_enough(probability(study.fails, node_limit=request.node_limit, **given)))
+        return Probability.of(study, request)
+    except TooLargeError as error:
+        return LeftOut(Probability, error.with_traceback(None))
+
+
+def setting(study: Study | None, request: Request) -> list[str]:
+    """The time of a study, and the known states."""
+    setting = []
+    if study and study.time is not None:
+        time = checked_time(study.time, "time")
+        figure = shown(time) if has_symbols(time) else f"{nearest_float(time):.15g}"
+        setting.append("in the long run" if figure == "inf" else f"time {figure}")
+    known, most = {"failed": request.failed, "working": request.working}, 500 if request.for_page else 20
+    return setting + [f"given {listed(names, most)} {state}" for state, names in known.items() if names]
+
+
+@dataclass(frozen=True)
+class Results(Finding):
+    """The analyses of several studies by name, in a table for each initiating event."""
+
+    analyses: Mapping[str, Analysis]
+    request: Request
+
+    @classmethod
+    def of(cls, studies: Mapping[str, Study], request: Request) -> Results:
+        """They share one seed. A table alone is spared the formulas, which are slow."""
+        states = given_states(
+            request.failed, request.working, (x for each in studies.values() for x in each.components)
         )
-    if request.cut_sets:
-        parts.append(_cut_set_report(study, request))
-    if request.importance:
-        parts.append(_or_why_not("importance", ["importance"], lambda: _importance(study, request)))
-    return joined(parts)
+        request = replace(request, failed=[name for name, works in states.items() if not works])
+        is_detailed = any((request.cut_sets, request.likeliest, request.importance, request.measures))
+        request = replace(request, seed=checked_seed(request.seed), formulas=is_detailed)
+        analyses = {}
+        with Progress(len(studies), label="solving", unit=" results") as progress:
+            for name, study in studies.items():
+                analyses[name] = Analysis.of(study, request.about(study))
+                progress.advance(1)
+        return cls(analyses, request)
+
+    def values(self) -> dict[str, Any]:
+        return {"results": {name: analysis.values() for name, analysis in self.analyses.items()}}
+
+    def sheets(self) -> Iterator[Sheet]:
+        """One of each kind, whose first column says which result a row belongs to."""
+        kinds: dict[str, list[tuple[str, Sheet]]] = {}
+        for name, analysis in self.analyses.items():
+            for sheet in analysis.sheets():
+                kinds.setdefault(sheet.name, []).append((name, sheet))
+        for kind, parts in kinds.items():
+            columns = dict.fromkeys(column for _, sheet in parts for column in sheet.columns)
+            yield Sheet(kind, ["result", *columns], [{"result": name, **row} for name, x in parts for row in x.rows])
+
+    def summary(self) -> Iterator[Block]:
+        studies = {name: analysis.study for name, analysis in self.analyses.items()}
+        timed = {study.time: study for study in studies.values() if study.time is not None}
+        shared = setting(timed.popitem()[1] if len(timed) == 1 else None, self.request)
+        for place, (initiator, group) in enumerate(by_initiator(studies).items()):
+            kind, given = "system" if self.request.for_page else "top gate", []
+            if initiator:
+                rate = next(iter(group.values())).initiator_frequency
+                kind, given = "sequence", [", given the initiating event ", *initiator_words(initiator, rate)]
+                yield explanation(f"A sequence is one way that things go after {initiator}.")
+            yield from [""] * bool(place)
+            yield Line(several(len(group), kind), *given, *(f"; {each}" for each in shared))
+            yield Table([{kind: name} | self._row(name, shared) for name in group])
+        for name, each in self.analyses.items():
+            doubts = [] if isinstance(each.result, Probability) else list(each.result.blocks())
+            doubts += [block for x in each.measures for block in x.blocks()] if self.request.for_page else []
+            doubts += each.specification.blocks() if each.specification and not each.specification.verified else []
+            yield from [element("h3", name), *doubts] if doubts else []
+
+    def _row(self, name: str, shared: Sequence[str]) -> dict[str, object]:
+        analysis, for_page = self.analyses[name], self.request.for_page
+        study, result = analysis.study, analysis.result
+        row: dict[str, object] = {
+            "description": study.title if for_page and study.title != name else "",
+            "setting": "; ".join(each for each in setting(study, Request().about(study)) if each not in shared),
+        }
+        if not isinstance(result, Probability):
+            return row | {"probability": "see below", "frequency": "", "method": ""}
+        digits, estimate = 6 if result.is_exact else 3, result.estimate
+        spec = f".{digits}g" if for_page else f".{digits - 1}e"
+        row["probability"] = Figure(estimate.value, spec)
+        row["frequency"] = "" if result.frequency is None else Figure(result.frequency, spec)
+        for spread in analysis.spreads():
+            # A frequency that is only a multiple of the probability needs no columns of its own.
+            for lead, trials in (
+                ("", spread.trials),
+                ("frequency ", study._origin.frequency.is_mean and spread.frequency),
+            ):
+                if trials:
+                    row[f"{lead}mean"] = Figure(trials.mean, ".2e")
+                    row |= {f"{lead}{level:.0%}": Figure(float(trials.quantile(level)), ".2e") for level in LEVELS}
+        sampled = f"sampled: {estimate._figures()}, a 99.7% interval, seed {estimate.seed}"
+        bounded = f"bounded: {estimate._figures()}"
+        return row | {"method": "exact" if result.is_exact else sampled if estimate.samples else bounded}
+
+    def blocks(self) -> Iterator[Block]:
+        yield from self.summary()
+        yield from self.details()
+
+    def details(self) -> Iterator[Block]:
+        notes = list(dict.fromkeys(note for each in self.analyses.values() for note in each.study._origin.assumptions))
+        if spreads := [spread.trials for each in self.analyses.values() for spread in each.spreads()]:
+            clipped = max(spread.clipped for spread in spreads)
+            notes.append(
+                f"The mean and the quantiles are those of the probability in {spreads[0].samples:,} trials, "
+                f"seed {self.request.seed}" + (f"; up to {clipped:,} had a clipped draw." if clipped else ".")
+            )
+        yield from ["", *notes] if notes else []
+        for name, analysis in self.analyses.items() if self.request.formulas else ():
+            yield from ["", f"== {printable(name)} ==", *analysis.blocks()]
 
 
-def structure_report(study: Study, request: Request) -> Report:
-    """The parts that need no data, for a study whose probability cannot be given."""
-    checked = specification_report(study, None, request.failed, request.working, node_limit=request.node_limit)
-    return joined([checked, _cut_set_report(study, request)] if request.cut_sets else [checked])
-
-
-def _cut_set_report(study: Study, request: Request) -> Report:
-    return _or_why_not("cut sets", ["cut_sets", "cut_set_count"], lambda: _cut_sets(study, request))
-
-
-def _or_why_not(title: str, keys: Sequence[str], make: Callable[[], Report]) -> Report:
-    """A part of a report or, where it cannot be given, the reason, so that the other parts still are."""
-    try:
-        return make()
-    except (InputError, TooLargeError) as error:
-        return Report(["", f"No {title}: {error}"], dict.fromkeys(keys) | {f"{keys[0]}_left_out": str(error)})
-
-
-def _for_json(number: Any) -> Any:
-    """JSON has no infinity, so inf and nan go as text."""
-    if number is None or type(number) is int:
-        return number
-    number = nearest_float(number)
-    return number if math.isfinite(number) else str(number)
-
-
-def _probability(study: Study, result: Estimate, request: Request) -> Report:
-    time = _for_json(study.time if study.time is None or type(study.time) is int else checked_time(study.time, "t"))
-    setting = [several(len(study.components), "component")]
-    setting += [] if time is None else ["in the long run" if time == "inf" else f"time {time:g}"]
-    known = {"failed": list(request.failed), "working": list(request.working)}
-    setting += [f"given {listed(names, 20)} {state}" for state, names in known.items() if names]
-    outcome = "the sequence" if study._initiator else "failure"
-    lines = [printable(study.title)] if study.title else []
-    lines += ["; ".join(setting), f"Probability of {outcome}: {figure_of(result)}"]
-    values = {"title": study.title, "time": time, **known, "probability": result.value}
-    return Report(lines, values | {key: getattr(result, key) for key in ("method", "low", "high", "samples", "seed")})
-
-
-def _cut_sets(study: Study, request: Request) -> Report:
-    (fails,) = with_states([study.fails], dict.fromkeys(request.failed, False) | dict.fromkeys(request.working, True))
-    common = study.data.get("common") or ()
-    if request.cut_set_nodes is not None:
-        try:
-            whole_diagram(problem(fails, {"q": 0.5, "common": common})[0], request.cut_set_nodes)
-        except TooLargeError:
-            raise TooLargeError(
-                f"their diagram needs more than {request.cut_set_nodes:,} nodes; try glsymbolic analyze --cut-sets"
-            ) from None
-    try:
-        found = cut_sets(fails, common=common)
-    except InputError:
-        if not study._initiator:
-            raise
-        raise InputError("the sequence needs some systems to work, so failures alone do not bring it about") from None
-    smallest = list(islice(found, request.cut_sets))
-    heading = found._heading() + (f", of which the smallest {len(smallest)}:" if found.count > len(smallest) else ":")
-    values = {"cut_set_count": found.count, "cut_sets": [[symbol.name for symbol in members] for members in smallest]}
-    return Report(["", heading, *(f"  {members!r}" for members in smallest)], values)
-
-
-def _importance(study: Study, request: Request) -> Report:
-    result = importance(study.fails, **study._given(request.failed, request.working), node_limit=request.node_limit)
-    rows = [
-        {"name": name} | {key: _for_json(value) for key, value in result[name]._asdict().items()}
-        for name in result.ranked()[: request.importance]
-    ]
-    table = result._table(request.importance).split("\n")
-    return Report(["", "Most important components:", *(f"  {row}" for row in table)], {"importance": rows})
+def by_initiator(studies: Mapping[str, Study]) -> dict[str, dict[str, Study]]:
+    """The studies that follow each initiating event. Those that are no sequence have the empty name."""
+    groups: dict[str, dict[str, Study]] = {}
+    for name, study in studies.items():
+        groups.setdefault(study._origin.initiator, {})[name] = study
+    return groups

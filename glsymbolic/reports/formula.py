@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any, NamedTuple
 
 import flint
 import sympy
@@ -13,19 +16,23 @@ import sympy
 from glsymbolic.analysis.formulas.closed_form import closed_form
 from glsymbolic.analysis.formulas.forms import shortest
 from glsymbolic.analysis.formulas.polynomials import MAX_GENERATORS, Ring
-from glsymbolic.analysis.problem import checked_limit, problem
-from glsymbolic.components.data import ComponentData
+from glsymbolic.analysis.problem import Problem, checked_limit
 from glsymbolic.components.law import ExactPair
-from glsymbolic.diagram.constants import certain_states, plan_given
+from glsymbolic.diagram.certain_components import certain_states, plan_given
 from glsymbolic.diagram.exact import Expansion, too_long_to_spell
 from glsymbolic.diagram.plan import Plan, plan
 from glsymbolic.diagram.series import NEVER, Departures
+from glsymbolic.display.rich import Markup, element, escaped
+from glsymbolic.display.tables import Figure, Table
 from glsymbolic.errors import TooLargeError, listed, several
 from glsymbolic.files.study import Study
 from glsymbolic.logic.circuit import Circuit
-from glsymbolic.logic.formula_text import formula_text
+from glsymbolic.logic.formula_text import formula_text, polynomial_html
 from glsymbolic.logic.lexer import quoted
+from glsymbolic.logic.modes import ModeName
 from glsymbolic.logic.names import runs_of
+from glsymbolic.reports.finding import Block, Finding, LeftOut, Line, Request, explanation
+from glsymbolic.sampling.result import Estimate
 from glsymbolic.values import exact, nearest_float
 
 MAX_CHARACTERS = 2500
@@ -36,65 +43,163 @@ _TRIES = 6  # of the shortest form, which share that effort
 _MOST_COMPONENTS, _MOST_TYPES, _MOST_NODES = 5000, 60, 10_000
 # The JSON's closed_form is given up to so many components with one value for all, or with a value each.
 _SMALL_ALIKE, _SMALL_UNLIKE, _MOST_EXPANDED_CHARACTERS = 30, 12, 1000
-_KEYS = "closed_form", "shortest_form", "leading_term", "leading_order", "leading_value", "symbols"
+_FAR_OFF = 0.1  # the relative error of a leading term past which that is said
 
 
-def formula_report(
-    study: Study, given: Mapping[str, Any], *, sampled: bool, node_limit: int | None = None
-) -> tuple[list[str], dict[str, Any]]:
-    """The lines to print and the values for JSON. ``sampled`` says that the probability is an estimate."""
-    if sampled:
-        return _none("the probability was sampled, and a formula needs the whole decision diagram; try --node-limit")
-    circuit, data = problem(study.fails, given, conditional=True)
-    if data.evidence:
-        return _none("a known failure in a common-cause group makes it a quotient, which probability() gives in Python")
-    limit = checked_limit(node_limit)
-    types = _Types(circuit, data, "p" if given.get("p") is not None and not data.causes else "q")
-    steps = plan_given(circuit, data, limit, tables=True)
-    if any(step.tables for step in steps.steps):
-        return _none("the probability was found without a decision diagram, which for this system is slow to build")
-    values: dict[str, Any] = dict.fromkeys(_KEYS)
-    lines, used = [], set()
-    try:
-        formula = _shortest(circuit, steps, types, limit)
-        values["shortest_form"] = _text(formula)
-        lines.append(f"Closed form: {values['shortest_form']}")
-        used |= formula.free_symbols
-    except TooLargeError:
-        values["shortest_form_left_out"] = why = (
-            f"with {several(types.components, 'component')} of {several(len(types.members), 'type')}, it is too long "
-            f"to find quickly or to print in {MAX_CHARACTERS:,} characters; in Python, try probability(form=)"
+@dataclass(frozen=True)
+class Polynomial:
+    """A formula in p or q, which a page typesets."""
+
+    expression: sympy.Expr
+
+    def __str__(self) -> str:
+        return formula_text(self.expression)
+
+    def __html__(self) -> Markup:
+        return element("span", Markup(polynomial_html(self.expression)), kind="formula")
+
+
+@dataclass(frozen=True)
+class InSymbols(Finding):
+    """The probability of a study whose data holds symbols, which only a page takes."""
+
+    formula: sympy.Expr
+
+    def blocks(self) -> Iterator[Block]:
+        yield explanation(
+            "The data holds symbols. The exact probability is ", element("code", formula_text(self.formula))
         )
-        lines.append(f"No closed form: {why}")
-    lines.append(_leading_term(steps, types, values, used))
-    values["symbols"] = {symbol.name: types.meaning(symbol) for symbol in types.members if symbol in used}
-    values["closed_form"] = (
-        None if len(study.components) > 10 * _SMALL_ALIKE else _multiplied_out(study, given, types, limit)
-    )
-    return lines + types.legend(used, by_rate=given.get("rate") is not None and not data.causes), values
 
 
-def _none(why: str) -> tuple[list[str], dict[str, Any]]:
-    return [f"No formula: {why}"], dict.fromkeys(_KEYS) | {"shortest_form_left_out": why, "leading_term_left_out": why}
+@dataclass(frozen=True)
+class ClosedForm(Finding):
+    noun, keys = "closed form", ("shortest_form", "shortest_form_left_out")
+
+    formula: Polynomial
+
+    def values(self) -> dict[str, Any]:
+        return {"shortest_form": str(self.formula)}
+
+    def blocks(self) -> Iterator[Block]:
+        yield Line("Closed form: ", self.formula)
+
+
+@dataclass(frozen=True)
+class LeadingTerm(Finding):
+    """The part of the ``probability`` that needs ``order`` failures. ``term`` is None if it is too long to print."""
+
+    noun, keys = "leading term", ("leading_term", "leading_order", "leading_value", "leading_term_left_out")
+
+    term: Polynomial | None
+    order: int
+    value: float
+    probability: float
+
+    @property
+    def _why_no_term(self) -> str:
+        return f"it has too many products of {several(self.order, 'failure')} to print"
+
+    def values(self) -> dict[str, Any]:
+        term = {"leading_term": str(self.term)} if self.term else LeftOut(LeadingTerm, self._why_no_term).values()
+        return term | {"leading_order": self.order, "leading_value": self.value if math.isfinite(self.value) else None}
+
+    def blocks(self) -> Iterator[Block]:
+        parts = ["about ", Figure(self.value), f"; {self._why_no_term}"]
+        if self.term:
+            parts = [self.term, ", about ", Figure(self.value)] if self.order else [self.term]
+        yield Line("Leading term, for rare failures: ", *parts)
+        if self.probability and abs((ratio := self.value / self.probability) - 1) > _FAR_OFF:
+            yield Line(
+                "  That is far off with this data: ", Figure(ratio, ".2g"), " times the probability.", kind="alert"
+            )
+        yield explanation("The probability tends to its leading term as failures get rarer. That term is no bound.")
+
+
+@dataclass(frozen=True)
+class Formulas(Finding):
+    """Both formulas, the ``symbols`` in them with their ``legend``, and the ``expanded`` form that only JSON has."""
+
+    heading, noun = "Formula", "formula"
+    keys = (*ClosedForm.keys, *LeadingTerm.keys, "symbols", "closed_form")
+
+    closed: ClosedForm | LeftOut
+    leading: LeadingTerm | LeftOut
+    symbols: Mapping[sympy.Symbol, Meaning]
+    legend: tuple[Block, ...]
+    expanded: str | None
+
+    @classmethod
+    def of(cls, study: Study, request: Request, result: Estimate) -> Formulas | LeftOut:
+        if result.method != "exact":
+            why = "it needs the whole decision diagram, and the probability was sampled or bounded; try --node-limit"
+            return LeftOut(cls, why)
+        given, limit = study._given(request.failed, request.working), checked_limit(request.node_limit)
+        problem = Problem.of(study.fails, given, dynamic=True)
+        circuit, data = problem.circuit, problem.data
+        if problem.dynamic:
+            return LeftOut(cls, "with spares or an order it is a formula in t, which probability() gives in Python")
+        if any(len(each.block.names) > 1 for each in problem.blocks):
+            return LeftOut(cls, "a common-cause group needs a chain, so it is a formula in t, not in q")
+        if problem.evidence:
+            why = "a known failure with modes, or in a common-cause group, makes it a quotient; try probability()"
+            return LeftOut(cls, why)
+        types = _Types(problem, "p" if given.get("p") is not None and not problem.causes else "q")
+        if problem.blocks:
+            closed, leading = _with_modes(
+                replace(problem, node_limit=min(limit, 10 * _MOST_NODES)), types, result.value
+            )
+        else:
+            steps = plan_given(circuit, data, limit, elimination=True)
+            if any(step.elimination for step in steps.steps):
+                return LeftOut(cls, "the probability was found without a decision diagram, which here is slow to build")
+            closed, leading = _shortest(circuit, steps, types, limit), _leading_term(steps, types, result.value)
+        printed = filter(None, [getattr(closed, "formula", None), getattr(leading, "term", None)])
+        used = {symbol for formula in printed for symbol in formula.expression.free_symbols}
+        symbols = {symbol: types.meaning(symbol) for symbol in types.members if symbol in used}
+        legend = types.legend(symbols, by_rate=given.get("rate") is not None and not problem.causes)
+        return cls(closed, leading, symbols, tuple(legend), _multiplied_out(study, given, types, limit))
+
+    def values(self) -> dict[str, Any]:
+        symbols = {symbol.name: meaning._asdict() for symbol, meaning in self.symbols.items()}
+        return {**self.closed.values(), **self.leading.values(), "symbols": symbols, "closed_form": self.expanded}
+
+    def blocks(self) -> Iterator[Block]:
+        return chain(self.closed.blocks(), self.leading.blocks(), self.legend)
+
+
+class Meaning(NamedTuple):
+    value: float
+    components: list[str]
 
 
 class _Types:
     """The components that the condition reads, with a symbol for each set of them that has one probability."""
 
-    def __init__(self, circuit: Circuit, data: ComponentData, letter: str) -> None:
+    def __init__(self, problem: Problem, letter: str) -> None:
+        circuit, data, self.causes = problem.circuit, problem.data, problem.causes
         self.data, self.letter, self.certain = data, letter, certain_states(data)
-        self.floats = list(zip(*(array.tolist() for array in data.floats()), strict=True))
-        alike: dict[tuple[float, float], list[int]] = {}
+        self.floats = list(zip(*(array.tolist() for array in problem.weighed().data.floats()), strict=True))
+        self.names, self.has_modes = list(data.names), any(isinstance(name, ModeName) for name in data.names)
+        modes: dict[int, str] = {}
+        for each in problem.blocks:  # each of its variables stands for a component's being in some modes
+            for at, own in zip(each.variables, each.modes, strict=True):
+                modes[at] = "_or_".join(sorted(map(str, own)))
+                self.names[at] = " or ".join(f"{each.block.names[0]}@{mode}" for mode in sorted(map(str, own)))
+        alike: dict[tuple[object, ...], list[int]] = {}
         for at in sorted(circuit.restricted(self.certain).positions_read()):
-            alike.setdefault(self.floats[at], []).append(at)
+            alike.setdefault((self.floats[at], modes.get(at)), []).append(at)
+        uses = Counter([*(mode for _, mode in alike), *data.names])
         self.components = sum(map(len, alike.values()))
         self.members: dict[sympy.Symbol, list[int]] = {}
         self._numbered: list[sympy.Symbol] = []
+        self._spelt_out: list[sympy.Symbol] = []
         for members in alike.values():
-            name = f"{letter}_{data.names[members[0]]}"
-            alone = len(members) == 1 < len(alike) and members[0] not in data.causes
+            mode = modes.get(members[0])
+            name = f"{letter}_{mode or data.names[members[0]]}"
+            alone = uses[mode] == 1 if mode else len(members) == 1 < len(alike) and members[0] not in self.causes
             if alone and name.isidentifier() and name.isascii():
                 self.members[sympy.Symbol(name)] = members
+                self._spelt_out += [sympy.Symbol(name)] if mode else []
             else:
                 self._numbered.append(sympy.Symbol(letter if len(alike) == 1 else f"{letter}{len(self._numbered) + 1}"))
                 self.members[self._numbered[-1]] = members
@@ -107,62 +212,80 @@ class _Types:
                 pairs[at] = pair
         return pairs
 
-    def meaning(self, symbol: sympy.Symbol) -> dict[str, Any]:
+    def meaning(self, symbol: sympy.Symbol) -> Meaning:
         members = self.members[symbol]
-        return {
-            "value": self.floats[members[0]][self.letter == "q"],
-            "components": [self.data.names[at] for at in members],
-        }
+        return Meaning(self.floats[members[0]][self.letter == "q"], [self.names[at] for at in members])
 
-    def legend(self, used: set[sympy.Symbol], *, by_rate: bool) -> list[str]:
+    def legend(self, symbols: Mapping[sympy.Symbol, Meaning], *, by_rate: bool) -> Iterator[Block]:
         state = "works" if self.letter == "p" else "has failed"
-        lines = []
-        for symbol in (symbol for symbol in self._numbered if symbol in used):
-            value, names = self.meaning(symbol).values()
+        lines, rows = [], []
+        for symbol, (value, names) in symbols.items():
             spans = [x for run in runs_of(names) for x in ([f"{run[0]}..{run[-1]}"] if len(run) > 3 else run)]
-            alone = ", by a cause of its own" if not self.data.causes.keys().isdisjoint(self.members[symbol]) else ""
-            whose = f" for {listed(spans)}{alone}" if len(self.members) > 1 else ""
-            lines.append(f"{symbol} = {'1 - exp(-rate * time) = ' * by_rate}{value:.12g}{whose}")
-        if used.difference(self._numbered):
+            alone = ", by a cause of its own" if not self.causes.keys().isdisjoint(self.members[symbol]) else ""
+            rows.append({"symbol": Polynomial(symbol), "value": Figure(value, ".12g"), "of": listed(spans) + alone})
+            if symbol in self._numbered or symbol in self._spelt_out:
+                whose = f" for {listed(spans)}{alone}" if len(self.members) > 1 or self.has_modes else ""
+                lines.append(f"{symbol} = {'1 - exp(-rate * time) = ' * by_rate}{value:.12g}{whose}")
+        if len(lines) < len(rows):
             lines.append(f"{self.letter}_i is the probability that component i {state}")
-        return [f"  {'where' if place == 0 else '  and'} {line}" for place, line in enumerate(lines)]
+        yield from (f"  {'where' if place == 0 else '  and'} {line}" for place, line in enumerate(lines))
+        if rows:
+            yield from (explanation(f"Each symbol is the probability that a component {state}."), escaped(Table(rows)))
 
 
-def _text(formula: sympy.Expr) -> str:
-    if len(text := formula_text(formula)) > MAX_CHARACTERS:
-        raise too_long_to_spell()
-    return text
+def short_enough(formula: sympy.Expr) -> sympy.Expr:
+    if len(formula_text(formula)) > MAX_CHARACTERS:
+        raise TooLargeError(f"its formula has more than {MAX_CHARACTERS:,} characters", "probability() gives it")
+    return formula
 
 
-def _shortest(circuit: Circuit, steps: Plan, types: _Types, node_limit: int) -> sympy.Expr:
+def _shortest(circuit: Circuit, steps: Plan, types: _Types, node_limit: int) -> ClosedForm | LeftOut:
     nodes = sum(step.size for step in steps.steps if not step.count)
-    if types.components > _MOST_COMPONENTS or len(types.members) > _MOST_TYPES or nodes > _MOST_NODES:
-        raise too_long_to_spell()
-    return shortest(plan(circuit.restricted(types.certain), node_limit), types.chances(), _MOST_TERMS, _EFFORT / _TRIES)
+    if types.components <= _MOST_COMPONENTS and len(types.members) <= _MOST_TYPES and nodes <= _MOST_NODES:
+        with contextlib.suppress(TooLargeError):
+            diagrams = plan(circuit.restricted(types.certain), node_limit)
+            formula = shortest(diagrams, types.chances(), _MOST_TERMS, _EFFORT / _TRIES)
+            return ClosedForm(Polynomial(short_enough(formula)))
+    return LeftOut(
+        ClosedForm,
+        f"with {several(types.components, 'component')} of {several(len(types.members), 'type')}, it is too long "
+        f"to find quickly or to print in {MAX_CHARACTERS:,} characters; in Python, try probability(form=)",
+    )
 
 
-def _leading_term(steps: Plan, types: _Types, values: dict[str, Any], used: set[sympy.Symbol]) -> str:
-    """Its line. What is found goes into ``values``, and its symbols into ``used``."""
+def _with_modes(
+    problem: Problem, types: _Types, probability: float
+) -> tuple[ClosedForm | LeftOut, LeadingTerm | LeftOut]:
+    """The closed form multiplied out, and its terms of the lowest degree."""
+    try:
+        if types.components > _MOST_COMPONENTS or len(types.members) > _MOST_TYPES:
+            raise too_long_to_spell()
+        steps = problem.weighed().about(problem.circuit.restricted(types.certain)).plan()
+        ring = Ring([p for p, _ in types.chances()])
+        whole = Expansion(ring.one, _MOST_TERMS, _EFFORT).of_plan(steps, ring.elements)
+        closed = short_enough(ring.expression(whole))
+    except TooLargeError:
+        why = "with these modes it is too long to find quickly or to print; in Python, try "
+        return LeftOut(ClosedForm, f"{why}probability()"), LeftOut(LeadingTerm, f"{why}approximation()")
+    order = min((sum(powers) for powers, _ in ring.terms(whole)), default=0)
+    term = sympy.Add(*(x for x in sympy.Add.make_args(closed) if not x or sympy.total_degree(x, *ring.plain) == order))
+    value = nearest_float(term.xreplace({symbol: exact(types.meaning(symbol).value) for symbol in types.members}))
+    return ClosedForm(Polynomial(closed)), LeadingTerm(Polynomial(term), order, value, probability)
+
+
+def _leading_term(steps: Plan, types: _Types, probability: float) -> LeadingTerm | LeftOut:
     rare = {at for members in types.members.values() for at in members}
     positions = range(steps.variables)
     orders = [1 if at in rare else NEVER for at in positions]
-    working = [types.certain.get(at, True) for at in positions]
     try:
-        departures = Departures(steps, orders, working)
+        departures = Departures(steps, orders, [types.certain.get(at, True) for at in positions])
         order = departures.order if departures.order < NEVER else 0
         value = _value_of(departures, order, types)
     except TooLargeError:
-        values["leading_term_left_out"] = why = "it takes too much algebra to find quickly"
-        return f"No leading term: {why}; in Python, try approximation()"
-    values |= {"leading_order": order, "leading_value": value if math.isfinite(value) else None}  # JSON has no inf
-    try:
-        term = _term_of(departures, order, types)
-        values["leading_term"] = _text(term)
-    except TooLargeError:
-        values["leading_term_left_out"] = why = f"it has too many products of {several(order, 'failure')} to print"
-        return f"Leading term, for rare failures: about {value:.6g}; {why}"
-    used |= term.free_symbols
-    return f"Leading term, for rare failures: {values['leading_term']}" + f", about {value:.6g}" * bool(order)
+        return LeftOut(LeadingTerm, "it takes too much algebra to find quickly; in Python, try approximation()")
+    with contextlib.suppress(TooLargeError):
+        return LeadingTerm(Polynomial(short_enough(_term_of(departures, order, types))), order, value, probability)
+    return LeadingTerm(None, order, value, probability)
 
 
 def _value_of(departures: Departures, order: int, types: _Types) -> float:
@@ -195,12 +318,15 @@ def _multiplied_out(study: Study, given: Mapping[str, Any], types: _Types, node_
     data, letter = types.data, types.letter
     names = [name for at, name in enumerate(data.names) if at not in data.known]
     alike = len(data.laws_in_use) == 1
-    if data.causes or not 0 < len(names) <= (_SMALL_ALIKE if alike else _SMALL_UNLIKE):
+    if types.causes or types.has_modes or len(study.components) > 10 * _SMALL_ALIKE:
+        return None
+    if not 0 < len(names) <= (_SMALL_ALIKE if alike else _SMALL_UNLIKE):
         return None
     symbols = {name: sympy.Symbol(letter if alike else _subscripted(letter, name)) for name in names}
     states = {key: given.get(key) for key in ("failed", "working")}
     with contextlib.suppress(TooLargeError):
-        circuit, symbolic = problem(study.fails, {letter: symbols, **states})
+        problem = Problem.of(study.fails, {letter: symbols, **states})
+        circuit, symbolic = problem.circuit, problem.data
         found = closed_form(plan(circuit.restricted(symbolic.known), node_limit), symbolic, readable_terms=8)
         # sympy's sorting would turn 1 - (1 - a)(1 - b) into -(1 - a)(1 - b) + 1.
         formula = sympy.sstr(found, order="none" if len(found.atoms(sympy.Add)) > 1 else None)

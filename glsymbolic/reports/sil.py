@@ -55,7 +55,7 @@ def _longest_interval(group: MooN, pfd: float | None, pfh: float | None) -> dict
     try:
         interval = group.max_test_interval(pfd=pfd, pfh=pfh)
     except NeverMetError as error:
-        interval, outcome, conclusion = None, "none", f"No test interval keeps {goal}: {str(error).partition(': ')[2]}."
+        interval, outcome, conclusion = None, "none", f"No test interval keeps {goal}: {error.reason}."
     else:
         if math.isinf(interval):
             interval, outcome, conclusion = None, "every", f"Every test interval keeps {goal}."

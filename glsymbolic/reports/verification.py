@@ -12,13 +12,12 @@ from glsymbolic.logic.printing import written
 from glsymbolic.models.repair import Repair
 from glsymbolic.models.slips.diagnosis import Change, Slip, diagnosis_of
 from glsymbolic.models.verify import Verdict
-from glsymbolic.reports.commands import Report
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def verdict_report(verdict: Verdict, states: int, budget: int | None = None) -> Report:
+def verdict_report(verdict: Verdict, states: int, budget: int | None) -> tuple[str, dict[str, Any]]:
     values: dict[str, Any] = {"ok": verdict.ok, "optimistic": verdict.optimistic, "pessimistic": verdict.pessimistic}
     values["witness"] = None if verdict.witness is None else [symbol.name for symbol in verdict.witness]
     values["processors"] = [symbol.name for symbol in verdict.processors]
@@ -30,7 +29,7 @@ def verdict_report(verdict: Verdict, states: int, budget: int | None = None) -> 
         values["wrong_states"] = list(islice(verdict.wrong_states(), states))
         if not verdict.ok:
             lines += [f"Wrong states of {listed(verdict.processors, 20)}:", *(f"  {s}" for s in values["wrong_states"])]
-    return Report(lines, values)
+    return "\n".join(lines), values
 
 
 def draw_witness(verdict: Verdict, ax: Axes) -> None:
@@ -41,7 +40,7 @@ def draw_witness(verdict: Verdict, ax: Axes) -> None:
     draw_fitted(lambda ax: model.draw(verdict.witness_state, ax=ax), ax)
 
 
-def repair_report(repair: Repair) -> Report:
+def repair_report(repair: Repair) -> tuple[str, dict[str, Any]]:
     changes = _changes(repair.changes)
     lines = [
         f"The model verifies with {several(len(changes), 'edge')} changed."
@@ -56,7 +55,7 @@ def repair_report(repair: Repair) -> Report:
     if repair.is_in_doubt:
         lines.append("Other edits would mend it too; glsymbolic verify shows the likeliest.")
     slip = None if repair.slip is None else str(repair.slip)
-    return Report(lines, {"ok": not changes, "changes": _changes(_by_edges(repair)), "slip": slip})
+    return "\n".join(lines), {"ok": not changes, "changes": _changes(_by_edges(repair)), "slip": slip}
 
 
 def _by_edges(repair: Repair) -> Sequence[Change]:

@@ -14,10 +14,20 @@ CEILINGS = {"pfd": (1e-1, 1e-2, 1e-3, 1e-4), "pfh": (1e-5, 1e-6, 1e-7, 1e-8)}
 def sil_band(*, pfd: ScalarLike | None = None, pfh: ScalarLike | None = None) -> int:
     """The band of safety integrity, from 1 to 4, that a figure falls in; or 0 if it is too high for any.
 
-    Give ``pfd``, the average probability of failure on demand, or ``pfh``, the frequency of dangerous failure *per
-    hour*. Band 1 is a ``pfd`` below 0.1 or a ``pfh`` below 1e-5, and each further band is ten times lower. A band is
-    not a claim to a safety integrity level (SIL), which needs more than a number.
+    Band 1 is a ``pfd`` below 0.1 or a ``pfh`` below 1e-5, and each further band is ten times lower. A band is not a
+    claim to a safety integrity level (SIL), which needs more than a number.
 
+    Parameters
+    ----------
+    pfd, pfh : number
+        Give one: the average probability of failure on demand, or the frequency of dangerous failure *per hour*.
+
+    References
+    ----------
+    IEC 61508-1, "Functional safety of electrical/electronic/programmable electronic safety-related systems".
+
+    Examples
+    --------
     >>> sil_band(pfd=5e-5), sil_band(pfd=1e-4), sil_band(pfh=2e-5)
     (4, 3, 0)
     """

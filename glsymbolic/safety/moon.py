@@ -5,19 +5,23 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
+import numpy as np
 import sympy
 
-from glsymbolic.analysis.measures.search import largest_within
+from glsymbolic.analysis.measures.search import Search
+from glsymbolic.components.states import ProofTest, StateModel, Transition
 from glsymbolic.display import rich
 from glsymbolic.errors import AccuracyWarning, InputError, TooLargeError, shown
+from glsymbolic.markov import periodic
+from glsymbolic.markov.explorer import Group, Shock, product
 from glsymbolic.safety import views
 from glsymbolic.safety.bands import CEILINGS, one_figure, sil_band
-from glsymbolic.safety.moon_chain import GroupChain, Rates
 from glsymbolic.values import (
+    Floats,
     Scalar,
     ScalarLike,
     as_float,
@@ -38,17 +42,40 @@ Method: TypeAlias = Literal["exact", "simplified"]
 Count: TypeAlias = Literal["undetected", "all"]
 
 MAX_CHANNELS = 16  # the chain has about N**2 / 2 states
+_RULES = {
+    "dangerous_rate": nonnegative,
+    **dict.fromkeys(["diagnostic_coverage", "beta", "beta_detected"], unit_interval),
+    "test_interval": positive,
+    "repair_time": nonnegative,
+}
 
 
-@dataclass(frozen=True, init=False, repr=False)
+@dataclass(frozen=True, repr=False)
 class MooN:
     """A group of ``n`` like channels that performs its safety function while ``m`` of them work, as in IEC 61508.
 
-    A channel fails dangerously at ``dangerous_rate``. Diagnostics detect the share ``diagnostic_coverage`` of those
-    failures at once, and the rest stay hidden until the next proof test, which comes every ``test_interval``. A repair
-    takes ``repair_time`` on average. The share ``beta`` of the undetected failures, and ``beta_detected`` of the
-    detected ones (by default the same), have a common cause that fails every channel.
+    Parameters
+    ----------
+    m, n : int
+        How many channels must work, and how many there are: at most 16.
+    dangerous_rate : number or symbol
+        The rate at which one channel fails dangerously.
+    test_interval : number or symbol
+        The time between proof tests, which find every hidden failure.
+    diagnostic_coverage : number or symbol
+        The share of the failures that diagnostics detect at once. The rest stay hidden until the next proof test.
+    beta, beta_detected : number or symbol
+        The shares of the undetected and of the detected failures whose common cause fails every channel. By default
+        the second is the same as the first.
+    repair_time : number or symbol
+        The mean time that a repair takes.
 
+    References
+    ----------
+    IEC 61508-6, "Functional safety of electrical/electronic/programmable electronic safety-related systems", annex B.
+
+    Examples
+    --------
     >>> group = MooN(1, 2, dangerous_rate=5e-6, diagnostic_coverage=0.9, beta=0.02, beta_detected=0.01,
     ...              test_interval=8760, repair_time=8)
     >>> f"{group.pfd():.4e}, by the standard's formula {group.pfd(method='simplified'):.4e}"
@@ -57,26 +84,18 @@ class MooN:
 
     m: int
     n: int
+    _: KW_ONLY
     dangerous_rate: Scalar
-    diagnostic_coverage: Scalar
-    beta: Scalar
-    beta_detected: Scalar
+    diagnostic_coverage: Scalar = 0
+    beta: Scalar = 0
+    beta_detected: Scalar = None
     test_interval: Scalar
-    repair_time: Scalar
+    repair_time: Scalar = 0
 
-    def __init__(
-        self,
-        m: int,
-        n: int,
-        *,
-        dangerous_rate: ScalarLike,
-        test_interval: ScalarLike,
-        diagnostic_coverage: ScalarLike = 0,
-        beta: ScalarLike = 0,
-        beta_detected: ScalarLike | None = None,
-        repair_time: ScalarLike = 0,
-    ) -> None:
-        m, n = whole_number(m, "m", least=1), whole_number(n, "n", least=1)
+    __match_args__ = ("m", "n", *_RULES)  # type: ignore[literal-required]  # with those that are keywords only
+
+    def __post_init__(self) -> None:
+        m, n = whole_number(self.m, "m", least=1), whole_number(self.n, "n", least=1)
         if m > n:
             raise InputError(
                 f"m, the channels that must work, must be at most n, all the channels; got {shown(m)}oo{shown(n)}"
@@ -85,23 +104,20 @@ class MooN:
             raise TooLargeError(
                 f"n is limited to {MAX_CHANNELS} channels, got {shown(n)}; for more, use average() with ProofTested"
             )
-        vars(self).update(
-            m=m,
-            n=n,
-            dangerous_rate=nonnegative(dangerous_rate, "dangerous_rate"),
-            diagnostic_coverage=unit_interval(diagnostic_coverage, "diagnostic_coverage"),
-            beta=unit_interval(beta, "beta"),
-            beta_detected=unit_interval(beta if beta_detected is None else beta_detected, "beta_detected"),
-            test_interval=positive(test_interval, "test_interval"),
-            repair_time=nonnegative(repair_time, "repair_time"),
-        )
+        vars(self).update(m=m, n=n, beta_detected=self.beta if self.beta_detected is None else self.beta_detected)
+        vars(self).update({name: _RULES[name](value, name) for name, value in self._given.items()})
 
     def pfd(self, *, method: Method = "exact") -> Scalar:
         """PFDavg: the chance that the group cannot act when it is needed, averaged over a period in the long run.
 
-        ``"exact"`` solves the group's Markov chain, and gives a float. ``"simplified"`` is the standard's formula,
-        which holds while failures are rare, and takes symbols too.
+        Parameters
+        ----------
+        method : "exact" or "simplified"
+            The first solves the group's Markov chain, and gives a float. The second is the standard's formula, which
+            holds while failures are rare, and takes symbols too.
 
+        Examples
+        --------
         >>> lam, T = sympy.symbols("lambda T", positive=True)
         >>> MooN(1, 2, dangerous_rate=lam, test_interval=T).pfd(method="simplified")
         T**2*lambda**2/3
@@ -115,9 +131,16 @@ class MooN:
     def pfh(self, *, method: Method = "exact", count: Count = "undetected") -> Scalar:
         """PFH: how often the group fails dangerously, on average, per unit of time. The standard's unit is the hour.
 
-        By default a failure of the group counts only if an undetected failure completes it, as in the standard, which
-        takes a detected one to shut the plant down. ``count="all"`` counts them all.
+        Parameters
+        ----------
+        method : "exact" or "simplified"
+            As for ``pfd``.
+        count : "undetected" or "all"
+            By default a failure of the group counts only if an undetected failure completes it, as in the standard,
+            which takes a detected one to shut the plant down.
 
+        Examples
+        --------
         >>> single = MooN(1, 1, dangerous_rate=5e-6, diagnostic_coverage=0.9, test_interval=8760, repair_time=8)
         >>> f"{single.pfh():.4e}, {single.pfh(count='all'):.4e}"
         '4.9889e-07, 4.9889e-06'
@@ -134,32 +157,46 @@ class MooN:
     ) -> float:
         """The longest test interval up to which PFDavg is at most ``pfd``, or PFH at most ``pfh``, rounded down.
 
-        It is infinite if every interval meets the limit. If none does, an ``InputError`` gives the least figure.
+        Parameters
+        ----------
+        pfd, pfh : number
+            The limit; give one of the two.
+        method, count : str
+            As for the method ``pfh``.
 
+        Returns
+        -------
+        float
+            Infinite if every interval meets the limit. If none does, an ``InputError`` gives the least figure.
+
+        Examples
+        --------
         >>> round(MooN(1, 2, dangerous_rate=1e-6, test_interval=8760).max_test_interval(pfd=1e-4), 3)
         17433.934
         """
         measure, limit = one_figure(pfd, pfh)
         at = self._by_interval(measure, method, count)
-        self._require_numbers("max_test_interval needs numbers", but="test_interval")
-        return largest_within(
+        views.require_numbers("max_test_interval needs numbers", self._given | {"test_interval": None})
+        return Search(
             lambda interval: nearest_float(at(interval)),
             float(limit),
             "test_interval",
             views.FIGURE_NAMES[measure],
             saturated=lambda *_: measure == "pfh",
-        )
+        ).last_within()
 
     def draw(self, *, ax: Axes | None = None) -> Axes:
         """Draw the probability of failure on demand over three periods, with its average and the bands.
 
         Return the axes.
         """
-        self._require_numbers("a picture needs numbers")
+        from glsymbolic.display.charts import draw_over_bands
+
+        views.require_numbers("a picture needs numbers", self._given)
         interval = as_float(self.test_interval, "test_interval")
-        return views.draw_group(
-            self._name, interval, self._chain.sawtooth(interval, 400), self.pfd(), CEILINGS["pfd"], ax
-        )
+        times, title = np.linspace(0, interval, 401), f"{self._name}, tested every {interval:.6g}"
+        values = periodic.sawtooth(self._tested_every(interval), times) @ self._chain[1]["pfd"]
+        return draw_over_bands(times, values, self.pfd(), CEILINGS["pfd"], title=title, ax=ax)
 
     def latex(self) -> str:
         """The parameters and the figures, as tables in a ``gathered`` environment."""
@@ -173,7 +210,7 @@ class MooN:
         return f"<MooN: {self._name}>"
 
     def __str__(self) -> str:
-        return "\n".join([repr(self)[1:-1], *(f"  {name}: {shown(value, 200)}" for name, value in self._given.items())])
+        return views.summary(self, self._given)
 
     @property
     def _name(self) -> str:
@@ -181,26 +218,21 @@ class MooN:
 
     @property
     def _given(self) -> dict[str, Scalar]:
-        return {item.name: getattr(self, item.name) for item in fields(self)[2:]}
+        return {name: getattr(self, name) for name in _RULES}
 
     def _figures(self) -> list[views.Figure]:
         """What a notebook and the command show. With symbols there are only the simplified formulas."""
-        numbers = not any(map(has_symbols, self._given.values()))
-        rows = []
-        for key, measure, count in (
-            ("pfd", "pfd", "undetected"),
-            ("pfh", "pfh", "undetected"),
-            ("pfh_all", "pfh", "all"),
-        ):
-            value = self._figure(measure, "exact", count) if numbers else None
-            simplified = None if count == "all" else self._figure(measure, "simplified", count)
-            rows.append(views.Figure(key, value, simplified, None if value is None else sil_band(**{measure: value})))
-        return rows if numbers else rows[:2]
+        simplified = {key: self._figure(key, "simplified", "undetected") for key in ("pfd", "pfh")}
+        if any(map(has_symbols, self._given.values())):
+            return [views.Figure(key, None, value, None) for key, value in simplified.items()]
+        found = self._exact(as_float(self.test_interval, "test_interval"))
+        bands = {key: sil_band(**{key.removesuffix("_all"): value}) for key, value in found.items()}
+        return [views.Figure(key, found[key], simplified.get(key), bands[key]) for key in found]
 
     def _figure(self, measure: str, method: str, count: str) -> Scalar:
         at = self._by_interval(measure, method, count)
         if method == "exact":
-            self._require_numbers('the exact figures need numbers (method="simplified" takes symbols)')
+            views.require_numbers('the exact figures need numbers (method="simplified" takes symbols)', self._given)
             return at(as_float(self.test_interval, "test_interval"))
         value = at(self.test_interval)
         return nearest_float(value) if in_floats(*self._given.values()) else value
@@ -212,7 +244,7 @@ class MooN:
         if not isinstance(count, str) or count not in ("undetected", "all"):
             raise InputError(f'count must be "undetected" or "all", got {shown(count)}')
         if method == "exact":
-            return lambda interval: getattr(self._chain.figures(interval), "pfd" if measure == "pfd" else count)
+            return lambda interval: self._exact(interval)["pfh_all" if (measure, count) == ("pfh", "all") else measure]
         if count == "all":
             raise InputError('the standard has no simplified formula for count="all"; use method="exact"')
         return lambda interval: self._simplified(exact(interval))[measure]
@@ -233,16 +265,34 @@ class MooN:
             "pfh": all_but_one * (1 - beta) * undetected + beta * undetected,
         }
 
+    def _exact(self, interval: float) -> dict[str, float]:
+        mean = periodic.long_run_mean(self._tested_every(interval))
+        found = {key: float(mean @ weights) for key, weights in self._chain[1].items()}
+        return found | {"pfd": min(found["pfd"], 1.0)}
+
+    def _tested_every(self, interval: float) -> StateModel:
+        model = self._chain[0]
+        return replace(model, tests=(model.tests[0]._replace(interval=interval),))
+
     @cached_property
-    def _chain(self) -> GroupChain:
+    def _chain(self) -> tuple[StateModel, dict[str, Floats]]:
+        """The group's state model, and what each of its states adds to each figure.
+
+        A channel works (0), has failed undetected (1), or is in repair (2). With no repair time it is never in repair.
+        """
         rate, coverage, beta, beta_detected, _, repair = map(exact, self._given.values())
-        undetected, detected = (
-            Rates(as_float((1 - share) * total, "each rate"), as_float(share * total, "each rate"))
+        (hidden, all_hidden), (seen, all_seen) = (
+            [as_float(part * total, "each rate") for part in (1 - share, share)]
             for total, share in (((1 - coverage) * rate, beta), (coverage * rate, beta_detected))
         )
-        return GroupChain(self.m, self.n, undetected, detected, as_float(repair, "repair_time"))
-
-    def _require_numbers(self, rule: str, but: str = "") -> None:
-        for name, value in self._given.items():
-            if name != but and has_symbols(value):
-                raise InputError(f"{rule}, got {name} = {shown(value)}")
+        time = as_float(repair, "repair_time")
+        found = 2 if time else 0
+        repaired = Transition(2, 0, 1 / time if time else 0.0, False)
+        moves = Transition(0, 1, hidden, True), Transition(0, found, seen, True), repaired
+        channel = StateModel(3, {0: 1.0}, moves, frozenset([1, 2]), (ProofTest(0.0, 1.0, {1: {found: 1.0}}),))
+        shocks = [Shock([0], {0: 1}, all_hidden), Shock([0], {0: found}, all_seen)]
+        states, model = product([Group.of(channel, self.n)], lambda state: state[0][0] < self.m, shocks=shocks)
+        working = np.array([counts[0] for (counts,) in states])
+        needed, is_up = self.m * (working == self.m), working >= self.m
+        undetected = hidden * needed + all_hidden * is_up
+        return model, {"pfd": ~is_up, "pfh": undetected, "pfh_all": undetected + seen * needed + all_seen * is_up}

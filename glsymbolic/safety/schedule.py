@@ -1,4 +1,8 @@
-"""Tests at fixed times: the sawtooth of the danger, in the long run."""
+"""Tests at fixed times: the sawtooth of a voting system's danger, in the long run.
+
+It is a closed form, for symbols and for numbers alike. Numbers go into it as balls (midpoint-radius intervals), since
+long words give hidden failures that are rarer, beside repair, than the periodic solver can hold in floats.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +20,18 @@ from glsymbolic.display import rich
 from glsymbolic.errors import TooLargeError, shown
 from glsymbolic.safety import views
 from glsymbolic.safety.voting_formulas import ball, each, float_of_ball, powers, tail
-from glsymbolic.values import Value, ValueLike, as_float, exact, fraction, in_floats, nonnegative, vanishes
+from glsymbolic.values import (
+    Value,
+    ValueLike,
+    as_float,
+    exact,
+    fraction,
+    in_floats,
+    nonnegative,
+    positive,
+    require_aligned,
+    vanishes,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +59,14 @@ class Channels(NamedTuple):
 class FixedSchedule:
     """The long-run probability of danger when all channels are tested together, every ``test_period``.
 
-    ``peak`` is its value just before a test, and ``average`` its mean over a period.
+    ``VotingSystem.fixed_schedule`` makes it.
+
+    Attributes
+    ----------
+    test_period : number, symbol or array
+        The time between two tests.
+    peak, average : number, formula or array
+        The danger just before a test, and its mean over a period.
     """
 
     test_period: Value
@@ -52,11 +74,12 @@ class FixedSchedule:
     average: Value
     _channels: Channels = field(compare=False)
     _given: tuple[Any, ...] = field(compare=False)
+    _period_as_given: Any = field(compare=False)  # with its index, if it has one
 
     def curve(self, t: ValueLike) -> Value:
         """The probability of danger at ``t`` after a test. Each later multiple of the period gives the peak."""
-        t = nonnegative.or_array(t, "t")
-        channels = self._channels
+        require_aligned([self._period_as_given, t], "the pair of test_period and t")
+        t, channels = nonnegative.or_array(t, "t"), self._channels
         slack = _ROUNDING if any(isinstance(x, float | np.ndarray) for x in (self.test_period, t)) else Fraction(0)
         if in_floats(*self._given, self.test_period, t):
             numbers = channels.converted(fraction)
@@ -70,10 +93,12 @@ class FixedSchedule:
 
     def draw(self, *, ax: Axes | None = None) -> Axes:
         """Draw three periods of the sawtooth, with its peak and its average, and return the axes."""
-        views.require_numbers(*self._given, self.test_period)
+        from glsymbolic.display.charts import draw_sawtooth
+
+        views.require_numbers(views.FOR_A_PICTURE, self._channels._asdict() | {"test_period": self.test_period})
         period = as_float(self.test_period, "test_period")
         numbers, times = fixed_schedule(self._channels, period, self._given), np.linspace(0, period, 81)
-        return views.draw_schedule(times, numbers.curve(times), float(numbers.peak), float(numbers.average), ax)
+        return draw_sawtooth(times, np.array(numbers.curve(times)), float(numbers.peak), float(numbers.average), ax=ax)
 
     def latex(self) -> str:
         """The period, the peak and the average, as an ``aligned`` environment."""
@@ -88,7 +113,8 @@ class FixedSchedule:
         return f"FixedSchedule({', '.join(values)})"
 
 
-def fixed_schedule(channels: Channels, period: Value, given: tuple[Any, ...]) -> FixedSchedule:
+def fixed_schedule(channels: Channels, test_period: ValueLike, given: tuple[Any, ...]) -> FixedSchedule:
+    period = positive.or_array(test_period, "test_period")
     if in_floats(*given, period):
         numbers = channels.converted(fraction)
         peak = each(lambda length: _number(numbers, length, length), period)
@@ -101,12 +127,12 @@ def fixed_schedule(channels: Channels, period: Value, given: tuple[Any, ...]) ->
             "give numbers, with test_period as a float"
         )
     else:
-        tooth = _formulas(channels, exact(period))
-        peak, average = tooth.danger(exact(period)), tooth.average()
-    return FixedSchedule(period, peak, average, channels, given)
+        steady = _formulas(channels, exact(period))
+        peak, average = steady.danger(exact(period)), steady.average()
+    return FixedSchedule(period, peak, average, channels, given, test_period)
 
 
-class _Tooth:
+class _SteadyPeriod:
     """One period in the long run, in sympy or in balls.
 
     Between tests, a channel is free of a hidden failure with probability ``first*f(t) + second*g(t)``. Here f and g
@@ -153,9 +179,9 @@ class _Tooth:
         return math.factorial(power) * (1 - rest) / rate ** (power + 1)
 
 
-def _formulas(channels: Channels, period: sympy.Expr) -> _Tooth:
+def _formulas(channels: Channels, period: sympy.Expr) -> _SteadyPeriod:
     repeated = vanishes(channels.failure - channels.repair) and vanishes(channels.failure - channels.hidden)
-    return _Tooth(channels, period, repeated, sympy.exp, sympy.sqrt)
+    return _SteadyPeriod(channels, period, repeated, sympy.exp, sympy.sqrt)
 
 
 def _phase(period: Fraction, t: Fraction, slack: Fraction) -> Fraction:
@@ -172,8 +198,8 @@ def _number(channels: Channels, period: Fraction, t: Fraction | None) -> float:
     bits = 256
     while bits <= _MAX_BITS:
         with flint.ctx.workprec(bits):
-            tooth = _Tooth(channels.converted(ball), ball(period), repeated, flint.arb.exp, flint.arb.sqrt)
-            value = tooth.average() if t is None else tooth.danger(ball(t))
+            steady = _SteadyPeriod(channels.converted(ball), ball(period), repeated, flint.arb.exp, flint.arb.sqrt)
+            value = steady.average() if t is None else steady.danger(ball(t))
             if value.rel_accuracy_bits() > 60 or abs(value) < flint.arb(2) ** -1075:
                 return float_of_ball(value)
         bits *= 2

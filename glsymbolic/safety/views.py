@@ -13,21 +13,24 @@ from glsymbolic.display import rich
 from glsymbolic.display.labels import number_label, value_label
 from glsymbolic.errors import InputError, shown
 from glsymbolic.logic.formula_text import formula_latex, formula_text
-from glsymbolic.values import Floats, Scalar, Value, exact, is_array, nearest_float
+from glsymbolic.values import Scalar, Value, exact, has_symbols, is_array, nearest_float
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+FOR_A_PICTURE = "a picture needs one number for each rate, coverage, period and limit"
 _COMPARED = tuple(map(sympy.Rational, ("0", "0.9", "0.99", "0.999")))
 FIGURE_NAMES = {"pfd": "PFDavg", "pfh": "PFH", "pfh_all": "PFH, all failures"}
-_SYMBOLS = {
+VOTING_SYMBOLS = {
     "failure_rate": r"\lambda",
     "repair_rate": r"\mu",
     "absolute_coverage": "a",
-    "bits_in_a_result": "b",
+    "word_bits": "b",
     "relative_coverage": "r",
     "periodic_coverage": "p",
     "hidden_failure_rate": r"\lambda_d",
+}
+_SYMBOLS = VOTING_SYMBOLS | {
     "dangerous_rate": r"\lambda_D",
     "diagnostic_coverage": r"\mathrm{DC}",
     "beta": r"\beta",
@@ -46,12 +49,15 @@ class Figure(NamedTuple):
     band: int | None
 
 
-def require_numbers(*values: Any) -> None:
-    for value in values:
-        if is_array(value) or getattr(value, "free_symbols", None):
-            raise InputError(
-                f"a picture needs one number for each rate, coverage, period and limit, got {shown(value)}"
-            )
+def require_numbers(rule: str, values: Mapping[str, Any]) -> None:
+    for name, value in values.items():
+        if is_array(value) or has_symbols(value):
+            raise InputError(f"{rule}, got {name} = {shown(value)}")
+
+
+def summary(design: object, values: Mapping[str, Any]) -> str:
+    lines = (f"  {name}: {shown(value, 200)}" for name, value in values.items() if value is not None)
+    return "\n".join([repr(design)[1:-1], *lines])
 
 
 def draw_periods(
@@ -78,21 +84,6 @@ def _coverage_text(r: sympy.Expr) -> str:
     return f"r = {nearest_float(r):.6g}" if 1 - r > 1e-4 else f"r = 1 − {nearest_float(1 - r):.3g}"
 
 
-def draw_schedule(times: Floats, values: Value, peak: float, average: float, ax: Axes | None) -> Axes:
-    from glsymbolic.display.charts import draw_sawtooth
-
-    return draw_sawtooth(times, np.asarray(values), peak, average, ax=ax)
-
-
-def draw_group(
-    name: str, interval: float, values: Floats, average: float, ceilings: Sequence[float], ax: Axes | None
-) -> Axes:
-    from glsymbolic.display.charts import draw_over_bands
-
-    times = np.linspace(0, interval, len(values))
-    return draw_over_bands(times, values, average, ceilings, title=f"{name}, tested every {interval:.6g}", ax=ax)
-
-
 def _written(value: Any, whole: bool) -> str:
     if isinstance(value, np.ndarray):
         first = [_written(float(item), whole) for item in value.flat[: value.size if whole else 6]]
@@ -103,7 +94,8 @@ def _written(value: Any, whole: bool) -> str:
 
 
 def _parameters(heading: str, values: Mapping[str, str]) -> str:
-    rows = [(rich.words(name.replace("_", " ")), _SYMBOLS[name], value) for name, value in values.items()]
+    labels = {name: name.replace("_", " ") for name in values} | {"word_bits": "bits in a result"}
+    rows = [(rich.words(labels[name]), _SYMBOLS[name], value) for name, value in values.items()]
     return rich.array(rows, [heading, "symbol", "value"])
 
 

@@ -11,9 +11,12 @@ import flint
 import numpy as np
 import sympy
 
+from glsymbolic.analysis.measures.search import NeverMetError
+from glsymbolic.components.states import StateModel, Transition
 from glsymbolic.display import rich
 from glsymbolic.errors import InputError, InputTypeError, TooLargeError, shown
 from glsymbolic.markov.chain import MarkovChain
+from glsymbolic.markov.explorer import Group, product
 from glsymbolic.safety import views
 from glsymbolic.safety.schedule import Channels, FixedSchedule, fixed_schedule
 from glsymbolic.safety.voting_formulas import BITS, ball, each, float_of_ball, root_formula, root_odds, tail
@@ -42,26 +45,41 @@ if TYPE_CHECKING:
 MAX_CHANNELS = 100
 MAX_WORD_BITS = 1024
 MAX_EXACT_DIGITS = 50_000
+_CHANNEL_STATES = "working", "hidden", "detected"
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class VotingSystem:
     r"""Identical, independent channels, of which a majority of ``agree`` must give the same result.
 
-    A channel fails at ``failure_rate``. Its own test sees the failure at once with probability ``absolute_coverage``,
-    and the comparison of results with probability ``relative_coverage``; or give ``word_bits``, the length of a
-    result, to have the latter computed. A failure that escapes both is hidden until a periodic test finds it, with
-    probability ``periodic_coverage`` each time. A detected failure is repaired at ``repair_rate``. The system is
-    dangerous while ``agree`` or more channels have a hidden failure. IEC 61508 counts the channels that must
-    *work*, so it calls this system (channels − agree + 1)oo(channels): a 2-out-of-2 here is its 1oo2.
+    The system is dangerous while ``agree`` or more channels have a hidden failure: one that has escaped both the
+    channel's own test and the comparison of results. IEC 61508 counts the channels that must *work*, so it calls this
+    system (channels − agree + 1)oo(channels): a 2-out-of-2 here is its 1oo2. Every rate, coverage and period may be a
+    symbol.
 
+    Parameters
+    ----------
+    channels, agree : int
+        How many channels there are, at most 100, and how many results must agree.
+    failure_rate, repair_rate : number or symbol
+        Of one channel. Only a detected failure is repaired.
+    absolute_coverage : number or symbol
+        The chance that a channel's own test sees a failure at once.
+    periodic_coverage : number or symbol
+        The chance that one periodic test finds a hidden failure.
+    word_bits, relative_coverage : number or symbol
+        Give one: the length of a result, or the chance that the comparison sees a failure, which follows from it.
+
+    References
+    ----------
+    Nikolov and Hristova, "Makes the Periodic Test the Systems Safety".
+
+    Examples
+    --------
     >>> tmr = VotingSystem(channels=3, agree=2, failure_rate=1e-5, repair_rate=1,
     ...                    absolute_coverage=0.5, periodic_coverage=0.95, word_bits=8)
     >>> round(tmr.max_test_period(limit=1e-12), 6)
     9.422119
-
-    Every rate, coverage and period may be a symbol. The model is that of Nikolov and Hristova, "Makes the Periodic
-    Test the Systems Safety".
     """
 
     channels: int
@@ -146,31 +164,15 @@ class VotingSystem:
 
     def channel_chain(self, test_period: Scalar) -> MarkovChain:
         """The chain of one channel, with the states ``"working"``, ``"hidden"`` and ``"detected"``."""
-        hidden, seen, found, repair = self._rates(test_period)
-        return MarkovChain(
-            {
-                ("working", "hidden"): hidden,
-                ("working", "detected"): seen,
-                ("hidden", "detected"): found,
-                ("detected", "working"): repair,
-            }
-        )
+        moves = self._channel(test_period).transitions
+        return MarkovChain({(_CHANNEL_STATES[i], _CHANNEL_STATES[j]): rate for i, j, rate, *_ in moves})
 
     def chain(self, test_period: Scalar) -> MarkovChain:
         """The impersonified chain. A state ``(occurred, detected)`` counts failed channels without naming them."""
-        hidden, seen, found, repair = self._rates(test_period)
-        states = [(i, j) for i in range(self.channels + 1) for j in range(i + 1)]
-        rates = {}
-        for i, j in states:
-            working = self.channels - i
-            moves = (
-                ((i + 1, j), working, hidden),
-                ((i + 1, j + 1), working, seen),
-                ((i, j + 1), i - j, found),
-                ((i - 1, j - 1), j, repair),
-            )
-            rates.update({((i, j), target): count * rate for target, count, rate in moves if count})
-        return MarkovChain(rates)
+        states, model = product([Group.of(self._channel(test_period), self.channels)], lambda _: False)
+        labels = [(hidden + detected, detected) for ((_, hidden, detected),) in states]
+        moves = sorted(model.transitions, key=lambda move: labels[move.source])
+        return MarkovChain({(labels[i], labels[j]): rate for i, j, rate, *_ in moves})
 
     def danger_probability(self, test_period: ValueLike) -> Value:
         r"""The long-run probability of a dangerous state, with tests at random times a mean ``test_period`` apart.
@@ -179,6 +181,12 @@ class VotingSystem:
             Q_d = \sum_{h \ge k} \binom{N}{h} P_2^h (1 - P_2)^{N - h}, \qquad
             P_2 = \frac{\lambda_d \mu T}{\lambda_d \mu T + p(\lambda + \mu)}
 
+        Parameters
+        ----------
+        test_period : number, symbol or array
+
+        Examples
+        --------
         >>> single = VotingSystem(channels=1, agree=1, failure_rate=1, repair_rate=9,
         ...                       absolute_coverage=0, periodic_coverage=1)
         >>> single.danger_probability(test_period=sympy.Symbol("T"))
@@ -186,9 +194,10 @@ class VotingSystem:
         """
         period = positive.or_array(test_period, "test_period")
         model = self._exact
-        if in_floats(*self._given, period):
-            if vanishes(model.hidden):
-                return each(lambda _: 0.0, period)
+        floats = in_floats(*self._given, period)
+        if vanishes(model.hidden):
+            return each(lambda _: 0.0, period) if floats else sympy.S.Zero
+        if floats:
             with flint.ctx.workprec(BITS):
                 balls = model.converted(fraction).converted(ball)
                 return each(lambda length: float_of_ball(_danger(balls, ball(length))), period)
@@ -197,7 +206,7 @@ class VotingSystem:
             raise TooLargeError(
                 f"the exact danger has numbers of more than {MAX_EXACT_DIGITS:,} digits; give test_period as a float"
             )
-        return sympy.S.Zero if vanishes(model.hidden) else _danger(model, exact(period))
+        return _danger(model, exact(period))
 
     def max_hidden_time(self, limit: ValueLike) -> Value:
         r"""The longest mean time a failure may stay hidden while the probability of danger is at most ``limit``.
@@ -216,6 +225,13 @@ class VotingSystem:
 
         The result is infinite if every period meets the limit. If none does, an ``InputError`` says why.
 
+        Parameters
+        ----------
+        limit : number, symbol or array
+            The highest probability of danger that is allowed.
+
+        Examples
+        --------
         >>> pair = VotingSystem(channels=2, agree=2, failure_rate=1, repair_rate=9,
         ...                     absolute_coverage=0, periodic_coverage=1, relative_coverage=0)
         >>> pair.max_test_period(limit=sympy.Symbol("Q"))
@@ -228,21 +244,31 @@ class VotingSystem:
     def fixed_schedule(self, test_period: ValueLike) -> FixedSchedule:
         """The long-run danger when all channels are tested together at fixed times.
 
-        It is a sawtooth. The result has its ``peak``, its ``average`` and its ``curve(t)``.
+        Parameters
+        ----------
+        test_period : number, symbol or array
+            The time between two tests.
 
+        Returns
+        -------
+        FixedSchedule
+            A sawtooth, with its ``peak``, its ``average`` and its ``curve(t)``.
+
+        Examples
+        --------
         >>> tmr = VotingSystem(channels=3, agree=2, failure_rate=1e-5, repair_rate=1,
         ...                    absolute_coverage=0.5, periodic_coverage=0.95, word_bits=8)
         >>> f"{tmr.fixed_schedule(test_period=9.422119).average:.5e}"
         '3.50834e-13'
         """
-        return fixed_schedule(self._exact, positive.or_array(test_period, "test_period"), self._given)
+        return fixed_schedule(self._exact, test_period, self._given)
 
     def draw(self, limit: ScalarLike, *, ax: Axes | None = None) -> Axes:
         """Draw ``max_test_period(limit)`` against the absolute coverage, and return the axes.
 
         There is a curve for this system's relative coverage, with the system marked on it, and others to compare.
         """
-        views.require_numbers(*self._given, limit)
+        views.require_numbers(views.FOR_A_PICTURE, self._parameters | {"limit": limit})
         limit = as_float(unit_interval(limit, "limit"), "limit")
         period = nearest_float(self.max_test_period(limit))
         title = (
@@ -259,20 +285,19 @@ class VotingSystem:
         return rich.formulas(self._latex(whole=False))
 
     def _latex(self, *, whole: bool) -> str:
-        values = {name: getattr(self, name) for name in ("failure_rate", "repair_rate", "absolute_coverage")}
-        values["bits_in_a_result"] = self.word_bits
-        values |= {
-            name: getattr(self, name) for name in ("relative_coverage", "periodic_coverage", "hidden_failure_rate")
-        }
+        values = {name: getattr(self, name) for name in views.VOTING_SYMBOLS}
         return views.voting_latex(self._name, values, self._relative, whole=whole)
 
     def __repr__(self) -> str:
         return f"<VotingSystem: {self._name}>"
 
     def __str__(self) -> str:
-        names = [item.name for item in fields(self)[2:-1] if getattr(self, item.name) is not None]
-        lines = [f"  {name}: {shown(getattr(self, name), 200)}" for name in (*names, "relative_coverage")]
-        return "\n".join([repr(self)[1:-1], *lines])
+        return views.summary(self, self._parameters)
+
+    @property
+    def _parameters(self) -> dict[str, Scalar]:
+        names = [item.name for item in fields(self)[2:-1]]
+        return {name: getattr(self, name) for name in (*names, "relative_coverage")}
 
     @property
     def _name(self) -> str:
@@ -288,11 +313,14 @@ class VotingSystem:
         hidden = sympy.Mul(1 - absolute, 1 - relative, failure)
         return Channels(self.channels, self.agree, failure, hidden, repair, periodic)
 
-    def _rates(self, test_period: Scalar) -> tuple[Scalar, Scalar, Scalar, Scalar]:
-        period, model = positive(test_period, "test_period"), self._exact
+    def _channel(self, test_period: Scalar) -> StateModel:
+        """One channel, whose hidden failures are found at random times."""
+        period, (_, _, failure, hidden, repair, coverage) = positive(test_period, "test_period"), self._exact
         # One float makes the chain turn all of its rates into floats, each rounded only once.
-        repair = nearest_float(model.repair) if in_floats(*self._given, period) else model.repair
-        return model.hidden, model.failure - model.hidden, model.coverage / exact(period), repair
+        repair = nearest_float(repair) if in_floats(*self._given, period) else repair
+        rates = {(0, 1): hidden, (0, 2): failure - hidden, (1, 2): coverage / exact(period), (2, 0): repair}
+        moves = tuple(Transition(i, j, rate, is_failure=i == 0) for (i, j), rate in rates.items())
+        return StateModel(3, {0: 1}, moves, frozenset([1]))
 
     def _why_none(self, limit: ScalarLike, periodic: bool) -> str:
         """Why nothing meets the limit; empty if something does."""
@@ -307,7 +335,7 @@ class VotingSystem:
         floats = in_floats(*self._given, limit)
         lowest = float(limit.min(initial=1)) if isinstance(limit, np.ndarray) else limit
         if reason := self._why_none(lowest, periodic):
-            raise InputError(f"no {'test period' if periodic else 'time'} meets limit = {shown(lowest)}: {reason}")
+            raise NeverMetError(f"no {'test period' if periodic else 'time'} meets limit = {shown(lowest)}", reason)
         if vanishes(model.hidden):
             return each(lambda _: math.inf, limit) if floats else sympy.oo
         scale = (model.coverage if periodic else 1) * (model.failure + model.repair) / (model.hidden * model.repair)

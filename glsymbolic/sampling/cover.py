@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from glsymbolic.logic.circuit import Circuit
+from glsymbolic.sampling.bit_parallel import Bits, Floats, Indices, bit_of
 from glsymbolic.sampling.draws import Random
-from glsymbolic.sampling.packed import Bits, Floats, Indices, bit_of
 from glsymbolic.sampling.relaxation import mask_of, relaxed
 
 _TABLE_CELLS = 1 << 22

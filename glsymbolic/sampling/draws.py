@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from glsymbolic.errors import TooLargeError
-from glsymbolic.sampling.packed import Bits, Floats, Indices, bit_of, blank
+from glsymbolic.sampling.bit_parallel import Bits, Floats, Indices, bit_of, blank
 
 Random: TypeAlias = np.random.Generator
 

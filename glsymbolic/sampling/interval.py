@@ -4,6 +4,8 @@ It holds every sum that some distributions on those ranges could have while bein
 less likely to give the data than the best ones (empirical likelihood). They may put mass on the ceiling even if
 no such weight was seen, which is what keeps it honest with no hits or with heavy tails. For one mean of hits and
 misses it is Chernoff's bound.
+
+See Owen, "Empirical likelihood".
 """
 
 from __future__ import annotations
@@ -14,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glsymbolic.sampling.packed import Floats, Indices
+from glsymbolic.sampling.bit_parallel import Floats, Indices
 from glsymbolic.sampling.tally import Tally
 
 EVIDENCE = math.log(2 / 0.003)

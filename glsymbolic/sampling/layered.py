@@ -1,4 +1,8 @@
-"""The estimators that draw each layer apart: a stratum is a number of failures."""
+"""Stratified sampling, in which a stratum is a *layer*: all the states with one number of failures.
+
+After Romankevich, Romankevich and Feseniuk's method for GL-models; see docs/papers.md. ``Neyman`` adds Neyman's
+allocation.
+"""
 
 from __future__ import annotations
 
@@ -9,9 +13,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from glsymbolic.errors import TooLargeError
+from glsymbolic.sampling.bit_parallel import Bits, Floats, Indices, failure_sums, first_states, unpacked
 from glsymbolic.sampling.draws import MAX_TABLE, FixedWeight, Random, layer_size, packed_positions, shuffled
 from glsymbolic.sampling.interval import FEWEST_STATES, Stratum
-from glsymbolic.sampling.packed import Bits, Floats, Indices, failure_sums, first_states, unpacked
 from glsymbolic.sampling.scheme import Scheme, Segment, Tallies
 from glsymbolic.sampling.system import Settled, System
 from glsymbolic.sampling.tally import Tally
@@ -25,8 +29,8 @@ class Layered(Scheme):
     def __init__(self, system: System, settled: Settled) -> None:
         n, layers = system.n, np.arange(settled.layers, system.n + 1)
         # The first and the last layer are one state each.
-        lone = [system.hits_among(layer, np.arange(1)) for layer in (0, n) if layer >= settled.layers]
-        super().__init__(system, settled._replace(value=settled.value + sum(float(np.exp(x).sum()) for x in lone)))
+        extremes = [system.hits_among(layer, np.arange(1)) for layer in (0, n) if layer >= settled.layers]
+        super().__init__(system, settled._replace(value=settled.value + sum(float(np.exp(x).sum()) for x in extremes)))
         layers = layers[(layers > 0) & (layers < n) & (system.masses[layers] > 0)]
         self.layers = layers[np.argsort(-system.masses[layers], kind="stable")]
         self._left_after = np.append(np.cumsum(system.masses[self.layers][::-1])[::-1], 0.0)

@@ -1,23 +1,27 @@
-"""Short runs that choose how to sample. Their states are then discarded, so that the choice biases nothing."""
+"""Short runs that choose how to sample. Their states are then discarded, so that the choice biases nothing.
+
+The tilt is fitted by the cross-entropy method; see Rubinstein and Kroese, "The cross-entropy method".
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
+from glsymbolic.sampling.bit_parallel import Floats
 from glsymbolic.sampling.cover import Cover
 from glsymbolic.sampling.draws import Random, chances
+from glsymbolic.sampling.importance_sampling import Accelerated, ImportanceSampling, Look
 from glsymbolic.sampling.interval import EVIDENCE
 from glsymbolic.sampling.layered import Neyman
-from glsymbolic.sampling.packed import Floats
 from glsymbolic.sampling.run import WORK_BUDGET, Goal
 from glsymbolic.sampling.scheme import Scheme, Segment
 from glsymbolic.sampling.system import Settled, System
 from glsymbolic.sampling.tally import Tally
-from glsymbolic.sampling.tilted import Accelerated, Look, Tilted
 
 _STAGE, _STAGE_WORK = 1 << 14, 1e8
 _FEW_HITS, _TRUSTED_HITS = 20, 4
@@ -62,7 +66,7 @@ class Pilot:
         """The layers, the cover, or that mixed with a tilt, whichever promises the goal soonest; and the work."""
         system, settled = self.system, self.settled
         cover, rest = Cover(system.circuit, system.log_odds), system.mass_from(settled.layers)
-        plain, layered = Tilted(system, settled, np.zeros(system.n), cover, 1.0), Neyman(system, settled)
+        plain, layered = ImportanceSampling(system, settled, np.zeros(system.n), cover, 1.0), Neyman(system, settled)
         bound = math.exp(cover.log_bound)
         can_layer = layered.table_size <= _LAYERED_TABLE
         look = self._look(plain)
@@ -88,7 +92,9 @@ class Pilot:
         options = forecasts(value)
         is_easy = self.goal.rel_error and min(self._price(f, value)[1] for f in options) < _NOT_WORTH_TUNING
         if not is_easy:
-            tilt, look = self._tuned(lambda tilt: Tilted(system, settled, tilt, cover, 0.15), self._fit_each, look)
+            tilt, look = self._tuned(
+                lambda tilt: ImportanceSampling(system, settled, tilt, cover, 0.15), self._fit_each, look
+            )
             if look is not None and len(look.by_tilt):
                 value = Tally.of_logs(look.states, look.log_weights()).mean
                 options = [*forecasts(value), *(self._mixed(look, tilt, cover, share) for share in _SHARES)]
@@ -100,7 +106,7 @@ class Pilot:
         size = min(self._stage, scheme.batch, max(int(_STAGE_WORK / cost), 1024))
         return size if self.spent + size <= self._allowance else 0
 
-    def _look(self, scheme: Tilted) -> Look | None:
+    def _look(self, scheme: ImportanceSampling) -> Look | None:
         size = self._size(scheme, scheme.cost(0) + (scheme.cover.hit_cost / 4 if scheme.cover else 0))
         self.spent += size
         return scheme.look(self.rng, size) if size else None
@@ -124,7 +130,7 @@ class Pilot:
         root_mean_square = Tally.of_logs(look.states, (drawn + other) / 2).norm / math.sqrt(look.states)
         ratio = Tally.of_logs(look.states, drawn).mean / root_mean_square if root_mean_square else 0.0
         hit_rate = min(float(np.exp(drawn - other).sum()) / look.states, 1.0)
-        scheme = Tilted(self.system, self.settled, tilt, cover, share, hit_rate)
+        scheme = ImportanceSampling(self.system, self.settled, tilt, cover, share, hit_rate)
         deviation = root_mean_square * math.sqrt(max(1 - ratio**2, 0.01))
         return _Forecast(scheme, deviation, math.exp(cover.log_bound) / share, scheme.cost(0))
 
@@ -142,7 +148,7 @@ class Pilot:
         return is_blind, root * root * forecast.cost
 
     def _tuned(
-        self, scheme: Callable[[Floats], Tilted], fit: Callable[[Floats, float], Floats], look: Look | None
+        self, scheme: Callable[[Floats], ImportanceSampling], fit: Callable[[Floats, float], Floats], look: Look | None
     ) -> tuple[Floats, Look | None]:
         """The cross-entropy method: a tilt, and a look that was drawn with it."""
         ladder = self._ladder()
@@ -168,16 +174,13 @@ class Pilot:
         """Even tilts towards ever more failures, and now and then towards fewer, to find the first hits."""
         n, log_odds = self.system.n, self.system.log_odds
         more = fewer = max(float(self.system.q.sum()), self.settled.layers)
-        means, rung = [more], 0
-        while more < n - 0.5:
-            more, rung = min(1.5 * more + 1, (more + n) / 2 + 0.25), rung + 1
-            means.append(more)
-            if rung % 2 == 0 and fewer > self.settled.layers + 1:
-                fewer = (fewer + self.settled.layers) / 2 - 0.25
-                means.append(fewer)
+        rising, falling = [more], []
+        while rising[-1] < n - 0.5:
+            rising.append(min(1.5 * rising[-1] + 1, (rising[-1] + n) / 2 + 0.25))
         while fewer > self.settled.layers + 1:
-            fewer = (fewer + self.settled.layers) / 2 - 0.25
-            means.append(fewer)
+            falling.append(fewer := (fewer + self.settled.layers) / 2 - 0.25)
+        turns = zip_longest(rising[1::2], rising[2::2], falling)
+        means = [more, *(mean for turn in turns for mean in turn if mean is not None)]
         return (np.full(n, _shift(log_odds, mean)) for mean in means)
 
     def _fit_each(self, frequencies: Floats, effective: float) -> Floats:

@@ -12,10 +12,11 @@ DELAY = 1.5  # seconds
 
 
 class Progress:
+    """A context manager. tqdm is only loaded once a run has lasted."""
+
     def __init__(self, total: int | None, label: str = "sampling", unit: str = " states") -> None:
-        self._label, self._unit = label, unit
-        self._total, self._done, self._note = total, 0, ""
-        self._started = time.monotonic()
+        self._style: Any = {"desc": label, "total": total, "unit": unit, "unit_scale": total is None or total >= 10_000}
+        self._done, self._note, self._started = 0, "", time.monotonic()
         self._bar: Any = None
 
     def __enter__(self) -> Progress:
@@ -30,19 +31,10 @@ class Progress:
         if self._bar is not None:
             self._bar.update(states)
         elif time.monotonic() - self._started >= DELAY and _is_watched():
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # without ipywidgets it falls back to text, which is fine
+            with warnings.catch_warnings(action="ignore"):  # without ipywidgets it falls back to text, which is fine
                 from tqdm.auto import tqdm
 
-            self._bar = tqdm(
-                desc=self._label,
-                total=self._total,
-                initial=self._done,
-                unit=self._unit,
-                unit_scale=self._total is None or self._total >= 10_000,
-                postfix=self._note,
-                leave=False,
-            )
+            self._bar = tqdm(**self._style, initial=self._done, postfix=self._note, leave=False)
 
     def report(self, value: float, rel_error: float) -> None:
         self._note = f"{value:.3g} ± {100 * rel_error:.3g}%" if math.isfinite(rel_error) else "no hits yet"

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import TypeAlias, TypeVar
 
 from glsymbolic.logic.circuit import Circuit, Gate, Op
-from glsymbolic.sampling.detours import network_claim
+from glsymbolic.sampling.network_cuts import network_claim
 
 _Claim = TypeVar("_Claim")
 # From a level and (weight, claim) pairs, the claim that the true ones reach the level. A level of 0 claims nothing.
@@ -23,13 +23,8 @@ def mask_of(position: int) -> int:
 def relaxed(circuit: Circuit, leaf: Callable[[int, bool], _Claim], combine: Combine[_Claim]) -> _Claim:
     """Fold a necessary condition of the circuit. ``leaf(position, failed)`` is the claim about one component."""
     first = circuit.first_gate
-    wanted = {circuit.root}
-    for node in reversed(range(first, first + len(circuit.gates))):
-        for negated in (0, 1):
-            if 2 * node + negated in wanted:
-                wanted.update([x ^ negated for x in circuit.gates[node - first].inputs])
     claims: dict[int, _Claim] = {}
-    for literal in sorted(wanted):
+    for literal in sorted(circuit.signed_literals()):
         node, negated = divmod(literal, 2)
         if node >= first:
             gate = circuit.gates[node - first]

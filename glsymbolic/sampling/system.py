@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from glsymbolic.logic.circuit import Circuit
+from glsymbolic.sampling.bit_parallel import Floats, Indices, Judge, unpacked
 from glsymbolic.sampling.draws import layer_size, packed_positions, ranked_steps
-from glsymbolic.sampling.packed import Floats, Indices, Judge, unpacked
 from glsymbolic.sampling.relaxation import fewest_failures
 
 UNDERFLOW = 1e-300  # more than all that can be lost below the smallest float

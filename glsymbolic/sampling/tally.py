@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from glsymbolic.sampling.packed import Floats
+from glsymbolic.sampling.bit_parallel import Floats
 
 _STEPS = 16  # grid points between one power of two and the next
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import pickle
 import signal
@@ -69,16 +70,10 @@ class Workers:
             yield self._oldest()
 
     def _oldest(self) -> dict[int, Tally]:
-        while True:
-            try:
-                result: dict[int, Tally] = self._pending[0].result(0.25)  # an endless wait ignores Ctrl-C on Windows
-            except TimeoutError:
-                if self._pending[0].done():
-                    result = self._pending[0].result()
-                else:
-                    continue
-            self._pending.popleft()
-            return result
+        while not self._pending[0].done():
+            with contextlib.suppress(TimeoutError):
+                self._pending[0].result(0.25)  # an endless wait ignores Ctrl-C on Windows
+        return self._pending.popleft().result()
 
 
 def _ignore_ctrl_c() -> None:

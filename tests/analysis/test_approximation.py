@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from oracle import cases, enumerated, states, weight
+from scipy import stats
 
 import glsymbolic as gl
 
@@ -113,7 +114,7 @@ def test_every_law_gives_the_true_series_and_bounds_that_hold(of):
         with mpmath.workdps(60):
             e = mpmath.mpf(10) ** -10
             first, second = (true(x) / x**near.order for x in (e, 2 * e))
-            assert float(near.formula) == pytest.approx(float(first), rel=1e-7)
+            assert float(near.formula) == pytest.approx(float(first), rel=1e-7, abs=0)
             assert float(further.formula - near.formula) == pytest.approx(float((second - first) / e), 1e-6, 1e-8)
         assert float(near.lower) <= true(1) * (1 + 1e-9)
         if of is gl.frequency and any(
@@ -126,6 +127,73 @@ def test_every_law_gives_the_true_series_and_bounds_that_hold(of):
             assert true(1) <= float(near.upper) * (1 + 1e-9)
             bounded += near.formula != 0
     assert bounded > 3
+
+
+def chain_law(rates, down, start=0):
+    return gl.MarkovChain(rates).law(down=down, start=start)
+
+
+@pytest.mark.parametrize("of", [gl.probability, gl.average, gl.frequency])
+@pytest.mark.parametrize(
+    "twins",
+    [
+        (gl.Standby(lam, 2), chain_law({(0, 1): lam, (1, 2): lam, (2, 3): lam}, {3})),
+        (gl.Repairable(lam, mu), chain_law({(0, 1): lam, (1, 0): mu}, {1})),
+        (gl.Exponential(lam), chain_law({(0, 1): lam / 3, (0, 2): 2 * lam / 3}, {1, 2})),
+    ],
+    ids=["spares", "repair", "two down states"],
+)
+def test_two_laws_with_one_state_model_get_one_series_and_one_upper_bound(twins, of):
+    laws = [{"s": law, "a": gl.Exponential(lam), "b": gl.Exponential(lam)} for law in twins]
+    first, second = (gl.approximation("~s | ~a & ~b", law=law, t=t, of=of, order=3) for law in laws)
+    assert sp.expand(first.formula - second.formula) == 0
+    if of is gl.probability:
+        assert sp.expand(first.upper - second.upper) == 0
+
+
+def test_a_pair_leads_a_chain_of_three_failures():
+    law = {"s": chain_law({(0, 1): lam, (1, 2): lam, (2, 3): lam}, {3}), "a": gl.Exponential(lam)}
+    near = gl.approximation("~s | ~a & ~b", law=law | {"b": law["a"]}, t=t)
+    assert (near.formula, near.upper) == (lam**2 * t**2, lam**2 * t**2 + lam**3 * t**3 / 6)
+
+
+def test_a_lifetime_is_made_rare_by_its_hazard_however_it_is_given():
+    for law in (gl.Lifetime(t, hazard=1 / (1 + t)), gl.Lifetime(t, reliability=1 / (1 + t))):
+        assert gl.approximation("~a", law=law, t=1, order=2).formula == sp.log(2) - sp.log(2) ** 2 / 2
+    for law in (gl.Weibull(scale=4.0, shape=2.0), stats.weibull_min(2, scale=4)):
+        assert gl.approximation("~a", law=law, t=2.0).formula == pytest.approx(0.25, rel=1e-14)
+
+
+# Each chain's failures, its repairs, and the state in which it starts. It is down in 2 and 3.
+CHAINS = {
+    "mended wear": ({(0, 1): 1, (1, 2): 2}, {(1, 0): 3, (2, 0): 1}, 0),
+    "modes": ({(0, 2): 1, (0, 3): 2}, {(2, 0): 3, (3, 2): 1}, 0),
+    "a cycle of repairs": ({(0, 2): 1}, {(2, 3): 1, (3, 2): 2, (3, 0): 1}, 0),
+    "down at first": ({(0, 2): 1}, {(2, 0): 2, (3, 0): 1}, 3),
+}
+
+
+@pytest.mark.parametrize("end", [1, sp.oo])
+@pytest.mark.parametrize("name", CHAINS)
+def test_a_chain_has_the_series_of_its_matrix_exponential_and_bounds_that_hold(name, end):
+    failures, repairs, start = CHAINS[name]
+
+    def chance(e):
+        generator = mpmath.zeros(4)
+        for (i, j), rate in (repairs | {move: e * rate for move, rate in failures.items()}).items():
+            generator[i, j], generator[i, i] = rate, generator[i, i] - rate
+        row = mpmath.expm(generator * int(min(end, 300)))
+        return (row[start, 2] + row[start, 3]) ** 2
+
+    law = chain_law(failures | repairs, {2, 3} & {j for move in repairs for j in move}, start)
+    near = gl.approximation("~a & ~b", law=law, t=end)
+    further = gl.approximation("~a & ~b", law=law, t=end, order=near.order + 1)
+    with mpmath.workdps(40):
+        e = mpmath.mpf(10) ** -10
+        first, second = (chance(x) / x**near.order for x in (e, 2 * e))
+        assert float(near.formula) == pytest.approx(float(first), rel=1e-7, abs=0)
+        assert float(further.formula - near.formula) == pytest.approx(float((second - first) / e), 1e-6, 1e-8)
+    assert float(near.lower) * (1 - 1e-9) <= chance(1) <= float(near.upper) * (1 + 1e-9)
 
 
 def test_the_textbook_results():
@@ -217,6 +285,9 @@ def test_it_shows_itself_with_its_bounds():
     [
         (TMR, {"q": q, "order": -1}, gl.InputError, "order must be at least 0"),
         (TMR, {"q": q, "order": 10**9}, gl.TooLargeError, "at most 1,000 past"),
+        (TMR, {"rate": lam, "t": t, "order": 900}, gl.TooLargeError, "series to order 900 is too large"),
+        (TMR, {"law": gl.Repairable(lam, mu), "t": t, "order": 900}, gl.TooLargeError, "ask for a lower order"),
+        (TMR, {"law": stats.gamma(2), "t": 1.0, "of": gl.average}, gl.InputError, "even for floats.*gamma.* has none"),
         (TMR, {"q": q, "of": gl.mttf}, gl.InputError, "got mttf"),
         (TMR, {"q": q, "of": gl.average}, gl.InputError, "needs rate= or law="),
         (TMR, {"q": np.array([0.1, 0.2])}, gl.InputError, "not an array"),
@@ -236,3 +307,8 @@ def test_a_part_too_large_to_make_monotone_still_has_an_upper_bound_with_the_lea
         assert near.upper.coeff(q, near.order) * q**near.order == near.formula
         for value in (sp.Rational(1, 50), sp.Rational(9, 10)):
             assert enumerated(holds, dict.fromkeys(NAMES, value)) <= near.upper.subs(q, value)
+
+
+def test_numbers_take_a_long_series_of_a_repaired_law():
+    found = gl.approximation("~a", law=gl.Repairable(0.01, 0.1), t=10.0, order=56)
+    assert float(found.formula) == pytest.approx(-math.expm1(-1.1) / 11, rel=1e-12)

@@ -13,8 +13,8 @@ from oracle import cases, enumerated, is_connected, states, weight
 from scipy.stats import binom
 
 import glsymbolic as gl
-from glsymbolic.analysis.estimation import settling
-from glsymbolic.analysis.problem import problem
+from glsymbolic.analysis.estimation import exact_layers
+from glsymbolic.analysis.problem import Problem
 from glsymbolic.sampling import pilot, run
 from glsymbolic.sampling.system import Settled, System
 
@@ -183,7 +183,7 @@ def test_auto_finds_both_failure_modes_even_when_the_tilt_follows_one(monkeypatc
 
     def one_mode(self):
         tilt, cover = np.where(np.arange(self.system.n) < 40, 3.7, 0.0), pilot.Cover(self.system.circuit, odds)
-        return pilot.Tilted(self.system, self.settled, tilt, cover, 0.05), 0.0
+        return pilot.ImportanceSampling(self.system, self.settled, tilt, cover, 0.05), 0.0
 
     odds = np.full(47, math.log(1 / 99))
     monkeypatch.setattr(pilot.Pilot, "best", one_mode)
@@ -206,10 +206,11 @@ def test_cut_off_diagram_settles_exactly_the_layers_that_it_claims():
     partial = 0
     for rng, condition, holds in cases(40, n=8):
         q = {f"x{i + 1}": rng.uniform(0.001, 0.02) for i in range(8)}
-        circuit, data = problem(condition, {"q": q})
-        circuit, *chances = settling.uncertain_part(circuit, *data.floats(), drop_idle=True)
+        problem = Problem.of(condition, {"q": q})
+        circuit, data = problem.circuit, problem.data
+        circuit, *chances = exact_layers.uncertain_part(circuit, *data.floats(), drop_idle=True)
         if circuit.root > 1:
-            settled = settling.by_cut_off_diagrams(System(circuit, *chances), Settled(), 120)
+            settled = exact_layers.by_cut_off_diagrams(System(circuit, *chances), Settled(), 120)
             counted = [int(name[1:]) - 1 for name in circuit.names]
             below = [s for s in states(8) if sum(not s[i] for i in counted) < settled.layers]
             assert settled.value == pytest.approx(sum(weight(s, q) for s in below if holds(s)), rel=1e-12, abs=0)

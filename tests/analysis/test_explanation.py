@@ -167,3 +167,35 @@ def test_mttf_with_symbols_known_failures_and_parts_that_never_fail():
     assert gl.mttf("~a | ~b", rate={"a": 0, "b": 4}) == sp.Rational(1, 4)
     assert gl.mttf("~a | ~b", rate=1.0, failed="a") == 0
     assert gl.mttf("atleast(150, ~x1..x300)", rate=1.0) == pytest.approx(sum(1 / i for i in range(151, 301)), rel=1e-12)
+
+
+def test_a_failed_member_of_a_group_has_no_row_and_no_share_is_negative():
+    group = [gl.CommonCause(["x1", "x2", "x3"], mgl=[0.2, 0.5])]
+    for fails in ("~x1 ~x2 ~x3", "~x3 | ~x1 ~x2 ~x4", "atleast(2, ~x1..x3) | ~x4", "~x1 ~x3"):
+        for failed in (["x1"], ["x1", "x2"]):
+            result = gl.importance(fails, q=dict.fromkeys(["x1", "x2", "x3", "x4"], 0.01), common=group, failed=failed)
+            assert min(result.criticality.values()) >= 0
+            assert "x1 has no row" in str(result)
+            for look_up in (result.__getitem__, result.criticality.__getitem__):
+                with pytest.raises(KeyError, match="known to have failed"):
+                    look_up("x1")
+    helps = gl.importance("~x1 & x2", q=0.1, common=[gl.CommonCause(["x1", "x2"], beta=0.1)], failed=["x1"])
+    assert helps.birnbaum["common(x1, x2)"] == pytest.approx(-0.91)
+
+
+def test_importance_and_minimal_sets_become_tables():
+    pandas = pytest.importorskip("pandas")
+    result = gl.importance("~x1 | ~x2", q={"x1": 0.25, "x2": 0.5})
+    for table in (pandas.DataFrame(result), pandas.DataFrame(result.rows())):
+        assert list(table["name"]) == ["x2", "x1"]
+        assert list(table.iloc[0, 1:]) == pytest.approx([0.75, 0.6, 0.8, 1.6, 2.5])
+    q = sp.Symbol("q")
+    assert list(pandas.DataFrame(gl.importance("~x1 ~x2", q=q))["birnbaum"]) == [q, q]
+    assert list(pandas.DataFrame(gl.path_sets("~x1 | ~x2 ~x3").rows())["members"]) == ["x1, x2", "x1, x3"]
+
+
+@pytest.mark.parametrize("find", [gl.cut_sets, gl.path_sets])
+def test_minimal_sets_obey_a_node_limit(find):
+    with pytest.raises(gl.TooLargeError, match="more than 10 nodes; raise node_limit="):
+        find("consecutive(2, ~x1..x11)", node_limit=10)
+    assert list(find("consecutive(2, ~x1..x11)", node_limit=10_000)) == list(find("consecutive(2, ~x1..x11)"))

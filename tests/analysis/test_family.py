@@ -157,7 +157,7 @@ def test_a_sum_over_roots_is_right_where_roots_meet(text):
 def test_a_sum_over_roots_keeps_its_digits_whatever_is_put_in_first():
     ring = gl.Family("circular(3, ~x1..xn)", rate=lam, t=1)
     for n, rate in [(12, 0.5), (150, 0.01), (150, 0.7)]:
-        expected = pytest.approx(gl.probability(f"circular(3, ~x1..x{n})", rate=rate, t=1), rel=1e-10)
+        expected = pytest.approx(gl.probability(f"circular(3, ~x1..x{n})", rate=rate, t=1), rel=1e-10, abs=0)
         assert float(ring.formula.subs(ring.n, n).subs(lam, rate)) == expected
         assert float(ring.formula.doit().subs(lam, rate).subs(ring.n, n).doit()) == expected
     assert sp.expand(ring.formula.subs(ring.n, 30) - gl.probability("circular(3, ~x1..x30)", rate=lam, t=1)) == 0
@@ -311,3 +311,11 @@ def test_a_text_that_is_no_family_is_refused(text, error, message):
 def test_a_question_without_an_answer_is_refused(data, ask, error, message):
     with pytest.raises(error, match=message):
         ask(gl.Family("consecutive(3, ~x1..xn)", **data))
+
+
+def test_a_leading_term_of_high_degree_is_found_or_refused_by_name():
+    row = gl.Family("atleast(70, ~x1..xn) & consecutive(2, ~x1..xn)", q=q)
+    # All the ways to place 70 failures, less those in which no two are neighbours.
+    assert row.leading_term.xreplace({row.n: sp.S(500)}) == (sp.binomial(500, 70) - sp.binomial(431, 70)) * q**70
+    with pytest.raises(gl.TooLargeError, match="faster than n"):
+        gl.Family("atleast(130, ~x1..xn) & consecutive(2, ~x1..xn)", q=q).leading_term  # noqa: B018

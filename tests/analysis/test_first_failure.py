@@ -159,8 +159,6 @@ def test_largest_counts_the_teeth_that_its_search_cannot_see():
     in_turn = {"a": gl.ProofTested(1e-6, T), "b": gl.ProofTested(1e-6, T, first=T / 2)}
     found = gl.largest(T, PAIR, 1e-4, law=in_turn, t=3 * T)
     assert math.expm1(-1e-6 * found) * math.expm1(-5e-7 * found) == pytest.approx(1e-4, rel=1e-10)
-    with pytest.raises(gl.InputError, match="MTTF must be over"):
-        gl.largest(lam, PAIR, 1000, rate=lam, of=gl.mttf)
 
 
 def test_a_rate_that_floats_or_symbols_cannot_tell_is_refused():

@@ -62,7 +62,7 @@ def test_series_and_parallel_parts_stay_nested_and_a_bridge_is_split_on_its_midd
 def test_layers_keep_their_digits_in_floats(module):
     fails = gl.mle_model(3, 40).fails
     in_q = sp.lambdify(q, gl.probability(fails, q=q, form="layers"), module)
-    assert in_q(0.9) == pytest.approx(float(gl.probability(fails, q=Fraction(9, 10))), rel=1e-13)
+    assert in_q(0.9) == pytest.approx(float(gl.probability(fails, q=Fraction(9, 10))), rel=1e-13, abs=0)
     in_rates = sp.lambdify((lam, t), gl.probability(fails, rate=lam, t=t, form="layers"), module)
     assert in_rates(1e-15, 1.0) == pytest.approx(91390e-60, rel=1e-12, abs=0)
 

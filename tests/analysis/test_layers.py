@@ -20,7 +20,7 @@ def test_layers_match_enumeration_in_fractions_floats_and_symbols():
     q = distinct_q(random.Random(0), 6)
     assert gl.layer_probabilities(6, q=q) == by_enumeration(q)
     floats = gl.layer_probabilities(list(q), q={name: float(value) for name, value in q.items()})
-    assert floats == pytest.approx(by_enumeration(q), rel=1e-13)
+    assert floats == pytest.approx(by_enumeration(q), rel=1e-13, abs=0)
     symbolic = {name: 1 - sp.Symbol(f"p_{name}") for name in "abc"}
     assert gl.layer_probabilities(sp.symbols("a b c")) == [sp.expand(s) for s in by_enumeration(symbolic)]
 

@@ -154,7 +154,7 @@ def test_a_curve_equals_its_points(condition):
 def test_half_of_many_is_counted_without_a_diagram():
     expected = Fraction(sum(math.comb(10_000, j) for j in range(4900, 5000)), 2**10_000)
     below = [gl.probability(~gl.AtLeast(k, gl.processors(10_000)), q=0.5) for k in (5000, 4900)]
-    assert below[0] - below[1] == pytest.approx(float(expected), rel=1e-12)
+    assert below[0] - below[1] == pytest.approx(float(expected), rel=1e-12, abs=0)
 
 
 def test_the_result_has_the_kind_of_the_data():
@@ -190,7 +190,7 @@ def test_the_result_has_the_kind_of_the_data():
         ({"q": 0.1, "failed": ["x3"]}, '"x3", which is not a component'),
         ({"q": 0.1, "failed": ["x1"], "working": ["x1"]}, "both failed and working"),
         ({"q": 0.1, "failed": "x1..x2"}, "no range or comma"),
-        ({"q": {"x1..x2": 0.1}}, "no range or comma"),
+        ({"q": {"x2..x1": 0.1}}, "no range such as"),
         ({"rates": 0.1}, 'mean "rate"'),
         ({"q": 0.1, "node_limit": 0}, "node_limit must be at least 1"),
     ],

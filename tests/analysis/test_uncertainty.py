@@ -98,3 +98,22 @@ def test_a_parameter_with_a_unit_is_refused_and_an_infinite_one_is_not():
     with pytest.raises(gl.GLError, match="each parameter of rate"):
         gl.uncertainty("~a", rate=stats.uniform(scale=per_year), t=1)
     assert gl.uncertainty("~a", rate=stats.truncnorm(0, float("inf")), t=1, samples=10).clipped == 0
+
+
+@pytest.mark.filterwarnings("ignore:.*taken at its mean")
+def test_a_study_is_drawn_from_its_file_or_from_the_keywords(tmp_path):
+    def study(value):
+        (tmp_path / "tree.xml").write_text(
+            '<opsa-mef><define-fault-tree name="f"><define-gate name="top"><and><basic-event name="a"/>'
+            '<basic-event name="b"/></and></define-gate><define-basic-event name="b"><float value="0.5"/>'
+            f'</define-basic-event><define-basic-event name="a">{value}</define-basic-event>'
+            "</define-fault-tree></opsa-mef>"
+        )
+        return gl.load(tmp_path / "tree.xml")
+
+    drawn = study('<uniform-deviate><float value="0"/><float value="0.4"/></uniform-deviate>')
+    assert gl.uncertainty(drawn, seed=1, failed=["b"]).mean == pytest.approx(0.2, rel=0.02)
+    with pytest.raises(gl.InputError, match="the draws come from the study's file"):
+        gl.uncertainty(drawn, q={"b": stats.uniform(0, 1)})
+    found = gl.uncertainty(study('<float value="0.1"/>'), q={"a": stats.uniform(0, 0.8)}, seed=1)
+    assert found.mean == pytest.approx(0.2, rel=0.02)

@@ -45,7 +45,9 @@ def by_definition(holds, q, method, samples):
     ("method", "expected"), list(zip(METHODS, [0.098542819375, 0.0299494104861, 0.007967215, 0.023972665], strict=True))
 )
 def test_five_processors_have_the_known_variances(method, expected):
-    assert gl.estimator_variance(NEIGHBOURS, method, 1, q=Q, **gamma_for(method)) == pytest.approx(expected, rel=1e-11)
+    assert gl.estimator_variance(NEIGHBOURS, method, 1, q=Q, **gamma_for(method)) == pytest.approx(
+        expected, rel=1e-11, abs=0
+    )
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 import glsymbolic as gl
 
 TMR, THREE = "atleast(2, ~x1..x3)", ["x1", "x2", "x3"]
+WORN = gl.MarkovChain({(0, 1): 1, (1, 2): 1, (2, 0): 5})
 BETA = [gl.CommonCause(THREE, beta=0.1)]
 SIX = [f"x{i}" for i in range(1, 7)]
 
@@ -113,8 +114,10 @@ def test_importance_has_a_row_for_each_event(failed, number):
         return sum(weight for state, weight in joint(events | changed, failed).items() if sum(state[:3]) < 2)
 
     result = gl.importance(TMR, q=number(q), common=[gl.CommonCause(THREE, mgl=factors)], failed=failed)
-    assert len(result) == 7
+    assert len(result) == 7 - len(failed)
     for event, prior in events.items():
+        if list(event) == failed:
+            continue
         whole, if_failed, if_working = chance({}), chance({event: 1}), chance({event: 0})
         evidence = [sum(w for s, w in joint(events | c).items() if not failed or not s[0]) for c in ({event: 1}, {})]
         given = prior * evidence[0] / evidence[1]
@@ -187,8 +190,7 @@ def test_a_member_outside_the_condition_is_evidence_too():
         (lambda: {"q": 0.1, "common": [gl.CommonCause(["x1", "x2", "x33"], beta=0.1)]}, 'did you mean "x3"'),
         (lambda: {"q": {"x1": 0.1, "x2": 0.1, "x3": 0.2}, "common": BETA}, "must be alike"),
         (lambda: {"q": {"x1": 0.1, "x2": 0.1}, "common": BETA}, "no value for x3"),
-        (lambda: {"law": gl.Weibull(scale=1, shape=2), "t": 1, "common": BETA}, '"x1" is Weibull'),
-        (lambda: {"law": gl.Repairable(1, 2), "t": 1, "common": BETA}, '"x1" is Repairable'),
+        (lambda: {"law": WORN.law(down=2, start=0), "t": 1, "common": BETA}, 'one working state, but "x1" is'),
         (lambda: {"rate": 1.0, "t": 0, "common": BETA, "failed": ["x1"]}, "has the probability 0"),
     ],
 )

@@ -118,7 +118,7 @@ def test_unlike_laws_of_one_kind_are_each_their_own():
         kinds = rng.sample(makers, 2)
         laws = {f"x{i}": rng.choice(kinds)(rng.random()) for i in range(1, 7)}
         q = {name: gl.probability("~a", law=law, t=2.5) for name, law in laws.items()}
-        expected = pytest.approx(oracle.enumerated(holds, q), rel=1e-9)
+        expected = pytest.approx(oracle.enumerated(holds, q), rel=1e-9, abs=0)
         assert gl.probability(condition, law=laws, t=2.5) == expected
         assert gl.probability(condition, law=laws, t=np.array([1, 2.5]))[1] == expected
 
@@ -128,13 +128,15 @@ def test_a_long_curve_of_many_unlike_components():
     scales = [rng.uniform(100, 900) for _ in range(300)]
     laws = {f"x{i}": gl.Weibull(scale=scale, shape=2) for i, scale in enumerate(scales, 1)}
     expected = np.exp(-sum((times / scale) ** 2 for scale in scales[1:]))
-    assert gl.probability("atleast(300, x1..x300)", law=laws, t=times, working=["x1"]) == pytest.approx(expected)
+    assert gl.probability("atleast(300, x1..x300)", law=laws, t=times, working=["x1"]) == pytest.approx(
+        expected, rel=1e-6, abs=0
+    )
 
 
 def test_parameters_may_be_arrays():
     scales, times = np.array([[10.0], [20.0]]), np.array([5.0, 10.0, 40.0])
     found = gl.probability("a & b", law={"a": gl.Weibull(scale=scales, shape=2), "b": stats.expon(0, scales)}, t=times)
-    assert found == pytest.approx(np.exp(-((times / scales) ** 2) - times / scales))
+    assert found == pytest.approx(np.exp(-((times / scales) ** 2) - times / scales), rel=1e-6, abs=0)
 
 
 def test_closed_forms():
@@ -275,9 +277,32 @@ def test_a_lifetime_whose_terms_cancel_has_a_value_at_any_time(time):
 @pytest.mark.parametrize(("scale", "t", "decades"), [(1e-300, 1e300, 600), (1e300, 1e-300, -600)])
 def test_a_weibull_is_right_where_age_over_scale_is_past_the_floats(scale, t, decades):
     works = gl.probability("a", law=gl.Weibull(scale=scale, shape=0.001), t=t)
-    assert works == pytest.approx(math.exp(-(10 ** (decades / 1000))), rel=1e-12)
+    assert works == pytest.approx(math.exp(-(10 ** (decades / 1000))), rel=1e-12, abs=0)
 
 
 def test_rates_whose_sum_is_past_the_floats_are_refused():
     with pytest.raises(gl.InputError, match="more than a float holds"):
         gl.probability("~a", law=gl.Repairable(1e308, 1e308), t=1.0)
+
+
+def test_a_list_of_rates_is_not_a_unit_and_its_spare():
+    with pytest.warns(gl.AccuracyWarning, match="one result for each rate"):
+        law = gl.Standby([0.002, 0.001])
+    assert gl.mttf("~a", law=law) == pytest.approx([1000, 2000])
+
+
+def test_no_law_passes_on_a_terminal_escape():
+    x = sympy.Symbol("\x1b[31m")
+    tested = gl.MarkovChain({(0, 1): 1}).law(down=[1], start=0, test={1: 0}, interval=x)
+    split, group = gl.Exponential(1).split(a=x, b=1 - x), gl.CommonCause(["a", "b"], beta=x)
+    for each in (
+        gl.Exponential(x),
+        gl.Fixed(q=x),
+        gl.Standby(x),
+        gl.Modes(a=gl.Repairable(x, 1)),
+        split,
+        tested,
+        group,
+    ):
+        assert "\\x1b" in repr(each)
+        assert repr(each).isprintable()

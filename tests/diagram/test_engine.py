@@ -61,7 +61,7 @@ def test_an_order_is_found_where_the_natural_one_is_hopeless():
     line = [x for pair in zip(a, b, strict=True) for x in pair]
     assert gl.equivalent(ladder, gl.Consecutive(2, line))
     assert gl.probability(ladder, q=0.9, node_limit=20_000) == pytest.approx(
-        gl.probability(gl.Consecutive(2, line), q=0.9)
+        gl.probability(gl.Consecutive(2, line), q=0.9), rel=1e-6, abs=0
     )
 
 
@@ -125,14 +125,15 @@ def test_a_very_deep_diagram_does_not_overflow_a_small_stack():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces a limit on address space")
-def test_running_out_of_memory_is_a_refusal_and_not_an_abort():
-    script = """
+@pytest.mark.parametrize(("limit", "column", "megabytes"), [("RLIMIT_AS", 0, 220), ("RLIMIT_DATA", 5, 60)])
+def test_running_out_of_memory_is_a_refusal_and_not_an_abort(limit, column, megabytes):
+    script = f"""
         import random, resource
         rng = random.Random(1)
-        condition = gl.parse(" | ".join(" ".join(f"x{i}" for i in rng.sample(range(200), 3)) for _ in range(600)))
+        condition = gl.parse(" | ".join(" ".join(f"x{{i}}" for i in rng.sample(range(200), 3)) for _ in range(600)))
         gl.probability("a b | b c | a c", q=0.1)
-        room = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize() + (220 << 20)
-        resource.setrlimit(resource.RLIMIT_AS, (room, room))
+        room = int(open("/proc/self/statm").read().split()[{column}]) * resource.getpagesize() + ({megabytes} << 20)
+        resource.setrlimit(resource.{limit}, (room, room))
         try:
             gl.probability(condition, q=0.1, node_limit=10**15)
         except gl.TooLargeError as error:
@@ -173,7 +174,7 @@ def test_a_plan_equals_enumeration_however_rewriting_changes_its_modules():
     for seed in range(120):
         circuit, q = random_tree(seed, 6, 6), np.random.default_rng(seed).random(6)
         expected = sum(math.prod(np.where(s, 1 - q, q)) for s in states(6) if circuit.evaluate(s)[0])
-        assert floats.probability(plan.plan(circuit), 1 - q, q) == pytest.approx(expected, rel=1e-13)
+        assert floats.probability(plan.plan(circuit), 1 - q, q) == pytest.approx(expected, rel=1e-13, abs=0)
 
 
 def test_a_module_that_cannot_matter_gets_no_diagram():

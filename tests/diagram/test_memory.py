@@ -35,6 +35,8 @@ def container(tmp_path, monkeypatch):
         ("0::/pod/app", [("/", "", V2)], {"pod/memory.max": 100 * MB, "pod/app/memory.max": "max"}),
         ("0::/pod/app", [("/", "", V2)], {"pod/memory.max": 900 * MB, "pod/app/memory.max": 100 * MB}),
         ("0::/pod/app", [("/pod", "", V2)], {"app/memory.max": 100 * MB, "other/memory.max": MB}),
+        ("0::/", [("/", "", V2)], {"memory.max": "max", "memory.high": 100 * MB}),
+        ("0::/pod/app", [("/", "", V2)], {"pod/app/memory.max": 900 * MB, "pod/memory.high": 100 * MB}),
         ("0::/../elsewhere", [("/", "", V2)], {"memory.max": 100 * MB}),
         (
             "0::/",

@@ -4,19 +4,29 @@ import random
 
 import pytest
 from openpsa_text import (
-    EVENTS,
+    SIMPLE,
     TIME,
     A,
     B,
     C,
     D,
+    collect,
+    consequence,
     define,
+    end,
     enumerated,
+    fork,
     gate,
+    group_of,
+    initiator,
     needs_scram,
+    on,
     parameter,
+    plant,
     ref,
     scram,
+    second_level,
+    tree,
     value,
     x,
 )
@@ -24,38 +34,8 @@ from openpsa_text import (
 import glsymbolic as gl
 
 
-def end(name):
-    return ref(name, "sequence")
-
-
-def collect(formula):
-    return x("collect-formula", formula)
-
-
 def times(expression):
     return x("collect-expression", expression)
-
-
-def fork(name, **ways):
-    return x("fork", *(x("path", way, state=state) for state, way in ways.items()), **{"functional-event": name})
-
-
-def on(name, formula, works, fails):
-    return fork(name, works=collect(x("not", formula)) + works, fails=collect(formula) + fails)
-
-
-def tree(start, *definitions, name="T", events="F G", sequences="ok bad"):
-    declared = [define("functional-event", each) for each in events.split()]
-    declared += [define("sequence", each) for each in sequences.split()]
-    return define("event-tree", name, *declared, *definitions, "\n", x("initial-state", start)) + "\n"
-
-
-def initiator(name="I", tree="T", *frequency):
-    return define("initiating-event", name, *frequency, **{"event-tree": tree})
-
-
-def plant(*parts, gates=(), start=None):
-    return x("opsa-mef", start or initiator(), *parts, define("fault-tree", "FT", *gates), EVENTS)
 
 
 def set_house(name, state):
@@ -64,9 +44,6 @@ def set_house(name, state):
 
 def in_state(name, state):
     return x("test-functional-event", name=name, state=state)
-
-
-SIMPLE = on("F", A, end("ok"), end("bad"))
 
 
 @pytest.fixture
@@ -86,7 +63,10 @@ def test_the_shipped_plant_matches_its_formulas():
     alone = pickle.loads(pickle.dumps(gl.load(gl.example("power-loss.xml"), top="overheats")))
     assert (alone.fails, alone.data) == (studies["overheats"].fails, studies["overheats"].data)
     assert (alone.initiator_frequency, alone.title) == (0.05, "Nothing cools the plant")
-    assert (alone._path_numbers, alone._paths[1]) == ((2, 4), (("power", "failure"), ("spare_cooling", "failure")))
+    assert (list(alone._origin.paths), alone._origin.paths[4]) == (
+        [2, 4],
+        (("power", "failure"), ("spare_cooling", "failure")),
+    )
     with pytest.raises(gl.InputError, match=r"3 sequences: safe, cooled_late, overheats; choose .* load_all"):
         gl.load(gl.example("power-loss.xml"))
 
@@ -200,6 +180,69 @@ def test_a_number_before_a_fork_multiplies_the_sequence_once(solve):
     assert solve(plant(tree(times(0.5) + forked, sequences="ok"))) == {"ok": 0.055}
 
 
+def two_ways(way):
+    return collect(A) + fork("F", early=way, late=way)
+
+
+LOST = define("sequence", "lost")
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        [tree(two_ways(times(0.3) + end("lost")), LOST, sequences="")],
+        [tree(two_ways(ref("R", "rule") + end("lost")), LOST, sequences=""), define("rule", "R", times(0.3))],
+        [tree(two_ways(ref("b", "branch")), LOST, define("branch", "b", times(0.3), end("lost")), sequences="")],
+        [tree(two_ways(end("lost")), define("sequence", "lost", times(0.3)), sequences="")],
+        [
+            tree(two_ways(end("on")), define("sequence", "on", ref("U", "event-tree")), sequences=""),
+            tree(times(0.3) + end("lost"), name="U", sequences="lost"),
+        ],
+    ],
+    ids=["written out", "rule", "branch", "sequence", "link"],
+)
+def test_a_number_counts_on_each_path_that_collects_it_wherever_it_is_written(solve, parts):
+    assert solve(plant(*parts)) == pytest.approx({"lost": 0.11 * (0.3 + 0.3)})
+
+
+def test_a_rule_on_two_of_three_paths_with_the_same_formulas_is_refused_as_when_written_out(solve):
+    ways = {state: collect(event) + ref("R", "rule") + end("ok") for state, event in zip("xyz", [A, A, B], strict=True)}
+    with pytest.raises(gl.InputError, match="neither an OR nor a sum"):
+        solve(plant(tree(fork("F", **ways), sequences="ok"), define("rule", "R", times(0.3))))
+
+
+def test_a_parameter_may_test_the_path_that_reads_it(solve, read):
+    chance = define("parameter", "p", x("mul", parameter("u"), x("ite", parameter("is_up"), 0.2, 0.6)))
+    others = define("parameter", "is_up", in_state("F", "up")), define("parameter", "u", x("uniform-deviate", 0, 1))
+    onward = times(parameter("p")) + x("if", parameter("is_up"), times(0.5)) + end("bad")
+    text = plant(tree(fork("F", up=times(0.75) + onward, down=times(0.25) + onward), sequences="bad"), chance, *others)
+    share = 0.75 * 0.2 * 0.5 + 0.25 * 0.6
+    with pytest.warns(gl.AccuracyWarning, match="mean"):
+        study = read(text)
+    assert value(study) == pytest.approx(share / 2)
+    # Both paths read one draw of u, so the spread is that of share * u.
+    assert study.uncertainty(samples=4000, seed=1).std_error * 4000**0.5 == pytest.approx(share / 12**0.5, rel=0.04)
+    with pytest.raises(gl.InputError, match="only where an instruction of an event tree reads it"):
+        solve(plant(tree(on("F", ref("e"), end("ok"), end("bad"))), *others, chance, gates=[event_of(parameter("p"))]))
+
+
+def event_of(expression):
+    return define("basic-event", "e", expression)
+
+
+def test_an_initiating_event_takes_its_frequency_from_a_gate_or_from_consequences(read):
+    def frequency(*parts, **options):
+        return read(second_level(*parts, **options), top="release").initiator_frequency
+
+    lost, same, kept = (ref(name, "consequence") for name in ("lost", "same", "kept"))
+    groups = group_of("inner", lost, same), group_of("all", lost, kept, ref("inner", "consequence-group"))
+    assert frequency(ref("g", "gate")) == pytest.approx(1 - 0.77 * 0.63)
+    assert frequency(lost) == frequency(ref("inner", "consequence-group"), *groups) == pytest.approx(2 * 0.11)
+    assert frequency(ref("all", "consequence-group"), *groups) == pytest.approx(2)
+    assert frequency(lost, first=initiator("I", "T", ref("g", "gate"))) == pytest.approx((1 - 0.77 * 0.63) * 0.11)
+    assert frequency(lost, first=initiator()) is None
+
+
 def test_a_state_may_be_given_to_every_sequence_whichever_events_it_uses():
     studies = gl.load_all(gl.example("power-loss.xml"))
     assert "steam_pump" not in studies["safe"].components
@@ -275,10 +318,21 @@ def test_a_defect_matters_only_to_what_uses_it(read):
 
 def test_warnings_are_kept_on_the_study_and_are_few(read):
     with pytest.warns(gl.AccuracyWarning) as caught:
-        study = read(plant(tree(SIMPLE), gates=[gate(f"g{i}", ref("lost")) for i in range(50)]), top="ok")
-    assert study._warnings == tuple(str(each.message) for each in caught)
+        study = read(plant(tree(SIMPLE), gates=[gate(f"g{i}", ref(f"e{i}")) for i in range(50)]), top="ok")
+    assert study._origin.warnings == tuple(str(each.message) for each in caught)
     assert (len(caught), caught[0].filename.endswith("conftest.py")) == (21, True)
-    assert "30 more defects" in study._warnings[-1]
+    assert "30 more defects" in study._origin.warnings[-1]
+
+
+def test_a_warning_that_repeats_is_given_once_with_a_count(read):
+    gates = [*(gate(f"g{i}", ref("lost")) for i in range(50)), *[gate(f"h{i}", A) for i in range(30)] * 2]
+    with pytest.warns(gl.AccuracyWarning) as caught:
+        read(plant(tree(SIMPLE), gates=gates), top="ok")
+    undefined, twice = (str(each.message) for each in caught)
+    assert '"lost" is not defined' in undefined
+    assert "49 more like it" in undefined
+    assert "defined twice" in twice
+    assert "29 more like it" in twice
 
 
 def asking(name, state="only"):
@@ -321,6 +375,13 @@ def linking(start, **options):
         (plant(tree(on("F", A, times(0.5) + end("ok"), end("ok")), sequences="ok")), "neither an OR nor a sum"),
         (plant(tree(SIMPLE), start=initiator("I", "T", x("frequency", -1))), "frequency must not be negative"),
         (plant(tree(SIMPLE), start=initiator("I", "T", ref("a", "basic-event"))), "that no sequence uses"),
+        (plant(tree(SIMPLE), gates=[gate("g", A)], start=initiator("I", "T", ref("g", "gate"))), 'one uses "a"'),
+        (second_level(ref("c", "consequence"), consequence("c", "J", "release")), 'cycle "J" -> "c" -> "J"'),
+        (second_level(ref("c", "consequence"), consequence("c", "I", "release")), 'one sequence "release"'),
+        (second_level(ref("c", "consequence"), define("consequence", "c")), "it needs an <initiating-event>"),
+        (second_level(ref("c", "consequence-group"), group_of("c", A)), "one or more of <consequence>"),
+        (second_level(ref("lots", "consequence")), 'the consequence "lots" is not defined'),
+        (second_level(ref("t", "gate"), gate("t", ref("e")), event_of(x("exponential", 1, TIME))), "be a constant"),
         (
             plant(
                 tree(SIMPLE), start=initiator().replace("-event ", "-event-group ").replace("event>", "event-group>")

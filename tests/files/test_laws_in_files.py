@@ -23,6 +23,14 @@ EXPORTED = [
     {"q": 0.01, "common": [gl.CommonCause([*THREE, "x4"], alpha=[0.9, 0.05, 0.04, 0.01])]},
     {"q": 0.01, "common": [gl.CommonCause(THREE, mgl=[0.1, 0.3])], "working": ["x1"]},
     {"rate": 1e-3, "t": 900, "common": [gl.CommonCause(THREE, beta=0.1)]},
+    {"law": gl.Weibull(scale=1000, shape=2.5), "t": 300, "common": [gl.CommonCause(THREE, mgl=[0.1, 0.3])]},
+    {"law": gl.Weibull(scale=1000, shape=2), "t": 300, "common": [gl.CommonCause(THREE, beta=1.0)]},
+]
+SENSOR = gl.Modes(**{"safe": gl.Repairable(1e-3, 0.1), "not seen": gl.ProofTested(1e-4, 70.0)})
+COUPLED = [
+    gl.Repairable(1e-3, 0.1),
+    {name: gl.ProofTested(1e-3, 90, first) for name, first in zip(THREE, (30, 60, 90), strict=True)},
+    SENSOR,
 ]
 
 
@@ -45,7 +53,8 @@ def test_the_controller_example():
 @pytest.mark.parametrize(
     "data",
     [
-        *EXPORTED[:6],
+        *(data for data in EXPORTED if "working" not in data),
+        *({"law": law, "t": 300, "common": [gl.CommonCause(THREE, beta=0.1)]} for law in COUPLED),
         {"law": gl.Standby(1e-3, spares=2, dormancy=0.1, switch=0.99), "t": 300},
         {"law": gl.Repairable(1e-3, 0.1), "t": sympy.oo},
     ],
@@ -57,9 +66,26 @@ def test_what_is_saved_is_read_back(data, loaded, tmp_path):
     assert study.data.get("common") == data.get("common")
 
 
-def test_a_component_may_be_called_as_a_law_is(loaded):
-    study = loaded("[components]\nlaw = {fixed = {fixed = {q = 0.25}}}\n[model]\nworks = 'fixed'")
-    assert study.data == {"law": {"fixed": gl.Fixed(q=0.25)}}
+@pytest.mark.parametrize("name", ["x1", "fixed", "modes", "split"])
+@pytest.mark.parametrize(
+    ("text", "law"),
+    [
+        ("{fixed = {q = 0.25}}", gl.Fixed(q=0.25)),
+        ("{fixed = {q = 0.25}, split = {a = 0.9, b = 0.1}}", gl.Fixed(q=0.25).split(a=0.9, b=0.1)),
+        ("{modes = {fixed = {fixed = {q = 0.25}}}}", gl.Modes(fixed=gl.Fixed(q=0.25))),
+    ],
+)
+def test_a_component_may_be_called_as_a_law_is(name, text, law, loaded):
+    assert loaded(f"[components]\nlaw = {text}\n[model]\nworks = '{name}'").data == {"law": law}
+    assert loaded(f"[components]\nlaw = {{{name} = {text}}}\n[model]\nworks = '{name}'").data == {"law": {name: law}}
+
+
+def test_modes_are_saved_and_read_back(loaded, tmp_path):
+    fails = gl.parse('atleast(2, x1..x3@safe) | x1@safe & x2 | x2@"not seen" & ~x3 | y@b & x1')
+    data = {"law": dict.fromkeys(THREE, SENSOR) | {"y": gl.Exponential(0.01).split(a=0.75, b=0.25)}, "t": 100.0}
+    gl.save(gl.Study(fails, data, (*THREE, "y")), tmp_path / "saved.toml")
+    study = gl.load(tmp_path / "saved.toml")
+    assert (study.fails, study.data) == (fails, data)
 
 
 @pytest.mark.parametrize(
@@ -72,6 +98,12 @@ def test_a_component_may_be_called_as_a_law_is(loaded):
         ("law = {weibull = {scale = 1, shape = 2, shift = 3}}", 'unknown key "shift"'),
         ("law = {weibull = {scale = 0, shape = 2}}", "must be positive"),
         ("law = {exponential = {rate = '1e-3'}}", "rate: expected a number"),
+        ("law = {modes = {safe = 0.1}}", "modes: safe: expected a law"),
+        ("law = {modes = {}}", "a name and a law for each mode"),
+        ("law = {modes = {a = {modes = {b = {fixed = {q = 0.1}}}}}}", 'a: unknown key "modes"'),
+        ("law = {fixed = {q = 0.1}, split = {a = 0.5}}", "split: .*add up to 1, got 0.5"),
+        ("law = {fixed = {q = 0.1}, split = 0.5}", "split: expected a table"),
+        ("law = {split = {a = 1}}", "exactly one of exponential"),
         ("law = {x1 = {fixed = {q = 0.1}}}", "no value for x2, x3"),
         ("q = 0.1\n[common_cause]\nmembers = 'x1..x3'\nbeta = 0.1", "double brackets"),
         ("q = 0.1\n[[common_cause]]\nmembers = 'x1..x4'\nbeta = 0.1", 'group 1: members: it names "x4"'),
@@ -125,6 +157,17 @@ def test_what_a_format_cannot_hold_is_refused_by_name(loaded, tmp_path):
             gl.export_openpsa(TMR, tmp_path / "out", law=law, t=1)
     with pytest.raises(gl.GLError, match="Standby"):
         gl.export_openpsa(TMR, tmp_path / "out", law=gl.Standby(1), t=1)
+    for law in COUPLED:
+        with pytest.raises(gl.InputError, match="group of x1, x2, x3"):
+            gl.export_openpsa(TMR, tmp_path / "out", law=law, t=1, common=[gl.CommonCause(THREE, beta=0.1)])
+    for fails, data in [
+        (TMR, {"law": SENSOR}),
+        (TMR, {"law": gl.Fixed(q=0.1).split(safe=1)}),
+        (TMR, {"law": SENSOR, "failed": ["x1@safe"]}),
+        ("x1@safe", {}),
+    ]:
+        with pytest.raises(gl.InputError, match=r"safe.*fault tree"):
+            gl.export_openpsa(fails, tmp_path / "out", **data)
     with pytest.raises(gl.GLError, match="evidence"):
         gl.export_openpsa(TMR, tmp_path / "out", **EXPORTED[3], failed=["x1"])
     assert not (tmp_path / "out").exists()

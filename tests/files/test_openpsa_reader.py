@@ -312,6 +312,8 @@ SHADOWED = define("component", "O", define("basic-event", "a", 0.5), define("com
         (model(gate("top", x("atleast", A, B))), "needs the attribute min"),
         (model(gate("top", x("or", A, "b"))), 'stray text after <event>: "b"'),
         (model(gate("top", x("or", "b", A))), "holds elements, not text"),
+        (model(gate("top", x("or", A, "<![CDATA[b]]>", B))), 'stray text after <event>: "b"'),
+        (model(gate("top", x("or", A, "<!-- <label> -->b", B))), 'stray text after <event>: "b"'),
         (model(gate("top", x("not", A, B))), "<not> takes exactly 1 element, got 2"),
         (model(gate("top", x("or"))), "<or> takes at least 1 element, got 0"),
         (model(gate("top", A + B)), "is a second"),
@@ -365,6 +367,14 @@ SHADOWED = define("component", "O", define("basic-event", "a", 0.5), define("com
 )
 def test_what_could_change_the_answer_is_refused_by_name(read, text, message):
     with pytest.raises(gl.InputError, match=rf"tree\.xml.*{message}"):
+        read(text)
+
+
+def test_markup_in_comments_and_declarations_does_not_shift_a_line(read):
+    prolog = '\n<!DOCTYPE opsa-mef [\n<!NOTATION n SYSTEM "<a><!--">\n<!-- it\'s <b> -->]>\n<?note <c> ?>\n'
+    text = prolog + model(gate("top", "<label><![CDATA[<d>]]></label><!-- <e>\n -->" + ref("lost")))
+    line = text.count("\n", 0, text.index('"lost"')) + 1
+    with pytest.raises(gl.InputError, match=f"line {line}: gate"):
         read(text)
 
 

@@ -197,3 +197,10 @@ def test_a_wide_network_is_refused_as_a_network(tmp_path):
     joined = gl.connected(nx.grid_2d_graph(30, 30), [(0, 0), (29, 29)])
     with pytest.raises(gl.TooLargeError, match="too wide"):
         gl.export_openpsa(~joined, tmp_path / "grid.xml", q=0.1)
+
+
+@pytest.mark.parametrize("name", ["cooling.xml", "consecutive-2-of-11.toml"])
+def test_a_study_is_written_with_its_data(tmp_path, name):
+    study = gl.load(gl.example(name))
+    gl.export_openpsa(study, tmp_path / "tree.xml")
+    assert ours(tmp_path / "tree.xml") == pytest.approx(study.assess().value, rel=1e-12)

@@ -13,8 +13,8 @@ from oracle import distinct_q, enumerated, states, truth
 import glsymbolic as gl
 from glsymbolic.logic.circuit import Op
 from glsymbolic.logic.compiler import compile_condition
-from glsymbolic.sampling.detours import network_claim
-from glsymbolic.sampling.packed import Judge, unpacked
+from glsymbolic.sampling.bit_parallel import Judge, unpacked
+from glsymbolic.sampling.network_cuts import network_claim
 
 N = 7
 BRIDGE = [("s", "a"), ("s", "b"), ("a", "b"), ("a", "t"), ("b", "t")]

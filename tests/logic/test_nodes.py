@@ -1,10 +1,11 @@
 import copy
+import functools
 import pickle
 from fractions import Fraction
 
 import pytest
 import sympy as sp
-from oracle import cases, states
+from oracle import cases, states, truth
 
 import glsymbolic as gl
 
@@ -113,3 +114,26 @@ def test_a_name_stays_text_in_latex():
 def test_bad_arguments_name_their_cause(make, message):
     with pytest.raises(gl.GLError, match=message):
         make()
+
+
+@pytest.mark.parametrize(
+    "condition",
+    [
+        "atleast(2, x1..x3)",
+        "threshold(3, 2*x1, x2, x3)",
+        "x1 | ~consecutive(2, x1..x3)",
+        "connected(edge(1, 2, x1), edge(2, 3, x2), edge(3, 1, x3))",
+        gl.Named("pair", "x1 x2"),
+    ],
+    ids=str,
+)
+def test_sympys_code_printers_name_what_works(condition):
+    condition, x = gl.parse(condition) if isinstance(condition, str) else condition, gl.processors(3)
+    printers = [sp.ccode, sp.cxxcode, sp.fcode, sp.jscode, sp.julia_code, sp.octave_code, sp.pycode, sp.rust_code]
+    printers += [functools.partial(sp.lambdify, x, modules=module) for module in (None, "numpy", "math", "mpmath")]
+    for printer in printers:
+        with pytest.raises(gl.InputTypeError, match=r"glsymbolic.expand\(condition\)"):
+            printer(condition)
+        assert printer(gl.expand(condition))
+    function = sp.lambdify(x, gl.expand(condition))
+    assert {state for state in states(3) if function(*state)} == truth(condition, 3)

@@ -99,3 +99,13 @@ def test_a_simultaneous_substitution_swaps(make):
         swapped = make(a, b).subs(dict(zip((a, b), new, strict=True)), simultaneous=True)
         assert pickle.loads(pickle.dumps(swapped)) == make(*new)
     assert make(a, b).subs({a: False, b: a}, simultaneous=True) == make(sp.false, a)
+
+
+@pytest.mark.parametrize("text", ["00000001", "00", "0110", "10", " (01) ", "~001", "x1 | 01", "atleast(1, 001, x1)"])
+def test_a_state_is_not_taken_for_a_condition(text):
+    with pytest.raises(gl.InputError, match="looks like a state"):
+        gl.parse(text)
+
+
+def test_a_number_that_is_no_condition_may_look_like_a_state():
+    assert gl.parse("threshold(11, 10*a, 01*b) & 1") == gl.Threshold(11, {"a": 10, "b": 1})

@@ -40,8 +40,9 @@ def test_a_formula_agrees_with_numbers_put_in_first(seed, kinds):
     rates = random_rates(seed, 5, lambda rng: sp.Integer(rng.randint(1, 3)) * rng.choice(kinds))
     point = dict(zip((lam, mu, a, r, p, T), (sp.Rational(n, 17) for n in (2, 3, 5, 7, 11, 13)), strict=True))
     expected = null_vector({pair: rate.xreplace(point).evalf(30) for pair, rate in rates.items()}, 5)
-    for state, formula in gl.MarkovChain(rates).stationary().items():
-        assert float(formula.xreplace(point)) == close(float(expected[state]))
+    result = gl.MarkovChain(rates).stationary()
+    for state in range(5):
+        assert float(result[state].xreplace(point)) == close(float(expected[state]))
 
 
 def test_formulas_are_reduced_and_keep_their_coverages():
@@ -91,6 +92,7 @@ def test_a_grid_that_fills_in_has_the_product_form(hide):
     result = gl.MarkovChain(crew_rates(45, *values)).stationary()
     weights = {state: crew_weight(45, *state, *(sp.Float(x, 30) for x in values)) for state in result}
     whole = sum(weights.values())
+    assert len(result) == 46 * 47 // 2
     for state, value in result.items():
         assert value == pytest.approx(float(weights[state] / whole), rel=1e-12, abs=1e-305)
 

@@ -9,8 +9,9 @@ import sympy as sp
 from markov.markov_oracles import exponential, null_vector
 
 import glsymbolic as gl
-from glsymbolic.analysis.chains.system_chain import chain_of
-from glsymbolic.analysis.problem import problem
+from glsymbolic.analysis.chains.system_model import parts_of, system_model
+from glsymbolic.analysis.problem import Problem
+from glsymbolic.markov.balance import mean_time
 
 lam, mu, d, t = sp.symbols("lambda mu d t", positive=True)
 TMR = "~atleast(2, x1..x3)"
@@ -52,8 +53,9 @@ def test_a_lumped_chain_agrees_with_the_chain_of_every_state(seed):
     assert long_run_down(chain) == sum(x for s, x in zip(states, null_vector(full, 16), strict=True) if s in down)
     assert len(chain.groups) <= len({rates[name] for name in names[:few]}) + 4 - few
     mean = gl.MarkovChain(full).mean_time_to({states.index(s) for s in down}, 0)
-    stopped = chain_of(*problem(text, {"law": laws, "t": 1}), crews=crews, stop_when_down=True)
-    assert chain.mean_time_to(chain.down, chain.start) == stopped.mean_time_to(stopped.down, stopped.start) == mean
+    problem = Problem.of(text, {"law": laws, "t": 1})
+    stopped = system_model(problem, parts_of(problem), crews=crews, absorbing=True).model
+    assert chain.mean_time_to(chain.down, chain.start) == mean_time(stopped.rows(), set(stopped.down), 0, False) == mean
 
 
 def test_a_hundred_like_processors_have_101_states():
@@ -61,7 +63,7 @@ def test_a_hundred_like_processors_have_101_states():
     assert chain.states == tuple(range(101))
     q = 1e-4 / 0.1001
     tail = sum(math.comb(100, k) * q**k * (1 - q) ** (100 - k) for k in range(4, 101))
-    assert long_run_down(chain) == pytest.approx(tail, rel=1e-12)
+    assert long_run_down(chain) == pytest.approx(tail, rel=1e-12, abs=0)
 
 
 @pytest.mark.parametrize(

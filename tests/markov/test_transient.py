@@ -44,6 +44,7 @@ def test_closed_forms_are_the_matrix_exponential(rates):
     point = {lam: sp.Rational(3, 4), mu: sp.Rational(5, 7), t: sp.Rational(3, 2)}
     result = gl.MarkovChain(rates).transient(t, start=0)
     expected = exponential({pair: sp.S(rate).xreplace(point) for pair, rate in rates.items()}, len(result), 1.5)
+    assert set(result) == {state for pair in rates for state in pair}
     for state, formula in result.items():
         assert not formula.atoms(sp.Float)
         assert complex(formula.xreplace(point)) == close(expected[state])

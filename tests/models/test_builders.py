@@ -97,7 +97,7 @@ def test_a_long_line_needs_no_edges_for_its_probability():
     for _ in range(10_000):
         failed += runs[-1] * 0.01
         runs = [0.99 * sum(runs), *(0.01 * chance for chance in runs[:-1])]
-    assert gl.probability(gl.consecutive_model(5, 10_000).fails, q=0.01) == pytest.approx(failed, rel=1e-11)
+    assert gl.probability(gl.consecutive_model(5, 10_000).fails, q=0.01) == pytest.approx(failed, rel=1e-11, abs=0)
 
 
 def families(n):

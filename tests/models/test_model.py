@@ -58,7 +58,7 @@ def test_a_long_ladder_equals_its_recurrence():
         both = p * p
         joined, apart = joined * (both + 2 * p * q * p) + apart * both * p, joined * 2 * p * q * q + apart * both * q
     model = gl.GLModel([(u, v, f"e{i}") for i, (u, v) in enumerate(nx.ladder_graph(300).edges)])
-    assert gl.probability(model.works, p=p) == pytest.approx(joined, rel=1e-11)
+    assert gl.probability(model.works, p=p) == pytest.approx(joined, rel=1e-11, abs=0)
 
 
 def test_weaken_strengthen_restrict_and_simplify():

@@ -166,7 +166,7 @@ def test_the_changed_place_is_marked_and_names_stay_text():
     assert "    f4 is      x1x2x3x4 ∨ x2x5x6\n                          ^^\n" in str(found)
     assert "∨ <mark><i>x</i><sub>7</sub></mark>" in found._repr_html_()
     page = gl.diagnose(in_series('a & "<script>"'), works='a & "$x_"')[0]._repr_html_()
-    assert ("<script>" in page, "<mark>&quot;&lt;script&gt;&quot;</mark>" in page) == (False, True)
+    assert ("<script>" in page, "<mark>&#34;&lt;script&gt;&#34;</mark>" in page) == (False, True)
 
 
 def test_repair_weakens_as_the_paper_does():
@@ -225,3 +225,14 @@ def test_repair_keeps_the_graph_if_a_slip_in_a_function_will_do():
 def test_a_mended_model_takes_the_states_of_its_verdict():
     wrong, works = ring("x1", "x2"), "x1 | x3 | x1x2x4"
     assert gl.repair(wrong, works=works).processors == gl.verify(wrong, works=works).processors
+
+
+@pytest.mark.parametrize("case", ["x7", "~x6 x7"])
+def test_a_dropped_overbar_comes_first_and_no_edit_holds_a_contradiction(case):
+    right = gl.GLModel.conditional([(case, gl.mle_model(2, 5))], gl.mle_model(1, 5))
+    for edge in ("f1", "f3"):
+        wrong = right.with_functions({edge: gl.notation(right.functions[edge]).replace("¬", "", 1)})
+        found = gl.diagnose(wrong, works=right.works)
+        assert (found[0].model, len(found) > 1) == (right, True)
+        gates = [gate for slip in found for gate in slip.new.atoms(sp.And, sp.Or)]
+        assert [gate for gate in gates if any(~part in gate.args for part in gate.args)] == []

@@ -17,7 +17,7 @@ import sympy
 
 import glsymbolic as gl
 from glsymbolic import cli
-from glsymbolic.reports.page import markup
+from glsymbolic.reports import findings
 
 ODD = ["<script>alert(1)</script>", "$x_", '"><img src=x onerror=alert(2)>', "a&amp;b \\frac{"]
 BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
@@ -79,10 +79,10 @@ def test_a_report_on_a_wrong_model_has_every_part(reported):
     for part in (
         "contradicts its specification",
         "state 01010101010",
-        "By the specification, the probability is 0.000980922283376",
+        "by the specification: 0.000980922283376 (exact)",
         "10\u2009q^2 − 9\u2009q^3",
         "x11 failure rate 1 × 10^−5",
-        "There are 11.",
+        "11 minimal cut sets",
         "risk achievement",
         "no common cause is declared",
         f"glsymbolic {gl.__version__}",
@@ -96,9 +96,10 @@ def test_a_report_on_a_fault_tree_is_given_the_known_states(reported):
     page = reported(gl.load(gl.example("cooling.xml")), failed=["pump_a"], working=["power"])
     fails = [-math.expm1(-1000 * rate) for rate in (1e-7, 5e-5, 8e-6)]
     expected = 1 - (1 - fails[0]) * (1 - fails[1]) * (1 - 3 * fails[2] ** 2 + 2 * fails[2] ** 3)
-    assert f"probability of failure {expected:.12g} method exact" in page.text
-    assert "known to have failed: pump_a" in page.text
-    assert "--top no_cooling" in page.text
+    assert f"Probability of failure: {expected:.12g} (exact)" in page.text
+    assert "given pump_a failed" in page.text
+    for part in ("--top no_cooling", "b_in_maintenance house event false", "sensor_rate parameter 8e-6 hours-1"):
+        assert part in page.text
     assert page.pictures == ["The gates", "The probability against time"]
 
 
@@ -106,8 +107,10 @@ def test_a_report_on_an_event_tree_has_each_sequence(reported):
     page = reported(gl.load_all(gl.example("power-loss.xml")))
     safe = (1 - 0.003) * (1 - 0.027**2) * (1 - 0.005) * (1 - 0.0002)
     assert f"{safe:.6g} {0.05 * safe:.6g} exact" in page.text
+    assert "grid_lost The grid is lost, times a year initiating event" in page.text
     assert page.pictures == ["The event tree", *["The gates"] * 3]
-    assert "The cut sets are left out: the sequence needs some systems to work" in page.text
+    assert "3 delete-term cut sets:" in page.text
+    assert "0.005 0.5982 main_pump" in page.text
 
 
 def test_a_sampled_report_says_so_and_why_parts_are_missing(reported):
@@ -119,9 +122,9 @@ def test_a_sampled_report_says_so_and_why_parts_are_missing(reported):
         "a 99.7% interval",
         "--seed 3",
         "The picture is left out",
-        "The closed form is left out",
+        "The formula is left out",
         "The curve is left out",
-        "The cut sets are left out: their diagram needs more than 5 nodes",
+        "The cut sets are left out: the decision diagram needs more than 5 nodes",
     ):
         assert part in page.text
     assert page.pictures == []
@@ -143,17 +146,31 @@ def test_a_wrong_model_is_flagged_beside_the_result_with_data_or_without(reporte
     assert "a probability of failure 0.2 other" in page.text
 
 
-def test_what_carets_point_at_is_underlined():
-    html = markup.lines("f1 is a | b\n      ^^^\nend")
-    assert "<div>f1 is <u>a |</u> b</div><div>end</div>" in html
+def test_a_slip_is_marked_and_the_model_is_compared_once(reported, monkeypatch):
+    monkeypatch.setattr(findings, "compared", lambda *_: pytest.fail("the verdict has the counts already"))
+    page = reported("[model]\ncycle = ['x1', 'x2 & x3']\n[specification]\nworks = 'x1 | x2 | x3'")
+    assert "mark" in dict(page.tags)
+    assert "in 2 states (0 optimistic, 2 pessimistic)" in page.text
+    assert "edge f2 is kept x2 ∧ x3" in page.text
+
+
+def test_the_data_is_in_words_and_a_failed_member_has_no_row(reported):
+    page = reported(gl.load(gl.example("controller.toml")), failed=["x1"])
+    for part in ("Weibull: scale 200000, shape 2.5", "processors x1, x2, x3 beta factor 0.05", "x1 has no row"):
+        assert part in page.text
+    assert "rate=" not in page.text
+
+
+def test_names_in_a_product_are_set_apart(reported):
+    assert "¬G3 ∧ ¬G6 ∧ ¬G18" in reported(gl.Study("~G3 & ~G6 & ~G18", {"q": 0.1}, ())).text
 
 
 def test_a_study_made_by_hand_says_what_its_number_is_given(reported):
     study = gl.Study("~a & (~b | ~c)", {"rate": 1, "t": np.float32(0.1), "failed": ["a"]}, (sympy.Symbol("a"),))
     page = reported(study)
-    assert "3 components. The time is 0.1, in the unit of the rates. These are known to have failed: a." in page.text
-    assert f"probability of failure {-math.expm1(-0.2):.12g}" in page.text
-    assert "There are 2." in page.text
+    assert "3 components; time 0.1; given a failed" in page.text
+    assert f"Probability of failure: {-math.expm1(-0.2):.12g}" in page.text
+    assert "2 minimal cut sets" in page.text
     with pytest.raises(gl.InputError, match="a report needs one value"):
         reported(study.at([1, 2]))
 
@@ -203,9 +220,8 @@ def test_in_a_browser_names_stay_text_and_nothing_is_fetched(reported, tmp_path)
     page = Page(browse(tmp_path / "report.html", "--dump-dom"))
     assert all(page.text.count(name) >= 3 for name in ODD)
     assert page.text.count(f"</title>{ODD[0]}") == 2
-    ours = (
-        "html head meta title style body h1 h2 p ul li table thead tbody tr th td span div strong code i u sub sup img"
-    )
+    ours = "html head meta title style body h1 h2 p ul li table thead tbody tr th td span div strong code i"
+    ours += " mark sub sup img"
     assert {tag for tag, _ in page.tags} <= set(ours.split())
     assert [attributes["src"][:19] for tag, attributes in page.tags if tag == "img"] == ["data:image/svg+xml;"] * 3
     assert not any(name.startswith(("on", "href")) for _, attributes in page.tags for name in attributes)
@@ -223,6 +239,9 @@ def test_in_a_browser_the_pictures_load_and_the_page_prints_within_a4(reported, 
     # The page forbids scripts, so a copy without that policy is measured.
     probe = """<script>onload = () => { const body = document.body;
         const loaded = [...document.images].map(image => image.naturalWidth > 0);
-        document.title = [body.scrollWidth <= body.clientWidth, ...loaded] }</script>"""
+        const fits = box => box.scrollWidth <= box.clientWidth;
+        document.title = [fits(body), [...body.children].every(fits), ...loaded] }</script>"""
     path.write_text(re.sub("<meta http-equiv.*", probe, path.read_text("utf-8")), "utf-8")
-    assert "<title>true,true,true,true</title>" in browse(path, "--dump-dom")
+    assert "<title>true,true,true,true,true</title>" in browse(path, "--dump-dom")
+    path.write_text(path.read_text("utf-8").replace("<body>", '<body style="width: 358px">'), "utf-8")  # a phone's
+    assert "<title>true,false,true,true,true</title>" in browse(path, "--dump-dom")  # only a table scrolls

@@ -196,3 +196,9 @@ def test_the_report_has_every_figure_and_outcome(limit, outcome):
     assert (values["outcome"], values["max_test_interval"] is None) == (outcome, outcome != "bounded")
     assert (values["pfd_band"], values["pfh_band"], values["pfh_all"]) == (4, 3, close(7.6521e-8, rel=1e-4))
     assert all(figure in text for figure in ("5.0299e-05", "5.0784e-05", "1.2132e-08", values["conclusion"]))
+
+
+def test_a_group_matches_a_pattern_by_position():
+    match gl.MooN(1, 2, dangerous_rate=1e-6, diagnostic_coverage=0.9, test_interval=8760):
+        case gl.MooN(m, n, rate, coverage, _, _, interval, _):
+            assert (m, n, rate, coverage, interval) == (1, 2, 1e-6, 0.9, 8760)

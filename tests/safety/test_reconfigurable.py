@@ -16,7 +16,7 @@ SYSTEM = gl.ReconfigurableSystem(PERFORMANCES, required=12, safety_functions={"b
 
 
 def test_the_reference_example():
-    assert SYSTEM.probabilities(q=Q) == pytest.approx((0.9937095795, 0.006289701, 7.195e-7), rel=1e-12)
+    assert SYSTEM.probabilities(q=Q) == pytest.approx((0.9937095795, 0.006289701, 7.195e-7), rel=1e-12, abs=0)
     assert SYSTEM.risk(damage=1e6, q=Q) == pytest.approx(0.7195)
     assert SYSTEM.probabilities(q=Q, failed=["x1"]).dangerous == pytest.approx(6.7e-5)
     assert gl.probability(SYSTEM.dangerous & ~XS[0], q=Q) == pytest.approx(6.7e-7)

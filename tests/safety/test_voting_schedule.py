@@ -3,6 +3,7 @@ import random
 from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 import pytest
 import sympy as sp
 from scipy.integrate import quad
@@ -10,6 +11,9 @@ from scipy.linalg import expm
 from scipy.stats import binom
 
 import glsymbolic as gl
+from glsymbolic.components.states import ProofTest, StateModel, Transition
+from glsymbolic.markov import periodic
+from glsymbolic.markov.explorer import Group, product
 
 
 def system(n, k, lam, mu, a, p, **comparison):
@@ -124,3 +128,31 @@ def test_a_formula_takes_a_rounded_multiple_too_but_an_exact_time_as_it_is():
     schedule = system(1, 1, sp.Symbol("lambda", positive=True), 1, 0, 1).fixed_schedule(9.4)
     assert schedule.curve(3 * 9.4) == schedule.peak
     assert system(1, 1, 1.0, 1, 0, 1).fixed_schedule(1).curve(1 + Fraction(1, 10**20)) < 1e-19
+
+
+@pytest.mark.parametrize("case", [(3, 2, 0.5, 1.5, 0.25, 0.75, 2.0), (5, 3, 1e-30, 1e3, 0.5, 0.5, 9.4)])
+def test_the_closed_form_is_that_of_the_state_model(case):
+    n, k, lam, mu, a, p, period = case
+    moves = Transition(0, 1, (1 - a) * lam, True), Transition(0, 2, a * lam, True), Transition(2, 0, mu, False)
+    channel = StateModel(3, {0: 1}, moves, frozenset([1]), (ProofTest(period, period, {1: {1: 1 - p, 2: p}}),))
+    model = product([Group.of(channel, n)], lambda state: state[0][1] >= k)[1]
+    schedule, times, down = system(*case[:-1]).fixed_schedule(period), [0, period / 3, period], list(model.down)
+    assert schedule.average == close(periodic.long_run_mean(model)[down].sum(), rel=1e-12)
+    assert schedule.curve(times) == close(periodic.sawtooth(model, times)[:, down].sum(axis=1), rel=1e-12)
+
+
+def test_series_whose_indexes_differ_are_not_paired_by_position():
+    periods = pd.Series([1.0, 2.0], index=[10, 20])
+    schedule = system(3, 2, 0.1, 1, 0.5, 0.9).fixed_schedule(periods)
+    assert list(schedule.curve(periods)) == list(schedule.peak)
+    with pytest.raises(gl.InputError, match="indexes differ"):
+        schedule.curve(periods[::-1])
+    with pytest.raises(gl.InputTypeError, match="must be a number"):
+        gl.MooN(1, 2, dangerous_rate=periods, test_interval=periods[::-1])
+    with pytest.raises(gl.InputTypeError, match="must be a number"):
+        system(3, 2, periods, periods[::-1], 0.5, 0.9)
+    pair, turned = gl.ReconfigurableSystem({"a": 1, "b": 1}, 2, 1), periods[::-1] / 10
+    assert pair.risk(periods, q=periods / 10) == close([0.01, 0.08])
+    for data in ({"q": turned}, {"q": {"a": turned, "b": 0.1}}, {"rate": 0.1, "t": turned}):
+        with pytest.raises(gl.InputError, match="indexes differ"):
+            pair.risk(periods, **data)

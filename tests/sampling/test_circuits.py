@@ -9,9 +9,9 @@ from oracle import has_run, is_connected
 
 from glsymbolic.logic.circuit import Builder, Op, variable
 from glsymbolic.sampling import relaxation
+from glsymbolic.sampling.bit_parallel import Judge, failure_sums, first_states, unpacked
 from glsymbolic.sampling.cover import Cover
 from glsymbolic.sampling.draws import independent
-from glsymbolic.sampling.packed import Judge, failure_sums, first_states, unpacked
 from glsymbolic.sampling.relaxation import fewest_failures
 
 N = 7

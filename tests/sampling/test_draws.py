@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from glsymbolic.sampling import draws
-from glsymbolic.sampling.packed import unpacked
+from glsymbolic.sampling.bit_parallel import unpacked
 
 
 def test_components_fail_as_often_as_asked_and_independently():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -11,33 +12,42 @@ import numpy as np
 from glsymbolic.diagram import floats
 from glsymbolic.diagram.comparison import are_equal
 from glsymbolic.diagram.plan import Plan, plan
-from glsymbolic.logic.circuit import Builder, Circuit, Op, is_negated, position_of
+from glsymbolic.logic.circuit import Builder, Circuit, Op, is_negated, position_of, variable
 
 _MOST_COMPARED = 20  # groups of one kind; leaving two groups apart makes a chain larger, but never wrong
 
-
-def interchangeable(circuit: Circuit, kinds: Sequence[Hashable]) -> list[list[int]]:
-    """The positions of the variables, in groups. Only those of one kind are put together, and only with a proof."""
-    alike: dict[Hashable, list[int]] = {}
-    for position, key in enumerate(zip(kinds, _roles(circuit), strict=True)):
-        alike.setdefault(key, []).append(position)
-    swaps = _Swaps(circuit)
-    by_kind: dict[Hashable, list[list[int]]] = {}
-    for members in alike.values():
-        groups = by_kind.setdefault(kinds[members[0]], [])
-        # Swaps that share a component give every order, so one member speaks for its group.
-        for group in groups if len(groups) <= _MOST_COMPARED else ():
-            if swaps.change_nothing(group[0], members[0]):
-                group += members
-                break
-        else:
-            groups.append(members)
-    return sorted(sorted(group) for groups in by_kind.values() for group in groups)
+Unit = tuple[int, ...]  # the variables of a component or a block
 
 
-def _roles(circuit: Circuit) -> list[Hashable]:
+def interchangeable(circuit: Circuit, units: Sequence[Unit], kinds: Sequence[Hashable]) -> list[list[int]]:
+    """The numbers of the units, in groups. Only those of one kind are put together, and only with a proof."""
+    roles, swaps = _roles(circuit), _Swaps(circuit)
+    by_kind: dict[Hashable, dict[Hashable, list[int]]] = {}
+    for number, (unit, kind) in enumerate(zip(units, kinds, strict=True)):
+        by_kind.setdefault(kind, {}).setdefault(tuple(map(roles.get, unit)), []).append(number)
+    found: list[list[int]] = []
+    for alike in by_kind.values():
+        every = [number for members in alike.values() for number in members]
+        # One swap and one rotation give every order.
+        if len(alike) > 3 and all(swaps.keeps([units[i] for i in cycle]) for cycle in (every[:2], every)):
+            found.append(every)
+            continue
+        groups: list[list[int]] = []
+        for members in alike.values():
+            # Swaps that share a unit give every order, so one member speaks for its group.
+            for group in groups if len(groups) <= _MOST_COMPARED else ():
+                if swaps.keeps([units[group[0]], units[members[0]]]):
+                    group += members
+                    break
+            else:
+                groups.append(members)
+        found += groups
+    return sorted(map(sorted, found))
+
+
+def _roles(circuit: Circuit) -> dict[int, Hashable]:
     """Where each variable is read. A gate that only counts cannot tell apart two inputs of one sign and weight."""
-    roles: list[list[tuple[int, bool, int]]] = [[] for _ in circuit.names]
+    roles: dict[int, list[tuple[int, bool, int]]] = defaultdict(list)
     for number, gate in enumerate(circuit.gates):
         counts = gate.op in (Op.AND, Op.XOR, Op.AT_LEAST)
         for place, literal in enumerate(gate.inputs):
@@ -46,11 +56,11 @@ def _roles(circuit: Circuit) -> list[Hashable]:
                 roles[position_of(literal)].append((number, is_negated(literal), detail))
     if circuit.is_variable(circuit.root):
         roles[position_of(circuit.root)].append((-1, False, 0))
-    return [tuple(sorted(role)) for role in roles]
+    return {at: tuple(sorted(role)) for at, role in roles.items()}
 
 
 class _Swaps:
-    """Tests pairs of variables. A probability that changes with the swap settles most pairs, without a new diagram."""
+    """Tests permutations. A probability that changes with one settles most of them, without a new diagram."""
 
     def __init__(self, circuit: Circuit) -> None:
         self.circuit = circuit
@@ -62,10 +72,12 @@ class _Swaps:
         plans = plan(self.circuit), plan(self.circuit.negated())
         return min(((floats.probability(each, 1 - self.q, self.q), each) for each in plans), key=lambda pair: pair[0])
 
-    def change_nothing(self, a: int, b: int) -> bool:
-        (before, steps), q = self.rarer, self.q.copy()
-        q[a], q[b] = q[b], q[a]
-        if not math.isclose(floats.probability(steps, 1 - q, q), before, abs_tol=1e-300):
+    def keeps(self, cycle: Sequence[Unit]) -> bool:
+        """Whether the condition stays the same when each unit takes the place of the next."""
+        order, (before, steps) = np.arange(len(self.q)), self.rarer
+        order[np.ravel(cycle)] = np.ravel([*cycle[1:], cycle[0]])
+        if not math.isclose(floats.probability(steps, 1 - self.q[order], self.q[order]), before, abs_tol=1e-300):
             return False
         builder = Builder(self.circuit.names)
-        return are_equal(builder.finish(*(builder.include(self.circuit, {a: x, b: not x})[0] for x in (True, False))))
+        moved = builder.include_on(self.circuit, map(variable, order.tolist()))
+        return are_equal(builder.finish(*builder.include(self.circuit), *moved))

@@ -2,26 +2,44 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from itertools import groupby
+from typing import Any
 
-from glsymbolic.analysis.chains.symmetry import interchangeable
-from glsymbolic.analysis.problem import problem_from_the_start
+from glsymbolic.analysis.chains.system_model import Part, parts_of, system_model
+from glsymbolic.analysis.problem import Problem
+from glsymbolic.analysis.studies import takes_study
 from glsymbolic.components.common import CommonCause
-from glsymbolic.components.data import ComponentData, Laws, PerComponent
+from glsymbolic.components.data import Laws, PerComponent
 from glsymbolic.components.law import Law
-from glsymbolic.components.names import Components, name_of
-from glsymbolic.components.standby import Standby
-from glsymbolic.diagram.plan import whole_diagram
+from glsymbolic.components.names import Components, by_component
+from glsymbolic.components.states import StateModel
 from glsymbolic.errors import InputError, listed, shown
-from glsymbolic.logic.circuit import Circuit
 from glsymbolic.logic.operands import ConditionLike
-from glsymbolic.markov.elimination import Rows
-from glsymbolic.markov.law import ChainLaw
-from glsymbolic.markov.system import MAX_STATES, Group, SystemChain, counting_chain
-from glsymbolic.values import as_float, by_name, exact, vanishes, whole_number
+from glsymbolic.markov.chain import MarkovChain
+from glsymbolic.markov.explorer import Counts, Group, State
+from glsymbolic.markov.group_law import GroupLaw
+from glsymbolic.values import by_name, whole_number
 
 
+class SystemChain(MarkovChain):
+    """The Markov chain of a system, as ``system_chain`` gives it.
+
+    ``down`` is the set of states in which the system has failed, and ``start`` is the state in which it begins.
+    ``groups`` holds the names of each group of interchangeable components, in the order in which a state counts them.
+    """
+
+    down: frozenset[Any]
+    start: Any
+    groups: tuple[tuple[str, ...], ...]
+
+    def subs(self, values: Mapping[Any, Any]) -> SystemChain:
+        chain = SystemChain.__new__(SystemChain)
+        vars(chain).update(vars(self) | vars(super().subs(values)))
+        return chain
+
+
+@takes_study
 def system_chain(
     fails: ConditionLike,
     *,
@@ -41,6 +59,30 @@ def system_chain(
     Each ``Repairable`` component has a crew of its own, unless ``crews`` says how many they share. When more have
     failed than there are crews, the crews divide their effort equally: each repair runs at crews/failed of its rate.
 
+    Parameters
+    ----------
+    fails : condition or Study
+        True when the system has failed.
+    rate, law : value, law or mapping
+        One of the two: for all components, or for each by name.
+    crews : int, optional
+        How many repairs can go on at once.
+    common : list of CommonCause
+        The common-cause groups.
+    failed : list
+        Components that are down at the start.
+
+    Returns
+    -------
+    MarkovChain
+        With ``down``, ``start`` and ``groups``.
+
+    References
+    ----------
+    Kemeny and Snell, "Finite Markov Chains", 1960, on lumping.
+
+    Examples
+    --------
     >>> import sympy
     >>> from glsymbolic import Repairable
     >>> lam, mu = sympy.symbols("lambda mu", positive=True)
@@ -52,108 +94,72 @@ def system_chain(
     """
     if law is None and rate is None:
         raise InputError("system_chain needs law=, such as Repairable(rate, repair_rate), or rate=")
-    circuit, data = problem_from_the_start(fails, {"law": law, "rate": rate, "common": common, "failed": failed})
+    given = {"law": law, "rate": rate, "common": common, "failed": failed}
+    problem = Problem.of(fails, given, argument="fails", at_start=True)
+    data = problem.data
+    parts = parts_of(problem)
+    for each, alike in groupby(parts, lambda part: part.law):
+        name, own = next(alike).names[0], each.states()
+        if not own.is_markov or not each._timed:
+            raise InputError(
+                "a Markov chain needs constant rates, as Exponential, Repairable, Standby and the law of a chain have; "
+                f"{shown(name)} has {shown(each)}"
+            )
+        if crews is not None and own.is_repaired and not _is_one_repair(own):
+            raise InputError(
+                f"crews= shares the repair of Repairable components, but {shown(name)} has a chain that repairs it, "
+                "or a common cause"
+            )
     if crews is not None:
         crews = whole_number(crews, "crews", least=1)
-        repaired = {name_of(key, "each key of law") for key, each in by_name(law) or () if _needs_crew(each)}
+        repaired = {name for name, x in by_component(by_name(law) or (), "law", data.names).items() if _needs_crew(x)}
         if others := sorted(repaired.difference(data.names)):
             raise InputError(
                 f"law has {listed(others)}, which the condition does not, so it is unclear whether the crews repair "
                 "them too; leave them out of law"
             )
-    return chain_of(circuit, data, crews=crews)
+    model, states, groups, members = system_model(problem, parts, crews=crews)
+    labels = [_label(groups, members, state) for state in states]
+    chain = SystemChain.__new__(SystemChain)
+    chain._fill(labels, model.rows(), data.kind == "float")
+    chain.down = frozenset(labels[i] for i in model.down)
+    chain.start = labels[0] if len(model.start) == 1 else {labels[i]: chance for i, chance in model.start.items()}
+    chain.groups = tuple(names for each in members for names in _names(each))
+    return chain
 
 
-def chain_of(
-    fails: Circuit,
-    data: ComponentData,
-    *,
-    crews: int | None = None,
-    stop_when_down: bool = False,
-    most_states: int = MAX_STATES,
-) -> SystemChain:
-    """The chain for what ``problem_from_the_start`` gives.
-
-    With ``stop_when_down``, all the states of failure are one that is never left, which is enough for a first failure.
-    """
-    if data.kind == "curve":
-        raise InputError("a Markov chain needs one number or symbol for each rate, got an array")
-    laws = list(data.laws)
-    if crews is not None:
-        _check_crews(data)
-    members = interchangeable(fails, laws)
-    groups = [_group(laws[positions[0]], positions, data) for positions in members]
-    judge, floats = _judge(fails, members), data.kind == "float"
-    return counting_chain(
-        groups, judge, floats=floats, crews=crews, stop_when_down=stop_when_down, most_states=most_states
+def _is_one_repair(model: StateModel) -> bool:
+    """Whether it has one working state, to which each repair leads straight."""
+    return model.size - len(model.down) == 1 and not any(
+        {source, target} <= model.down for source, target in model.moves()
     )
-
-
-def has_chain(law: Law) -> bool:
-    return isinstance(law, ChainLaw | Standby) or law._rates() is not None
 
 
 def _needs_crew(law: object) -> bool:
-    return isinstance(law, Law) and law._repaired and law._rates() is not None
+    return isinstance(law, Law) and law._repaired and not law._tests() and _is_one_repair(law.states())
 
 
-def _check_crews(data: ComponentData) -> None:
-    for position, law in enumerate(data.laws):
-        name = shown(data.names[position])
-        if isinstance(law, ChainLaw) and law._repaired:
-            raise InputError(
-                f"crews= shares the repair of Repairable components, but {name} has a chain that repairs it"
-            )
+def _is_opened(parts: Sequence[Part]) -> bool:
+    """A common-cause group has groups of its own, which a state shows unless it has a twin."""
+    return len(parts) == 1 and isinstance(parts[0].law, GroupLaw)
 
 
-def _own_chain(law: Law, name: str) -> tuple[Rows, frozenset[int], int]:
-    """One component's rates, its states of failure, and its first state."""
-    if isinstance(law, ChainLaw):
-        return law._chain._rows, law._down, law._start
-    if isinstance(law, Standby):
-        rate, dormancy, switch = map(exact, (law.rate, law.dormancy, law.switch))
-        end = law.spares + 1  # a state counts the units that are lost
-        rows = [
-            {i + 1: rate * (switch + (law.spares - i) * dormancy), end: rate * (1 - switch)} for i in range(end - 1)
-        ]
-        return [*rows, {end: rate}, {}], frozenset([end]), 0
-    if rates := law._rates():
-        return [{1: rates[0]}, {0: rates[1]}], frozenset([1]), 0
-    raise InputError(
-        "a Markov chain needs constant rates, so each law must be Exponential, Repairable, Standby or that of a chain; "
-        f"{shown(name)} has {shown(law)}"
-    )
+def _names(parts: Sequence[Part]) -> list[tuple[str, ...]]:
+    if _is_opened(parts):
+        return [members.names for members in parts[0].law.members]  # type: ignore[attr-defined]
+    return [tuple(name for part in parts for name in part.names)]
 
 
-def _group(law: Law, positions: list[int], data: ComponentData) -> Group:
-    names = tuple(data.names[position] for position in positions)
-    rows, down, first = _own_chain(law, names[0])
-    convert = functools.partial(as_float, argument="each rate") if data.kind == "float" else exact
-    rows = [{j: convert(rate) for j, rate in row.items() if not vanishes(rate)} for row in rows]
-    start = [0] * len(rows)
-    for position, name in zip(positions, names, strict=True):
-        works = data.known.get(position, first not in down)
-        fitting = [first] if works == (first not in down) else [i for i in range(len(rows)) if (i in down) != works]
-        if len(fitting) != 1:
-            raise InputError(f"the chain of {shown(name)} has several such states, so give one as the start of its law")
-        start[fitting[0]] += 1
-    return Group(names, rows, down, tuple(start), _needs_crew(law))
-
-
-def _judge(fails: Circuit, members: list[list[int]]) -> Callable[[tuple[int, ...]], bool]:
-    """The condition, from the failures in each group. Any members will do, so the first ones are taken."""
-    place = {position: (group, rank) for group, each in enumerate(members) for rank, position in enumerate(each)}
-
-    @functools.cache
-    def nodes() -> tuple[int, list[tuple[int, int, int, int]]]:  # not before the chain is known to be small enough
-        diagram = whole_diagram(fails)
-        return diagram.root, [(*place[diagram.positions[level]], low, high) for level, low, high in diagram.nodes()]
-
-    def is_down(failures: tuple[int, ...]) -> bool:
-        node, inner = nodes()
-        while node > 1:
-            group, rank, low, high = inner[node - 2]
-            node = low if rank < failures[group] else high
-        return bool(node)
-
-    return is_down
+def _label(groups: Sequence[Group], members: Sequence[Sequence[Part]], state: State) -> Hashable:
+    """A group of two-state components is told by its failures alone, and a single group needs no tuple."""
+    pairs: list[tuple[Group, Counts]] = []
+    for group, parts, counts in zip(groups, members, state, strict=True):
+        if _is_opened(parts):
+            states, inner = parts[0].law.counts  # type: ignore[attr-defined]
+            pairs += zip(inner, states[counts.index(1)], strict=True)
+        else:
+            pairs.append((group, counts))
+    told = [
+        group.failures(counts) if (len(counts), len(group.model.down)) == (2, 1) else counts for group, counts in pairs
+    ]
+    return told[0] if len(told) == 1 else tuple(told)

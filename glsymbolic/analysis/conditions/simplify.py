@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import contextlib
-from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import sympy
 
+from glsymbolic.analysis.conditions.exclusion import modes_of, possible, variables_by_name
+from glsymbolic.diagram.minimization import short_circuits
+from glsymbolic.diagram.modules import Module
 from glsymbolic.diagram.plan import whole_diagram
-from glsymbolic.diagram.shortening import short_circuits
 from glsymbolic.errors import TooLargeError
-from glsymbolic.logic.circuit import Circuit, Op, node_of
-from glsymbolic.logic.compiler import compile_condition, compile_conditions
+from glsymbolic.logic.circuit import Builder, Circuit, Op, negation
+from glsymbolic.logic.compiler import compile_conditions, compile_with_modes
 from glsymbolic.logic.decompiler import decompile, length, names_written, symbols_by_name
 from glsymbolic.logic.operands import Condition, ConditionLike, as_condition
 from glsymbolic.logic.parts import with_states
@@ -22,15 +23,32 @@ from glsymbolic.logic.parts import with_states
 def simplify(condition: ConditionLike) -> Condition:
     """Look for a shorter way to write a condition.
 
-    The result is true in the same states, is never longer, and holds only the variables that matter.
-
     It works at any number of variables for which the decision diagram fits. The result is short, not proven shortest.
+    It uses that a mode implies its component's failure, and that two modes of one component exclude each other.
 
+    Parameters
+    ----------
+    condition : condition or str
+        A Boolean formula in the components, each of which is true while it works.
+
+    Returns
+    -------
+    condition
+        It is true in the same states, is never longer, and holds only the variables that matter.
+
+    References
+    ----------
+    Minato, "Fast generation of prime-irredundant covers from binary decision diagrams", 1993.
+
+    Examples
+    --------
     >>> simplify("a b | a ~b | a c | d (e | ~e)")
     a | d
     """
     condition = as_condition(condition)
-    circuit = compile_condition(condition)
+    circuit = compile_with_modes(condition)
+    if modes_of(circuit.names):
+        return _with_modes(condition, circuit)
     if _reads_each_variable_once(circuit):
         is_shortest = length(condition).names == len(circuit.names)
         return condition if is_shortest else shortest(condition, [circuit], symbols_by_name([condition]))
@@ -42,6 +60,14 @@ def simplify(condition: ConditionLike) -> Condition:
     circuit = compile_conditions([condition, condition])
     start = Circuit(circuit.names, circuit.gates, circuit.roots[:1])
     return shortest(condition, short_circuits(circuit, [start]), symbols_by_name([condition]))
+
+
+def _with_modes(condition: Condition, circuit: Circuit) -> Condition:
+    """The result may have either value in a state that cannot occur."""
+    builder = Builder(circuit.names)
+    (root,), occurs = builder.include(circuit), possible(builder)
+    bounds = builder.finish(builder.all_of([root, occurs]), builder.any_of([root, negation(occurs)]))
+    return shortest(condition, short_circuits(bounds, [circuit]), variables_by_name(condition))
 
 
 def shortest(known: Condition, circuits: Sequence[Circuit], symbols: Mapping[str, sympy.Symbol]) -> Condition:
@@ -60,6 +86,6 @@ def shortest(known: Condition, circuits: Sequence[Circuit], symbols: Mapping[str
 
 def _reads_each_variable_once(circuit: Circuit) -> bool:
     """Then every variable matters, and no condition has fewer names."""
-    uses = Counter(node_of(x) for inputs in (circuit.roots, *(gate.inputs for gate in circuit.gates)) for x in inputs)
+    uses = Module.whole(circuit).uses()
     plain = all(gate.op in (Op.AND, Op.XOR, Op.AT_LEAST) for gate in circuit.gates)
     return plain and max(uses.values()) == 1 and all(node in uses for node in range(1, circuit.first_gate))

@@ -5,27 +5,41 @@ from __future__ import annotations
 import math
 import secrets
 import warnings
+from collections.abc import Mapping
 from concurrent.futures import Executor
-from typing import Any, Literal, Unpack, get_args
+from typing import TYPE_CHECKING, Any, Literal, Unpack, get_args
 
-from glsymbolic.analysis.estimation import settling
-from glsymbolic.analysis.evidence import evidence_chance
-from glsymbolic.analysis.probability import float_probability
-from glsymbolic.analysis.problem import checked_limit, problem
-from glsymbolic.components.data import ComponentData, Data
-from glsymbolic.errors import AccuracyWarning, InputError, InputTypeError, TooLargeError, listed, shown, suggestion
-from glsymbolic.logic.circuit import TRUE, Circuit
+from glsymbolic.analysis.estimation import exact_layers
+from glsymbolic.analysis.probability import evidence_chance, float_probability
+from glsymbolic.analysis.problem import Problem
+from glsymbolic.analysis.studies import takes_study
+from glsymbolic.components.data import Data
+from glsymbolic.components.law import rounded
+from glsymbolic.errors import (
+    AccuracyWarning,
+    InputError,
+    InputTypeError,
+    TooLargeError,
+    UnsolvedError,
+    listed,
+    shown,
+    suggestion,
+)
+from glsymbolic.logic.circuit import TRUE
 from glsymbolic.logic.operands import ConditionLike
 from glsymbolic.sampling.draws import Random
+from glsymbolic.sampling.importance_sampling import Accelerated, Crude
 from glsymbolic.sampling.layered import Layered, Uniform
 from glsymbolic.sampling.pilot import Pilot
 from glsymbolic.sampling.result import Estimate
 from glsymbolic.sampling.run import Goal, run
 from glsymbolic.sampling.scheme import Scheme, Summary
 from glsymbolic.sampling.system import UNDERFLOW, Settled, System
-from glsymbolic.sampling.tilted import Accelerated, Crude
 from glsymbolic.sampling.workers import Workers, stream
 from glsymbolic.values import positive, whole_number
+
+if TYPE_CHECKING:
+    from glsymbolic.analysis.dynamic.system import DynamicSystem
 
 Method = Literal["auto", "crude", "accelerated", "layered", "layered_uniform"]
 
@@ -38,6 +52,7 @@ _WORK_PER_NODE = 2e4
 _ADVICE = ", or use probability(), which takes symbols and arrays"
 
 
+@takes_study
 def estimate(
     condition: ConditionLike,
     *,
@@ -67,23 +82,52 @@ def estimate(
     ``workers`` is a number of processes, and ``executor`` a ``concurrent.futures`` executor to use instead; neither
     changes the result for a ``seed``. The data is as for ``probability``, in numbers.
 
+    Parameters
+    ----------
+    condition : condition or Study
+        The event whose probability is asked for.
+    method : str
+        "auto", "crude", "accelerated", "layered" or "layered_uniform".
+    samples, rel_error : number, optional
+        When to stop: after so many states, or at this relative half-width of the interval.
+    gamma : float, optional
+        The factor of "accelerated".
+    seed : int, optional
+        Makes the run repeatable.
+    workers : int, optional
+        The number of processes.
+    executor : Executor, optional
+        Runs the batches, in place of ``workers``.
+    **data
+        As for ``probability``, in numbers.
+
+    Returns
+    -------
+    Estimate
+
+    References
+    ----------
+    Moravej, Feseniuk and Romankevich, "The probability of multiprocessor system falling into dangerous state
+    estimation", equations (3) to (6).
+
+    Examples
+    --------
     >>> result = estimate("consecutive(3, ~x1..x50)", q=1e-4, method="layered", rel_error=0.2, seed=1)
     >>> result.low < 4.7995e-11 < result.high and result.rel_error <= 0.2
     True
-
-    Source: Moravej, Feseniuk and Romankevich, "The probability of multiprocessor system falling into dangerous
-    state estimation", equations (3) to (6).
     """
     check_method(method, get_args(Method), gamma)
     if gamma is not None:
         gamma = positive.number(gamma, "gamma")
     goal, seed = _goal(samples, rel_error), checked_seed(seed)
     pool = _workers(workers, executor)
-    circuit, given = problem(condition, data, conditional=True)
-    settling.require_numbers(given, _ADVICE)
-    return _sampled(circuit, given, method, goal, seed, pool, gamma=gamma)
+    problem = _problem(condition, data, None)
+    if isinstance(problem, Problem):
+        return _sampled(problem, method, goal, seed, pool, gamma=gamma)
+    return _from_histories(problem, method, goal, seed, pool, gamma)
 
 
+@takes_study
 def assess(
     condition: ConditionLike,
     *,
@@ -101,26 +145,74 @@ def assess(
     The result's ``method`` says which: "exact", or "auto" as in ``estimate``, whose keywords the others are.
     The data must be numbers, and the result is in floats.
 
+    Parameters
+    ----------
+    condition : condition or Study
+        The event whose probability is asked for.
+    node_limit : int, optional
+        The most nodes that a decision diagram may have. Past it, the states are sampled.
+    rel_error, samples, seed, workers, executor : optional
+        As for ``estimate``.
+    **data
+        As for ``probability``, in numbers.
+
+    Returns
+    -------
+    Estimate
+
+    Examples
+    --------
     >>> assess("~atleast(2, x1..x3)", q=0.1)
     <Estimate 0.028, exact>
     >>> result = assess("~atleast(90, x1..x100)", q=0.01, node_limit=100, seed=1)
     >>> result.method, result.low < 6.2555e-9 < result.high
     ('auto', True)
     """
-    limit, goal, seed = checked_limit(node_limit), _goal(samples, rel_error), checked_seed(seed)
+    goal, seed = _goal(samples, rel_error), checked_seed(seed)
     pool = _workers(workers, executor)
-    circuit, given = problem(condition, data, conditional=True)
-    settling.require_numbers(given, _ADVICE)
-    return _exact(circuit, given, limit) or _sampled(circuit, given, "auto", goal, seed, pool, refused_at=limit)
+    problem = _problem(condition, data, node_limit)
+    if isinstance(problem, Problem):
+        return _exact(problem) or _sampled(problem, "auto", goal, seed, pool, refused_at=problem.node_limit)
+    return _from_histories(problem, "auto", goal, seed, pool, None)
 
 
-def _exact(circuit: Circuit, data: ComponentData, node_limit: int) -> Estimate | None:
+def _problem(condition: ConditionLike, data: Mapping[str, Any], node_limit: int | None) -> Problem | DynamicSystem:
+    """The problem, or the dynamic system that has none because a part of it has no exact solution."""
     try:
-        value, underflowed = float_probability(circuit, data, node_limit)
+        problem = Problem.of(condition, data, node_limit, dynamic=True)
+    except UnsolvedError as error:
+        exact_layers.require_numbers(error.system.given, _ADVICE)
+        return error.system
+    exact_layers.require_numbers(problem.data, _ADVICE)
+    if system := problem.dynamic:
+        problem = problem.at(rounded(problem.data.time or 0.0))  # a chain in floats needs no formula
+        try:
+            problem.data.floats()
+        except TooLargeError:
+            return system
+    return problem
+
+
+def _from_histories(
+    system: DynamicSystem, method: str, goal: Goal, seed: int, workers: Workers, gamma: float | None
+) -> Estimate:
+    from glsymbolic.analysis.dynamic.histories import Histories
+
+    if method.startswith("layered"):
+        raise InputError(f'this system is sampled by its histories, which method={shown(method)} cannot do; try "auto"')
+    scheme = Histories(system, 1.0 if method == "crude" else gamma)
+    with workers:
+        rounds = run(scheme, goal, seed, workers)
+    return _reported(rounds, scheme, method, goal, seed, scheme.gamma if method == "accelerated" else None)
+
+
+def _exact(problem: Problem) -> Estimate | None:
+    try:
+        value, underflowed = float_probability(problem)
     except TooLargeError:
         return None
     summary = Summary(value, 0.0, *((0.0, 1e-300) if underflowed else (value, value)))
-    return Estimate(*_given(summary, evidence_chance(data)), 0, "exact")
+    return Estimate(*_given(summary, evidence_chance(problem)), 0, "exact")
 
 
 def _given(joint: Summary, evidence: float) -> Summary:
@@ -132,8 +224,7 @@ def _given(joint: Summary, evidence: float) -> Summary:
 
 
 def _sampled(
-    circuit: Circuit,
-    data: ComponentData,
+    problem: Problem,
     method: str,
     goal: Goal,
     seed: int,
@@ -143,8 +234,9 @@ def _sampled(
     refused_at: int | None = None,
 ) -> Estimate:
     """``refused_at`` is the node limit at which the whole diagram has been tried already."""
-    evidence = evidence_chance(data)
-    circuit, p, q = settling.uncertain_part(circuit, *settling.sampled_chances(data), drop_idle=method == "auto")
+    evidence = evidence_chance(problem)
+    chances = exact_layers.sampled_chances(problem.data)
+    circuit, p, q = exact_layers.uncertain_part(problem.joint.circuit, *chances, drop_idle=method == "auto")
     if circuit.root <= TRUE:
         value = float(circuit.root)
         return Estimate(value, 0.0, value, value, 0, method, seed, gamma)
@@ -166,16 +258,22 @@ def _sampled(
         high = settled.value + system.mass_from(settled.layers)
         rounds = [(spent, Summary.padded(settled.value, 0.0, settled.value, high))]
     rounds = [(states, _given(seen, evidence)) for states, seen in rounds]
+    return _reported(rounds, scheme, method, goal, seed, gamma)
+
+
+def _reported(
+    rounds: list[tuple[int, Summary]], scheme: Scheme | None, method: str, goal: Goal, seed: int, gamma: float | None
+) -> Estimate:
     trace = tuple((states, seen.value, seen.low, seen.high) for states, seen in rounds)
     result = Estimate(*rounds[-1][1], rounds[-1][0], method, seed, gamma, trace)
     if shortfall := _shortfall(result, goal) or _too_few_for_the_layers(scheme, goal):
-        warnings.warn(shortfall, AccuracyWarning, stacklevel=3)
+        warnings.warn(shortfall, AccuracyWarning, stacklevel=5)
     return result
 
 
 def _automatic(system: System, goal: Goal, rng: Random, refused_at: int | None) -> tuple[Settled, Scheme | None, int]:
     """What is settled, the scheme for the rest if there is any, and the states that went to pilot runs."""
-    whole = None if refused_at else settling.by_whole_diagram(system, _SMALL_DIAGRAM)
+    whole = None if refused_at else exact_layers.by_whole_diagram(system, _SMALL_DIAGRAM)
     settled = whole or system.enumerated()
     if system.is_done(settled):
         return settled, None, 0
@@ -183,8 +281,8 @@ def _automatic(system: System, goal: Goal, rng: Random, refused_at: int | None) 
     scheme, work = pilot.best()
     # A diagram may well not fit, so it gets about as much time as sampling would take, and no more.
     nodes = int(min(max(work / _WORK_PER_NODE, _TINY_DIAGRAM), _LARGE_DIAGRAM, refused_at or math.inf))
-    whole = None if refused_at or nodes <= _SMALL_DIAGRAM else settling.by_whole_diagram(system, nodes)
-    further = whole or settling.by_cut_off_diagrams(system, settled, nodes)
+    whole = None if refused_at or nodes <= _SMALL_DIAGRAM else exact_layers.by_whole_diagram(system, nodes)
+    further = whole or exact_layers.by_cut_off_diagrams(system, settled, nodes)
     if system.is_done(further):
         return further, None, pilot.spent
     if further != settled:

@@ -13,15 +13,16 @@ import sympy
 from numpy.typing import NDArray
 
 from glsymbolic.analysis.estimation.estimate import checked_seed
-from glsymbolic.analysis.estimation.settling import require_numbers, sampled_chances
-from glsymbolic.analysis.problem import checked_limit, over_events
+from glsymbolic.analysis.estimation.exact_layers import require_numbers, sampled_chances
+from glsymbolic.analysis.problem import Problem
 from glsymbolic.analysis.sums import sum_distribution
 from glsymbolic.components.common import checked_groups
-from glsymbolic.components.data import ComponentData, Data
-from glsymbolic.components.events import resolve_events
+from glsymbolic.components.data import Data
 from glsymbolic.components.names import Components, name_of
+from glsymbolic.components.resolved import ComponentData
 from glsymbolic.errors import InputError, InputTypeError, TooLargeError, shown
-from glsymbolic.logic.circuit import Circuit, negation, variable
+from glsymbolic.logic.circuit import TRUE, Builder, Circuit, negation, variable
+from glsymbolic.logic.modes import no_meaning
 from glsymbolic.sampling.draws import FixedWeight, Random
 from glsymbolic.sampling.system import layer_masses
 from glsymbolic.sampling.workers import stream
@@ -43,18 +44,34 @@ def layer_probabilities(components: int | Components, **data: Unpack[Data]) -> l
     the kind of each entry: a sympy expression, a float or an array. A component in ``failed=`` counts as a failure.
     With ``common=`` the components are not independent, and the recurrence is applied between their groups.
 
+    Parameters
+    ----------
+    components : int or list
+        A count, for x1 … xn, or their symbols or names.
+    **data
+        As for ``probability``.
+
+    Returns
+    -------
+    list
+        The probability of 0, 1, … n failures.
+
+    References
+    ----------
+    Rushdi, "Utilization of symmetric switching functions in the computation of k-out-of-n system reliability", as given
+    in equation (3) of Romankevich, Romankevich and Feseniuk (2011).
+
+    Examples
+    --------
     >>> layer_probabilities(2, q={"x1": 0.5, "x2": 0.25})
     [0.375, 0.5, 0.125]
     >>> layer_probabilities(2, q=sympy.Symbol("q"))
     [q**2 - 2*q + 1, -2*q**2 + 2*q, q**2]
-
-    Source: Rushdi, "Utilization of symmetric switching functions in the computation of k-out-of-n system
-    reliability", as given in equation (3) of Romankevich, Romankevich and Feseniuk (2011).
     """
-    given = resolve_events(names := _names(components), data)
-    n = len(names)
-    if given.causes:
-        return _dependent_layers(range(n), given)
+    problem = _failures_of(_names(components), data)
+    given, n = problem.data, len(problem.circuit.roots)
+    if problem.causes or len(given.names) > n or problem.blocks:
+        return _dependent_layers(range(n), problem)
     if given.kind == "exact":
         return _exact_layers(given)
     if given.kind == "float":
@@ -78,24 +95,45 @@ def fixed_weight_states(
     There is a row for each of the ``samples`` states, and a column for each component, which is 1 while it works.
     ``components`` and the data are as for ``layer_probabilities``, in numbers. Equal data makes all states alike.
 
+    Parameters
+    ----------
+    components : int or list
+        A count, for x1 … xn, or their symbols or names.
+    failures, samples : int
+        How many components are down in each state, and how many states to draw.
+    seed : int, optional
+        Makes the run repeatable.
+    **data
+        As for ``probability``, in numbers.
+
+    Returns
+    -------
+    array
+
+    References
+    ----------
+    Romankevich, Romankevich and Feseniuk (2011), whose generator has the same distribution.
+
+    Examples
+    --------
     >>> states = fixed_weight_states(3, failures=1, samples=1000, q={"x1": 0.5, "x2": 0.2, "x3": 0}, seed=1)
     >>> states.shape, (1 - states).mean(axis=0).round(1).tolist()
     ((1000, 3), [0.8, 0.2, 0.0])
-
-    Source: Romankevich, Romankevich and Feseniuk (2011), whose generator has the same distribution.
     """
     failures, samples = whole_number(failures, "failures"), whole_number(samples, "samples", least=1)
     rng = stream(checked_seed(seed))
-    given = resolve_events(names := _names(components), data)
-    require_numbers(given, "")
+    problem = _failures_of(names := _names(components), data)
+    problem.require_no_blocks("fixed_weight_states")
+    require_numbers(problem.data, "")
     n = len(names)
     if samples * max(n, 1) > _MAX_CELLS:
         raise TooLargeError(f"{samples:,} states of {n:,} components take over 1 GiB; draw them in parts")
-    if not given.causes:
-        return _independent_states(*sampled_chances(given), failures, samples, rng)
-    unknown = {name: at for at, name in enumerate(names) if at in given.causes and at not in given.evidence}
+    if not problem.causes:
+        p, q = sampled_chances(problem.data)  # a known mode is a further variable
+        return _independent_states(p[:n], q[:n], failures, samples, rng)
+    unknown = {name: at for at, name in enumerate(names) if at in problem.causes and problem.circuit.roots[at] != TRUE}
     groups = [[unknown[m] for m in group.members if m in unknown] for group in checked_groups(data["common"])]
-    return _dependent_states(n, groups, given, failures, samples, rng)
+    return _dependent_states(n, groups, problem, failures, samples, rng)
 
 
 def _independent_states(p: Floats, q: Floats, failures: int, samples: int, rng: Random) -> NDArray[np.uint8]:
@@ -117,23 +155,34 @@ def _independent_states(p: Floats, q: Floats, failures: int, samples: int, rng: 
     return states
 
 
-def _dependent_layers(positions: Sequence[int], data: ComponentData) -> list[Value]:
+def _failures_of(names: list[str], data: Mapping[str, Any]) -> Problem:
+    """The problem with a root for the failure of each component."""
+    failures = tuple(negation(variable(at)) for at in range(len(names)))
+    problem = Problem.of_circuit(Circuit(tuple(names), (), failures), data)
+    for name, law in zip(names, problem.data.laws, strict=False):
+        if "@" in name and name.rpartition("@")[2] in law._modes:
+            raise no_meaning(name, "a count of failures")
+    return problem
+
+
+def _dependent_layers(positions: Sequence[int], problem: Problem) -> list[Value]:
     """The chance of each number of failures among some components, with common causes."""
-    components = data.names[: max(positions, default=-1) + 1]
-    failures = over_events(Circuit(components, (), tuple(negation(variable(at)) for at in positions)), data)
-    found = sum_distribution(failures, [1] * len(positions), data, checked_limit(None))
+    data, builder = problem.data, Builder(problem.data.names)
+    failures = builder.include(problem.circuit)
+    found = sum_distribution(problem.about(builder.finish(*(failures[at] for at in positions))), [1] * len(positions))
     zero = sympy.S.Zero if data.kind == "exact" else np.zeros(data.shape) if data.shape else 0.0
     return [found.get(count, 0 * zero) for count in range(len(positions) + 1)]
 
 
 def _dependent_states(
-    n: int, groups: list[list[int]], data: ComponentData, failures: int, samples: int, rng: Random
+    n: int, groups: list[list[int]], problem: Problem, failures: int, samples: int, rng: Random
 ) -> NDArray[np.uint8]:
     """Draw how many fail in each group, and then which: its members are alike, so every choice is as likely."""
-    p, q = sampled_chances(data)
-    p[list(data.evidence)], q[list(data.evidence)] = 0.0, 1.0
+    p, q = sampled_chances(problem.data)
+    failed = [at for at, root in enumerate(problem.circuit.roots) if root == TRUE]
+    p[failed], q[failed] = 0.0, 1.0
     alone = np.setdiff1d(np.arange(n), [at for group in groups for at in group])
-    masses = [np.array([*map(nearest_float, _dependent_layers(group, data))]) for group in groups]
+    masses = [np.array([*map(nearest_float, _dependent_layers(group, problem))]) for group in groups]
     totals = list(accumulate(masses, np.convolve, initial=layer_masses(p[alone], q[alone])))
     if failures > n or totals[-1][failures] < 1e-290:
         raise InputError(f"with this data, {failures} failures are impossible, or too unlikely for a float")

@@ -12,11 +12,12 @@ import flint
 import sympy
 
 from glsymbolic.analysis.estimation.estimate import check_method
-from glsymbolic.analysis.evidence import evidence_probability
 from glsymbolic.analysis.formulas.polynomials import Ring
-from glsymbolic.analysis.probability import exact_probability
-from glsymbolic.analysis.problem import checked_limit, problem
-from glsymbolic.components.data import ComponentData, Data
+from glsymbolic.analysis.probability import evidence_probability
+from glsymbolic.analysis.problem import Problem
+from glsymbolic.analysis.studies import takes_study
+from glsymbolic.components.data import Data
+from glsymbolic.components.resolved import ComponentData
 from glsymbolic.diagram.arrays import Diagram
 from glsymbolic.diagram.exact import MAX_TERMS
 from glsymbolic.diagram.plan import whole_diagram
@@ -29,6 +30,7 @@ Method = Literal["crude", "accelerated", "layered", "layered_uniform"]
 _Sums = list[Any]
 
 _MAX_WORK = 20_000_000  # products of two small numbers
+_MOST_FACTORED = 2000  # operations
 _PRECISIONS = (192, 1400)  # bits; the second tells 0 from the smallest float
 
 
@@ -38,6 +40,7 @@ class _Question(NamedTuple):
     samples: sympy.Expr
 
 
+@takes_study
 def estimator_variance(
     condition: ConditionLike,
     method: Method,
@@ -60,14 +63,37 @@ def estimator_variance(
     - "layered_uniform": :math:`\sum_l (C - L)(C B - A^2) / (L (C - 1))`, over the layers with C > L
 
     The result is a float for floats, and otherwise a sympy expression. ``samples`` and ``gamma`` may be symbols.
-    With ``common=``, the states are those of the independent events, as in ``estimate``.
+    With ``common=`` or modes, the states are those of the independent events, as in ``estimate``.
 
+    Parameters
+    ----------
+    condition : condition or Study
+        The event whose probability is asked for.
+    method : str
+        One of the four above.
+    samples : int or Symbol
+        The number L of states that are drawn.
+    gamma : number or Symbol, optional
+        The factor of "accelerated".
+    node_limit : int, optional
+        The most nodes that a decision diagram may have. Past it, TooLargeError is raised.
+    **data
+        As for ``probability``, for one time.
+
+    Returns
+    -------
+    Expr or float
+
+    References
+    ----------
+    Romankevich, Romankevich and Feseniuk (2011), section on comparing variances.
+
+    Examples
+    --------
     >>> estimator_variance("~x1 & ~x2", "crude", 100, q=sympy.Rational(1, 2))
     3/1600
     >>> sympy.factor(estimator_variance("~x1", "accelerated", 1, q=sympy.Symbol("q"), gamma=sympy.Symbol("gamma")))
     -q*(q - 1)/gamma
-
-    Source: Romankevich, Romankevich and Feseniuk (2011), section on comparing variances.
     """
     if isinstance(method, str) and method == "auto":
         raise InputError('method "auto" adapts as it runs and has no fixed variance; estimate() gives its std_error')
@@ -77,15 +103,17 @@ def estimator_variance(
     count = exact(positive(samples, "samples") if has_symbols(samples) else whole_number(samples, "samples", least=1))
     gamma = positive(1 if gamma is None else gamma, "gamma")
     factor = exact(gamma)
-    limit = checked_limit(node_limit)
-    circuit, given = problem(condition, data, conditional=True)
+    problem = Problem.of(condition, data, node_limit)
+    circuit, given = problem.joint.circuit, problem.data
     if given.kind == "curve":
         raise InputError(f"estimator_variance takes one point of a curve at a time, got the shape {given.shape}")
     # Known components are no longer drawn, so they belong to no layer.
     kept = [at for at in range(len(circuit.names)) if at not in given.known]
-    question = _Question(whole_diagram(circuit.restricted(given.known).on_only(kept), limit), method, count)
+    question = _Question(
+        whole_diagram(circuit.restricted(given.known).on_only(kept), problem.node_limit), method, count
+    )
     # What is sampled is the condition together with any evidence, and the estimate is divided by the evidence's chance.
-    chance: Any = evidence_probability(lambda each, plain: exact_probability(each, plain, limit), given)
+    chance = evidence_probability(problem)
     is_symbolic = given.symbols or count.free_symbols or factor.free_symbols
     if not is_symbolic and (given.kind == "float" or in_floats(gamma)):
         return _in_floats(question, given, kept, factor) / nearest_float(chance) / nearest_float(chance)
@@ -95,7 +123,9 @@ def estimator_variance(
     if count.is_Integer:
         parts = {sympy.S.One: sum((part * flint.fmpq(c.p, c.q) for c, part in parts.items()), 0 * ring.one)}
     variance = sympy.Add(*(c * ring.expression(part) for c, part in parts.items()))
-    return variance / exact(chance) ** 2
+    variance /= exact(chance) ** 2
+    # The variables of a block have quotients for their chances.
+    return sympy.factor(variance) if problem.blocks and sympy.count_ops(variance) < _MOST_FACTORED else variance
 
 
 def _in_floats(question: _Question, data: ComponentData, kept: Sequence[int], gamma: sympy.Expr) -> float:

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import make_dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 import sympy
 
-from glsymbolic.analysis.evidence import evidence_chance, impossible
+from glsymbolic.analysis.dynamic.conditioning import conditioned_rows
 from glsymbolic.analysis.explaining import views
-from glsymbolic.analysis.probability import warn_if_underflowed
-from glsymbolic.analysis.problem import checked_limit, evidence_circuit, problem
-from glsymbolic.components.data import ComponentData, Data
-from glsymbolic.diagram.constants import for_each_variable
-from glsymbolic.diagram.plan import Plan
-from glsymbolic.errors import InputError, printable, several, shown, suggestion
-from glsymbolic.logic.circuit import Circuit
-from glsymbolic.logic.operands import ConditionLike
+from glsymbolic.analysis.explaining.block_rows import telling_members_apart
+from glsymbolic.analysis.explaining.effects import measures_of
+from glsymbolic.analysis.problem import Problem
+from glsymbolic.analysis.studies import takes_study
+from glsymbolic.components.data import Data, names_in
+from glsymbolic.errors import InputError, listed, several, shown, suggestion
+from glsymbolic.logic.modes import FailedIn
+from glsymbolic.logic.operands import ConditionLike, as_condition
 from glsymbolic.values import Scalar, nearest_float
 
 if TYPE_CHECKING:
@@ -40,27 +41,42 @@ class _UnknownComponentError(InputError, KeyError):
 
 
 class _ByName(dict[str, Any]):
-    """A dict by name that also answers to a component's symbol."""
+    """A dict by name that also answers to a component's symbol. ``absent`` says why some names are not in it."""
+
+    def __init__(self, pairs: Iterable[tuple[str, Any]], absent: Mapping[str, str]) -> None:
+        super().__init__(pairs)
+        self.absent = absent
 
     def __missing__(self, key: Any) -> Any:
-        if isinstance(key, sympy.Symbol) and key.name in self:
-            return self[key.name]
-        raise _UnknownComponentError(f"{shown(key)} is not a component here{suggestion(str(key), self)}")
+        name = key.name if isinstance(key, sympy.Symbol | FailedIn) else key
+        if name in self:
+            return self[name]
+        why = self.absent.get(name) or f"is not a component here{suggestion(str(key), self)}"
+        raise _UnknownComponentError(f"{shown(key)} {why}")
+
+
+# pandas makes a table of a list of dataclasses.
+_Row = make_dataclass("_Row", ["name", *Measures._fields])
 
 
 class Importance(Mapping[str, Any]):
     """What ``importance`` returns. ``result.birnbaum["x1"]`` and ``result["x1"].birnbaum`` are the same number."""
 
-    def __init__(self, probability: Scalar, names: Sequence[str], columns: Sequence[Sequence[Scalar]]) -> None:
-        self._probability, self._columns = probability, columns
-        self._positions = _ByName(zip(names, range(len(names)), strict=True))
+    def __init__(
+        self,
+        probability: Scalar,
+        rows: Mapping[str, Sequence[Scalar]],
+        absent: Mapping[str, str],
+        quantity: str = "probability of failure",
+    ) -> None:
+        self._probability, self._rows, self._quantity = probability, _ByName(rows.items(), absent), quantity
 
     def _column(self, index: int) -> dict[str, Scalar]:
-        return _ByName(zip(self._positions, self._columns[index], strict=True))
+        return _ByName(((name, row[index]) for name, row in self._rows.items()), self._rows.absent)
 
     @property
     def probability(self) -> Scalar:
-        """P, the probability of failure."""
+        """P, the probability of failure. For the importance of a ``Total``, it is the frequency."""
         return self._probability
 
     @functools.cached_property
@@ -98,6 +114,20 @@ class Importance(Mapping[str, Any]):
         values = {name: float(f"{nearest_float(value):.11e}") for name, value in getattr(self, by).items()}
         return sorted(values, key=lambda name: np.inf if np.isnan(values[name]) else -values[name])
 
+    def rows(self) -> list[dict[str, Any]]:
+        """A dict for each component, with its ``name`` and its measures. Numbers are ranked by criticality.
+
+        ``pandas.DataFrame`` and ``csv.DictWriter`` take this list.
+
+        >>> importance("~x1 | ~x2", q={"x1": 0.25, "x2": 0.5}).rows()  # doctest: +ELLIPSIS
+        [{'name': 'x2', 'birnbaum': 0.75, ...}, {'name': 'x1', 'birnbaum': 0.5, ...}]
+        """
+        return [{"name": name, **self[name]._asdict()} for name in (self if self._is_symbolic() else self.ranked())]
+
+    def __array__(self, dtype: object = None, copy: object = None) -> Any:
+        """The rows, for ``pandas.DataFrame``, which would otherwise take the names alone."""
+        return np.array([_Row(**row) for row in self.rows()], dtype=object)
+
     def draw(self, by: str = "criticality", *, most: int = 20, ax: Axes | None = None) -> Axes:
         """Draw one measure of the ``most`` important components as bars, and return the axes. It needs numbers."""
         values = {name: nearest_float(getattr(self, by)[name]) for name in self.ranked(by)}
@@ -108,127 +138,83 @@ class Importance(Mapping[str, Any]):
         return views.importance_latex(self, list(self) if self._is_symbolic() else self.ranked())
 
     def _repr_html_(self) -> str | None:
-        return None if self._is_symbolic() else views.importance_html(self, self.ranked(), self.probability)
+        if self._is_symbolic():
+            return None
+        return views.importance_html(self.rows(), self._quantity, self.probability, self._notes())
 
     def _repr_latex_(self) -> str | None:
         return views.importance_formulas(self.birnbaum) if self._is_symbolic() else None
 
     def _is_symbolic(self) -> bool:
-        return any(getattr(value, "free_symbols", None) for column in self._columns for value in column)
+        return any(getattr(value, "free_symbols", None) for row in self._rows.values() for value in row)
 
     def __getitem__(self, name: str | sympy.Symbol) -> Measures:
-        position = self._positions[name]
-        return Measures(*(column[position] for column in self._columns))
+        return Measures(*self._rows[name])  # type: ignore[index]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._positions)
+        return iter(self._rows)
 
     def __len__(self) -> int:
-        return len(self._positions)
+        return len(self._rows)
 
     def __repr__(self) -> str:
         return f"<Importance of {several(len(self), 'component')}>"
 
     def __str__(self) -> str:
-        return self._table(_PRINTED)
+        more = [f"… and {len(self) - _PRINTED:,} more"] if len(self) > _PRINTED else []
+        table = views.importance_table(self.rows()[:_PRINTED], indent="", in_symbols=self._is_symbolic())
+        return "\n".join([str(table), *more, *self._notes()])
 
-    def _table(self, most: int) -> str:
-        symbolic = self._is_symbolic()
-        names = list(self) if symbolic else self.ranked()
-        rows = [["component", *Measures._fields]]
-        rows += [
-            [n, *(views.formula_cell(v) if symbolic else f"{nearest_float(v):.6g}" for v in self[n])]
-            for n in names[:most]
-        ]
-        rows = [[printable(cell) for cell in row] for row in rows]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
-        return "\n".join(lines + ([f"… and {len(names) - most:,} more"] if len(names) > most else []))
+    def _notes(self) -> list[str]:
+        absent = self._rows.absent
+        return [f"{listed([name])} {absent[name]}." for name in list(absent)[:_PRINTED]]
 
 
+@takes_study
 def importance(fails: ConditionLike, *, node_limit: int | None = None, **data: Unpack[Data]) -> Importance:
     """How much each component matters to a system, and so where an improvement would pay.
 
     It gives five measures for every component. Each compares the probability that the system fails with what that would
-    be if the component had failed, or could not fail.
+    be if the component had failed, or could not fail. A ratio with 0 below it is ``inf``, or ``nan`` when 0 is above it
+    too.
 
-    A ratio with 0 below it is ``inf``, or ``nan`` when 0 is above it too. With ``common=``, each common event has
-    a row too, and a member's row is for its own, independent failure.
+    With ``common=``, each common event has a row too, and a member's row is for its own, independent failure. A member
+    in ``failed=`` has no row. Nor has a common event whose share is negative only because it explains that failure.
 
+    Each failure mode that the condition names has a row, such as ``x1@hidden``, which compares that mode with working.
+
+    With spares, an order or triggers, each measure conditions on the component's state at ``t``. So it also reflects
+    what that state tells about the others: a cold spare that is down shows that its primary is.
+
+    Parameters
+    ----------
+    fails : condition or Study
+        True when the system has failed.
+    node_limit : int, optional
+        The most nodes that a decision diagram may have. Past it, TooLargeError is raised.
+    **data
+        As for ``probability``, in numbers or symbols, for one time.
+
+    Returns
+    -------
+    Importance
+
+    References
+    ----------
+    Birnbaum, "On the importance of different components in a multicomponent system", 1969.
+
+    Dutuit and Rauzy, "Efficient algorithms to assess component and gate importance in fault tree analysis", 2001.
+
+    Examples
+    --------
     >>> result = importance("~x1 | ~x2 ~x3", q=sympy.Symbol("q"))
     >>> result.birnbaum
     {'x1': 1 - q**2, 'x2': -q**2 + q, 'x3': -q**2 + q}
     """
-    limit = checked_limit(node_limit)
-    circuit, given = problem(fails, data, "fails", conditional=True)
-    if given.kind == "curve":
+    condition = as_condition(fails, "fails", names_in(data))
+    problem = Problem.of(condition, data, node_limit, dynamic=True)
+    if problem.data.kind == "curve":
         raise InputError("importance is for one time: give numbers or symbols, not an array")
-    value, columns = (_exactly if given.kind == "exact" else _in_floats)(circuit, given, limit)
-    return Importance(value, circuit.names, columns)
-
-
-def _in_floats(circuit: Circuit, data: ComponentData, node_limit: int) -> tuple[float, list[list[float]]]:
-    from glsymbolic.diagram.sensitivity import conditionals
-
-    p, q = data.floats()
-
-    def solve(steps: Plan) -> tuple[float, Any]:
-        value, (if_working, if_failed, slope) = conditionals(steps, p, q)
-        warn_if_underflowed(value, steps, p, q)
-        return value, np.transpose([if_working, if_failed, 0.0 - slope])
-
-    def split(each: Circuit) -> _Split:
-        value, rows = for_each_variable(each, data, node_limit, solve)
-        return _Split(value, *np.reshape(rows, (-1, 3)).T)
-
-    evidence_chance(data)  # it must be possible
-    joint, evidence = split(circuit), split(evidence_circuit(data)) if data.evidence else _Split(1.0, 1.0, 1.0, 0.0)
-    with np.errstate(all="ignore"):
-        columns = [above / below * factor for above, below, factor in _ratios(joint, evidence, q, 1.0)]
-    return joint.value / evidence.value, [column.tolist() for column in columns]
-
-
-def _exactly(circuit: Circuit, data: ComponentData, node_limit: int) -> tuple[sympy.Expr, list[list[sympy.Expr]]]:
-    from glsymbolic.analysis.formulas.polynomials import Ring
-    from glsymbolic.diagram.exact import MAX_TERMS, too_long_to_spell
-    from glsymbolic.diagram.sensitivity import exact_slopes
-
-    ring = Ring.of_working(data)
-    one = ring.one
-
-    def split(each: Circuit) -> tuple[Any, list[_Split]]:
-        value, slopes = for_each_variable(each, data, node_limit, lambda steps: exact_slopes(steps, ring.elements, one))
-        if len(slopes) * len(value) > 10 * MAX_TERMS:
-            raise too_long_to_spell()
-        pairs = zip(ring.elements, slopes, strict=True)
-        return value, [_Split(value, value + (one - p) * slope, value - p * slope, -slope) for p, slope in pairs]
-
-    (value, joint), (chance, evidence) = split(circuit), split(evidence_circuit(data))
-    if chance.is_zero():
-        raise impossible(data)
-    rows = [
-        [ring.ratio(above * factor, below) for above, below, factor in _ratios(own, given, one - p, one)]
-        for p, own, given in zip(ring.elements, joint, evidence, strict=True)
-    ]
-    return ring.ratio(value, chance), [[row[index] for row in rows] for index in range(len(Measures._fields))]
-
-
-class _Split(NamedTuple):
-    """A probability; the same given that a variable works, and given that it has failed; and their difference."""
-
-    value: Any
-    if_working: Any
-    if_failed: Any
-    rise: Any
-
-
-def _ratios(joint: _Split, evidence: _Split, q: Any, one: Any) -> list[tuple[Any, Any, Any]]:
-    """Each measure as above / below · factor. Without evidence, its probability is 1 whatever the variable does."""
-    rise = joint.rise * evidence.if_working - joint.if_working * evidence.rise
-    return [
-        (rise, evidence.if_failed * evidence.if_working, one),
-        (rise, joint.value * evidence.if_working, q),
-        (joint.if_failed, joint.value, q),
-        (joint.if_failed * evidence.value, joint.value * evidence.if_failed, one),
-        (joint.value * evidence.if_working, joint.if_working * evidence.value, one),
-    ]
+    value, rows, absent = measures_of(problem if problem.dynamic else telling_members_apart(problem, condition, data))
+    rows = {name: row for name, row in rows.items() if name not in absent}
+    return Importance(value, conditioned_rows(problem, rows, absent) if problem.dynamic else rows, absent)

@@ -1,13 +1,14 @@
-"""The pictures and notebook forms of importance, minimal sets and tolerance."""
+"""The pictures and notebook forms of importance and of minimal sets."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from glsymbolic.display import rich
 from glsymbolic.display.labels import TOO_LONG, clipped, is_too_long, number_label, value_label
+from glsymbolic.display.tables import Figure, Table
 from glsymbolic.errors import InputError, TooLargeError, counted, several
 from glsymbolic.logic.formula_text import formula_latex, formula_text, latex_name
 from glsymbolic.logic.names import runs_of
@@ -39,17 +40,24 @@ def draw_importance(result: Mapping[str, float], by: str, most: int, ax: Axes | 
     return draw_bars(names, values, quantity=quantity, title=title, ax=ax)
 
 
-def formula_cell(value: Scalar) -> str:
-    return TOO_LONG.text if is_too_long(value) else clipped(formula_text(value), 60)
+def importance_table(
+    rows: Sequence[Mapping[str, Any]], spec: str = ".6g", indent: str = "  ", *, in_symbols: bool = False
+) -> Table:
+    def cell(value: Scalar) -> object:
+        if not in_symbols:
+            return Figure(nearest_float(value), spec)
+        return TOO_LONG.text if is_too_long(value) else clipped(formula_text(value), 60)
+
+    return Table([{"component": r["name"]} | {key: cell(r[key]) for key in r if key != "name"} for r in rows], indent)
 
 
-def importance_html(result: Mapping[str, Sequence[Scalar]], names: Sequence[str], probability: Scalar) -> str:
-    rows = [[rich.name(n), *(f"{nearest_float(value):.6g}" for value in result[n])] for n in names[:_SHOWN_ROWS]]
+def importance_html(rows: Sequence[Mapping[str, Any]], quantity: str, value: Scalar, notes: Sequence[str]) -> str:
     return rich.card(
-        f"Importance of {several(len(result), 'component')}, by criticality",
-        f"The probability of failure is {nearest_float(probability):.6g}.",
-        rich.table(rows, ["component", *_MEASURES]),
-        _more(len(result) - len(rows)),
+        f"Importance of {several(len(rows), 'component')}, by criticality",
+        f"The {quantity} is {nearest_float(value):.6g}.",
+        rich.escaped(importance_table([{**row, "name": rich.name(row["name"])} for row in rows[:_SHOWN_ROWS]])),
+        _more(max(len(rows) - _SHOWN_ROWS, 0)),
+        *notes,
     )
 
 
@@ -75,13 +83,8 @@ def importance_latex(result: Mapping[str, Sequence[Scalar]], names: Sequence[str
 
 def require_few_rows(count: int, what: str) -> None:
     if count > MAX_LATEX_ROWS:
-        raise TooLargeError(
-            f"{count:,} {what} are too many to write as LaTeX (the limit is {MAX_LATEX_ROWS:,}); pick some by name"
-        )
-
-
-def unlisted_sets_html(heading: str) -> str:
-    return rich.card(heading, "Iterate to list them, the smallest first; .counts_by_order counts them.")
+        reason = f"{count:,} {what} are too many to write as LaTeX (the limit is {MAX_LATEX_ROWS:,})"
+        raise TooLargeError(reason, "pick some by name")
 
 
 def sets_html(heading: str, counts: Mapping[int, int], sets: Iterable[list[str]]) -> str:
@@ -103,11 +106,6 @@ def _set_html(names: list[str]) -> str:
     if len(parts) > _SHOWN_ROWS:
         parts[_SHOWN_ROWS // 2 : -_SHOWN_ROWS // 2] = [rich.escaped("(more)")]
     return rich.joined(["{", rich.joined(parts, ", "), "}"])
-
-
-def tolerance_html(always: int, at_most: int) -> str:
-    rows = [["always survives", several(always, "failure")], ["can survive", several(at_most, "failure")]]
-    return rich.card("Tolerance", rich.table(rows))
 
 
 def _more(count: int) -> str:

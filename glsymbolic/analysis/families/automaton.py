@@ -1,10 +1,14 @@
-"""A family as the smallest automaton that reads the components' states from x1 to xn."""
+"""A family as the smallest automaton that reads the components' states from x1 to xn.
+
+This is the finite Markov chain imbedding of Fu and Koutras, "Distribution theory of runs: a Markov chain approach".
+Calls are joined by the product construction, and equal states are merged by Moore's algorithm.
+"""
 
 from __future__ import annotations
 
 import functools
 import operator
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -22,13 +26,13 @@ _State = TypeVar("_State", bound=Hashable)
 
 
 class Automaton(NamedTuple):
-    """For each state: the next one after a working and after a failed component, and whether the condition is true.
+    """For each letter, the state that follows each state; and for each state, whether the condition is true.
 
-    It starts in state 0.
+    A letter is what one component may be: the first is working, and the others are ways of having failed. It starts in
+    state 0.
     """
 
-    working: tuple[int, ...]
-    failed: tuple[int, ...]
+    moves: tuple[tuple[int, ...], ...]
     accepts: tuple[bool, ...]
 
     @property
@@ -39,14 +43,19 @@ class Automaton(NamedTuple):
         return self._replace(accepts=tuple(not accepts for accepts in self.accepts))
 
     def swapped(self) -> Automaton:
-        """The same question about the components in the other state."""
-        return Automaton(self.failed, self.working, self.accepts)
+        """With two letters, the same question about the components in the other state."""
+        return self._replace(moves=self.moves[::-1])
 
 
-def automaton_of(tree: Tree) -> Automaton:
+def automaton_of(tree: Tree, modes: Sequence[str | None]) -> Automaton:
+    """``modes`` names the letters after the first. None stands for any failure that has no letter of its own."""
     if isinstance(tree, Call):
-        return _on_failures(tree) if tree.failed else _on_failures(tree).swapped()
-    parts = map(automaton_of, dict.fromkeys(tree.parts) if tree.operator != "xor" else tree.parts)
+        plain = _on_failures(tree)
+        is_down = [False, *(tree.mode in (None, mode) for mode in modes)]
+        return plain._replace(moves=tuple(plain.moves[down == tree.failed] for down in is_down))
+    parts = (
+        automaton_of(part, modes) for part in (tree.parts if tree.operator == "xor" else dict.fromkeys(tree.parts))
+    )
     if tree.operator == "not":
         return next(parts).negated()
     return functools.reduce(functools.partial(_product, _OPERATORS[tree.operator]), parts)
@@ -138,39 +147,43 @@ def _long_window(outside: int, score: int, advance: Callable[[int, bool], int], 
 
 
 def _product(combine: Callable[[bool, bool], bool], a: Automaton, b: Automaton) -> Automaton:
-    def step(pair: tuple[int, int], hit: bool) -> tuple[int, int]:
-        return (a.failed[pair[0]], b.failed[pair[1]]) if hit else (a.working[pair[0]], b.working[pair[1]])
+    def step(pair: tuple[int, int], letter: int) -> tuple[int, int]:
+        return a.moves[letter][pair[0]], b.moves[letter][pair[1]]
 
-    return _explored((0, 0), step, lambda pair: combine(a.accepts[pair[0]], b.accepts[pair[1]]))
+    return _explored((0, 0), step, lambda pair: combine(a.accepts[pair[0]], b.accepts[pair[1]]), range(len(a.moves)))
 
 
-def _explored(first: Any, step: Callable[[_State, bool], _State], accepts: Callable[[_State], bool]) -> Automaton:
-    """The smallest automaton for the states that ``step(state, failed)`` leads to."""
+def _explored(
+    first: Any,
+    step: Callable[[_State, Any], _State],
+    accepts: Callable[[_State], bool],
+    letters: Sequence[int] = (False, True),
+) -> Automaton:
+    """The smallest automaton for the states that ``step(state, letter)`` leads to."""
     states, index = [first], {first: 0}
-    moves: tuple[list[int], list[int]] = [], []
+    moves: list[list[int]] = [[] for _ in letters]
     for state in states:
-        for hit in (False, True):
-            target = step(state, hit)
+        for letter in letters:
+            target = step(state, letter)
             if target not in index:
                 index[target] = len(states)
                 states.append(target)
-            moves[hit].append(index[target])
+            moves[letter].append(index[target])
         _check_size(len(states), _MAX_EXPLORED)
-    return _smallest(np.array(moves[0]), np.array(moves[1]), np.array([accepts(state) for state in states]))
+    return _smallest(np.array(moves), np.array([accepts(state) for state in states]))
 
 
-def _smallest(working: np.ndarray, failed: np.ndarray, accepts: np.ndarray) -> Automaton:
-    """Moore's method: split the states into blocks, until no component tells two states of a block apart."""
-    blocks, count = accepts.astype(np.int64), 0
-    while True:
-        keys = (blocks * (MAX_STATES + 1) + blocks[working]) * (MAX_STATES + 1) + blocks[failed]
-        _, firsts, blocks = np.unique(keys, return_index=True, return_inverse=True)
-        _check_size(len(firsts), MAX_STATES)
-        if len(firsts) == count:
-            break
-        count = len(firsts)
+def _smallest(moves: np.ndarray, accepts: np.ndarray) -> Automaton:
+    """Moore's method: split the states into blocks, until no letter tells two states of a block apart."""
+    blocks, count, before = accepts.astype(np.int64), 0, -1
+    while count != before:
+        for targets in moves:
+            keys = blocks * (MAX_STATES + 1) + blocks[targets]
+            _, firsts, blocks = np.unique(keys, return_index=True, return_inverse=True)
+            _check_size(len(firsts), MAX_STATES)
+        before, count = count, len(firsts)
     blocks, firsts = firsts.argsort().argsort()[blocks], np.sort(firsts)
-    return Automaton(*(tuple(each[firsts].tolist()) for each in (blocks[working], blocks[failed], accepts)))
+    return Automaton(tuple(map(tuple, blocks[moves[:, firsts]].tolist())), tuple(accepts[firsts].tolist()))
 
 
 def _check_size(states: int, limit: int) -> None:

@@ -9,19 +9,17 @@ from typing import Any
 import flint
 import sympy
 
+from glsymbolic.algebra.rational_functions import Ratio, factorized
 from glsymbolic.analysis.families.leading import factored
 from glsymbolic.analysis.families.notation import N
 from glsymbolic.analysis.families.transform import Q, Transform
 from glsymbolic.markov.closed_form import Element, Roots
-from glsymbolic.markov.exact_solver import Ratio, factorized
 from glsymbolic.markov.roots import RootSum
 
 
 def explicit_formula(transform: Transform, start: int, r: sympy.Symbol) -> sympy.Expr:
     """Each factor of the denominator gives powers of its roots. From degree 3 on, they stay in a sum over ``r``."""
-    solver, terms = transform.solver, []
-    factors = sorted(factorized(transform.bottom)[1], key=lambda pair: transform.degree(pair[0]))
-    factors = [(factor, power) for factor, power in factors if transform.degree(factor)]
+    solver, factors, terms = transform.solver, transform.factors(), []
     # Each sum over roots gets a partial fraction of its own. With other factors below it, it would read 0/0 as 0
     # at a q where their roots meet.
     rest = solver.whole(transform.top) / solver.whole(transform.bottom)

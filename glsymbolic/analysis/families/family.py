@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -11,21 +12,20 @@ import numpy as np
 import sympy
 
 from glsymbolic.analysis.families import powers, views
-from glsymbolic.analysis.families.automaton import Automaton, automaton_of
+from glsymbolic.analysis.families.automaton import automaton_of
 from glsymbolic.analysis.families.explicit import explicit_formula
 from glsymbolic.analysis.families.leading import leading_term
-from glsymbolic.analysis.families.lone import Lone, unused_symbol
+from glsymbolic.analysis.families.letters import Letters
 from glsymbolic.analysis.families.notation import N, P, Tree, least_size, read_family, with_level
+from glsymbolic.analysis.families.single_gate import SingleGate, unused_symbol
 from glsymbolic.analysis.families.transform import Q, Solved, Transform
-from glsymbolic.analysis.formulas.rarity import Rarity
-from glsymbolic.components.data import ComponentData, Data, exact_value, resolve
+from glsymbolic.components.data import Data
 from glsymbolic.errors import InputError, InputTypeError, TooLargeError, listed, shown
 from glsymbolic.values import (
     Floats,
     ScalarLike,
     Value,
     ValueLike,
-    by_name,
     exact,
     fraction,
     has_symbols,
@@ -39,20 +39,31 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MAX_POINTS = 10_000  # sizes asked for at once
-_MAX_WRITTEN_OUT = 20  # the largest k of a lone count whose k terms are not put under a sum sign
+_MAX_WRITTEN_OUT = 20  # the largest k of a single count whose k terms are not put under a sum sign
 _MAX_SHOWN_STATES = 40  # past these, a notebook would wait for a recurrence that it has no room for
 
 
 class Family:
     """A system of like components x1 … xn, solved for every n at once.
 
-    ``text`` joins the calls ``atleast``, ``atmost``, ``exactly``, ``consecutive``, ``circular`` and ``within`` with
-    Boolean operators. Each call takes all of ``x1..xn`` or of ``~x1..xn``, and levels such as ``3`` or ``n - 2``.
-    The data is one ``p=``, ``q=``, ``rate=`` or ``law=`` for all the components, as for ``probability``.
+    P(n) is the probability that the condition is true for n components. Every result is derived from an automaton that
+    reads the components one by one, so it holds for every n from ``start`` on.
 
-    P(n) is the probability that the condition is true for n components. Every result is derived from an automaton
-    that reads the components one by one, so it holds for every n from ``start`` on.
+    Parameters
+    ----------
+    text : str
+        The calls ``atleast``, ``atmost``, ``exactly``, ``consecutive``, ``circular`` and ``within``, joined by Boolean
+        operators. Each call takes all of ``x1..xn``, of ``~x1..xn`` or of ``x1..xn@mode``, and levels such as ``3`` or
+        ``n - 2``.
+    **data
+        One ``p=``, ``q=``, ``rate=`` or ``law=`` for all the components, as for ``probability``.
 
+    References
+    ----------
+    Fu and Koutras, "Distribution theory of runs: a Markov chain approach", 1994.
+
+    Examples
+    --------
     >>> row = Family("consecutive(2, ~x1..xn)", q=sympy.Symbol("q"))
     >>> row.start, row.leading_term, row.at(3)
     (2, q**2*(n - 1), -q**3 + 2*q**2)
@@ -63,15 +74,19 @@ class Family:
     def __init__(self, text: str, **data: Unpack[Data]) -> None:
         if not isinstance(text, str):
             raise InputTypeError(f'text must be a string such as "consecutive(2, ~x1..xn)", got {shown(text)}')
-        self._fill(text, read_family(text), _like_data(data))
+        tree = read_family(text)
+        self._given: Mapping[str, Any] = data
+        self._fill(text, tree, Letters.of(tree, data))
 
-    def _fill(self, text: str, tree: Tree, data: ComponentData) -> Family:
-        self._text, self._tree, self._data, self._lone = text, tree, data, Lone.of(tree)
-        self._general = self._lone if self._lone and self._lone.k.free_symbols else None
+    def _fill(self, text: str, tree: Tree, letters: Letters) -> Family:
+        self._text, self._tree, self._letters, self._gate = text, tree, letters, SingleGate.of(tree)
+        self._data = data = letters.data
+        self._general = self._gate if self._gate and self._gate.k.free_symbols else None
         self._start: Any = self._general.k if self._general else least_size(tree)
         if taken := {"n", str(self.k or "n")}.intersection(map(str, data.symbols)):
             raise InputError(f"the data must not hold {listed(sorted(taken))}, which the family's text has taken")
-        self._machine = None if self._general else automaton_of(tree)
+        if not self._general:  # a symbolic level has none
+            self._automaton = automaton_of(tree, letters.modes)
         return self
 
     @property
@@ -90,9 +105,21 @@ class Family:
         return self._start
 
     def at(self, n: ValueLike, *, k: int | None = None) -> Value:
-        """P(n), as ``probability`` would give it. A list of sizes gives an array. ``k`` is for a symbolic level.
+        """P(n), as ``probability`` would give it.
 
         With floats it keeps 12 digits, and the time grows only with the number of digits of n.
+
+        Parameters
+        ----------
+        n : int or list
+            The number of components, or several.
+        k : int, optional
+            The level, if the text has a symbol for it.
+
+        Returns
+        -------
+        number, formula or array
+            An array for a list of sizes.
         """
         if k is not None:
             return self._with_level(k).at(n)
@@ -104,11 +131,12 @@ class Family:
         if self._general:
             return self.formula.xreplace({N: sympy.Integer(size)})
         if data.kind == "exact":
-            return powers.exact_values(self._automaton, range(size, size + 1), *self._chances)[0]
+            return powers.exact_values(self._automaton, range(size, size + 1), self._chances)[0]
         if data.kind == "float":
             return float(self._floats([size])[0])
-        p, q, _ = np.broadcast_arrays(*data.curve(0, slice(None)), np.empty(data.shape).ravel())
-        values = [powers.float_values(self._automaton, [size], *pair)[0] for pair in zip(p, q, strict=True)]
+        chances = Letters.chances(data.curve(at, slice(None)) for at in range(len(data.names)))
+        *columns, _ = np.broadcast_arrays(*chances, np.empty(data.shape).ravel())
+        values = [powers.float_values(self._automaton, [size], point)[0] for point in zip(*columns, strict=True)]
         return np.array(values).reshape(data.shape)
 
     @cached_property
@@ -116,18 +144,28 @@ class Family:
         """An equation that gives ``P(n)`` from earlier values. It holds for every n past those in ``initial``."""
         if self._general:
             return self._general.recurrence(self._hit)
-        return sympy.Eq(P(N), self._with_data(Transform(self._solved).recurrence()), evaluate=False)
+        return sympy.Eq(P(N), self._with_data(self._transform().recurrence()), evaluate=False)
 
     @property
     def initial(self) -> dict[sympy.Expr, sympy.Expr]:
         """The values that the recurrence begins with, by ``P(start)``, ``P(start + 1)``, and so on."""
         if self._general:
             return self._general.initial(self._hit)
-        sizes = Transform(self._solved).initial_sizes(self._start)
-        return dict(zip(map(P, sizes), powers.exact_values(self._automaton, sizes, *self._chances), strict=True))
+        sizes = self._transform().initial_sizes(self._start)
+        return dict(zip(map(P, sizes), powers.exact_values(self._automaton, sizes, self._chances), strict=True))
 
     def generating_function(self, z: ScalarLike) -> sympy.Expr:
-        """The sum of P(n) zⁿ over every n from ``start`` on, as a quotient of two polynomials in ``z``."""
+        """The sum of P(n) zⁿ over every n from ``start`` on, as a quotient of two polynomials in ``z``.
+
+        Parameters
+        ----------
+        z : Symbol or number
+            A symbol that the family does not hold, or a number between -1 and 1.
+
+        Returns
+        -------
+        formula
+        """
         variable = exact(real(z, "z"))
         if variable.is_number and not abs(variable) < 1:
             raise InputError(f"z must be a symbol, or a number between -1 and 1, where the sum exists; got {shown(z)}")
@@ -135,48 +173,112 @@ class Family:
             raise InputError(f"z must be a new symbol, but the family has {listed(sorted(taken))} already")
         if self._general:
             return self._general.generating_function(self._hit, variable)
-        return self._with_data(Transform(self._solved).generating_function(self._start, variable))
+        return self._with_data(self._transform().generating_function(self._start, variable))
 
     @cached_property
     def formula(self) -> sympy.Expr:
         """P(n) as a formula in n: powers where the roots of the recurrence can be written, or else a finite sum."""
-        lone, q = self._lone, self._q
-        if lone and (self._general or lone.k > (2 if lone.in_a_row else _MAX_WRITTEN_OUT)):
-            return lone.formula(self._hit)
+        gate, q = self._gate, self._q
+        if gate and (self._general or gate.k > (2 if gate.in_a_row else _MAX_WRITTEN_OUT)):
+            return gate.formula(self._hit)
         # A fraction goes in first, since it may make two roots equal, and the general formula divides by their gap.
-        transform = Transform(self._solved, q if q.is_Rational else Q)
-        return self._with_data(explicit_formula(transform, self._start, unused_symbol("r", q)))
+        transform = Transform(self._solved, [q]) if q.is_Rational and len(self._chances) == 2 else self._transform()
+        return self._with_data(
+            explicit_formula(transform, self._start, unused_symbol("r", sympy.Tuple(*self._chances)))
+        )
 
     @cached_property
     def leading_term(self) -> sympy.Expr:
         """The first term of P(n) in rare failures, as in ``approximation``. It is close to P(n) while nq is small."""
-        if self._q in (0, 1):  # certain, and so not rare
+        if 1 in self._chances:  # certain, and so not rare
             return self.formula
-        rarity = Rarity(self._data.laws[0]._mapped(exact), exact_value(self._data.time or 0.0))
-        q = rarity.series(rarity.order + 1)[0][-1]
-        if self._lone:
-            return self._lone.leading_term(q, self._start)
-        return leading_term(self._automaton, self._start, q)
+        firsts = self._letters.first_terms()
+        if self._gate:
+            return self._gate.leading_term(firsts[0][1], self._start)
+        possible = [letter for letter, chance in enumerate(self._chances) if not letter or chance != 0]
+        automaton = self._automaton._replace(moves=tuple(self._automaton.moves[letter] for letter in possible))
+        return leading_term(automaton, self._start, [firsts[letter - 1] for letter in possible[1:]])
 
     def largest(self, limit: ScalarLike) -> int:
         """The largest n for which P(n) is at most ``limit``. The data must be numbers.
 
+        Parameters
+        ----------
+        limit : number
+            The highest probability that is allowed.
+
+        Returns
+        -------
+        int
+
+        Examples
+        --------
         >>> Family("consecutive(2, ~x1..xn)", q=1e-4).largest(1e-6)
         101
         """
         bound = unit_interval.rational(limit, "limit")
-        self._require_numbers("largest")
-        if self._data.kind == "exact":
-            p, q = (fraction(chance, 80) for chance in self._chances)
-        else:
-            p, q = (fraction(float(chance[0])) for chance in self._data.floats())
-        q = q if q <= p else 1 - p  # the smaller of the two is the accurate one
-        return powers.largest_size(self._automaton, self._start, 1 - q, q, fraction(bound))
+        chances = self._fractions("largest")
+        return powers.largest_size(self._automaton, self._start, chances, fraction(bound))
+
+    def smallest(self, limit: ScalarLike) -> int:
+        """The least n for which P(n) is at most ``limit``. The data must be numbers.
+
+        Parameters
+        ----------
+        limit : number
+            The highest probability that is allowed.
+
+        Returns
+        -------
+        int
+            It is ``start`` if every n meets the limit. If none does, an ``InputError`` says so.
+
+        Examples
+        --------
+        >>> Family("~atleast(3, x1..xn)", q=0.01).smallest(1e-9)
+        8
+        """
+        bound = unit_interval.rational(limit, "limit")
+        chances = self._fractions("smallest")
+        return powers.smallest_size(self._automaton, self._start, chances, fraction(bound))
+
+    def best(self, up_to: int) -> int:
+        """The n with the least P(n), or the first of them if there are several. The data must be numbers.
+
+        Parameters
+        ----------
+        up_to : int
+            The largest n to consider.
+
+        Returns
+        -------
+        int
+
+        Examples
+        --------
+        >>> from glsymbolic import Fixed, Modes
+        >>> diode = Modes(open=Fixed(q=0.1), shorted=Fixed(q=0.02))
+        >>> Family("atleast(n, x1..xn@open) | atleast(1, x1..xn@shorted)", law=diode).best(100)
+        2
+        """
+        chances = self._fractions("best")
+        return powers.best_size(self._automaton, self._start, chances, self._size(up_to, "up_to"))
 
     def draw(self, n: ValueLike | None = None, *, label: str | None = None, ax: Axes | None = None) -> Axes:
         """Draw P(n) against n on a log scale, and return the axes. The data must be numbers.
 
-        ``n`` is the last size, or a list of sizes. ``label`` names the curve in a legend.
+        Parameters
+        ----------
+        n : int or list, optional
+            The last size, or a list of sizes.
+        label : str, optional
+            The name of the curve in a legend.
+        ax : matplotlib Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        Axes
         """
         self._require_numbers("draw")
         if is_array(n):
@@ -187,46 +289,53 @@ class Family:
 
     def latex(self) -> str:
         """The recurrence and its initial values, as an ``aligned`` environment."""
-        family, q = self._to_show()
+        family, values = self._to_show()
         pairs = [family.recurrence.args, *family.initial.items()]
         indices = pairs[-1][0].free_symbols - {N, self.k}
-        return views.equations(pairs, [(index, self._start) for index in indices], q)
+        return views.equations(pairs, [(index, self._start) for index in indices], values)
 
-    def _to_show(self) -> tuple[Family, float | None]:
-        """With numbers for data: the family in the symbol q, and its value. Long fractions would hide the formulas."""
+    def _to_show(self) -> tuple[Family, dict[sympy.Symbol, float]]:
+        """With numbers for data: the family in symbols, and their values. Long fractions would hide the formulas."""
         if self._data.symbols:
-            return self, None
-        family = self._copy(self._tree, _like_data({"q": unused_symbol("q", sympy.Tuple(self._start))}))
-        return family, None if self._data.kind == "curve" else float(self._data.floats()[1][0])
+            return self, {}
+        letters, symbols = self._letters.in_symbols(sympy.Tuple(self._start))
+        values = [] if self._data.kind == "curve" else self._letters.floats()[1:]
+        return self._copy(self._tree, letters), dict(zip(symbols, map(float, values), strict=False))
 
     def _repr_latex_(self) -> str:
-        family, q = self._to_show()
+        family, values = self._to_show()
         recurrence = leading = None
         with contextlib.suppress(TooLargeError):
             if self._general or self._automaton.size <= _MAX_SHOWN_STATES:
                 recurrence = family.recurrence.rhs
-        with contextlib.suppress(TooLargeError):
+        with contextlib.suppress(TooLargeError, InputError):
             leading = family.leading_term
-        return views.summary(self._text, self._start, q, recurrence, leading)
+        return views.summary(self._text, self._start, values, recurrence, leading)
 
     def __repr__(self) -> str:
         return f"<Family {shown(self._text, 100)}, n >= {self._start}>"
-
-    @property
-    def _automaton(self) -> Automaton:
-        assert self._machine, "a symbolic level has none"
-        return self._machine
 
     @cached_property
     def _solved(self) -> Solved:
         return Solved(self._automaton)
 
+    def _transform(self) -> Transform:
+        """The chances of several modes go in at once, since a relation between them may make two roots equal."""
+        return Transform(self._solved, [Q] if len(self._chances) == 2 else self._chances[1:])
+
     @cached_property
-    def _chances(self) -> tuple[sympy.Expr, sympy.Expr]:
-        """p and q."""
+    def _chances(self) -> list[sympy.Expr]:
+        """That of each letter: p and q, if there are no modes."""
         if self._data.kind == "curve":
             raise InputError("a formula needs numbers or symbols in the data, got an array; only .at takes one")
-        return self._data.exact()[0]
+        return Letters.chances(self._data.exact())
+
+    def _fractions(self, what: str) -> list[Fraction]:
+        """The same as fractions that add up to 1. The largest is the least accurate, so it makes up the rest."""
+        self._require_numbers(what)
+        chances = [fraction(x, 80) for x in (self._chances if self._data.kind == "exact" else self._letters.floats())]
+        chances[chances.index(max(chances))] += 1 - sum(chances)
+        return chances
 
     @property
     def _q(self) -> sympy.Expr:
@@ -234,7 +343,7 @@ class Family:
 
     @property
     def _hit(self) -> sympy.Expr:
-        return self._q if self._lone and self._lone.failed else 1 - self._q
+        return self._q if self._gate and self._gate.failed else 1 - self._q
 
     def _with_data(self, formula: sympy.Expr) -> sympy.Expr:
         return formula.xreplace({Q: self._q})
@@ -243,19 +352,19 @@ class Family:
         if self._general is None:
             raise InputError("k= is for a family whose level is a symbol, and this one has none")
         level = whole_number(k, "k", least=int(self._general.in_a_row))
-        return self._copy(with_level(self._tree, self.k, level), self._data)
+        return self._copy(with_level(self._tree, self.k, level), self._letters)
 
-    def _copy(self, tree: Tree, data: ComponentData) -> Family:
-        return Family.__new__(Family)._fill(self._text, tree, data)
+    def _copy(self, tree: Tree, letters: Letters) -> Family:
+        return Family.__new__(Family)._fill(self._text, tree, letters)
 
-    def _size(self, n: Any) -> int:
+    def _size(self, n: Any, argument: str = "n") -> int:
         if has_symbols(n):
-            raise InputTypeError(f"n must be a whole number, got {shown(n)}; .formula gives P(n) for a symbol")
-        size = whole_number(n, "n")
+            raise InputTypeError(f"{argument} must be a whole number, got {shown(n)}; .formula gives P(n) for a symbol")
+        size = whole_number(n, argument)
         if size < (least := 1 if self._general else self._start):
-            raise InputError(f"n must be at least {least:,}, where this family starts, got {size}")
+            raise InputError(f"{argument} must be at least {least:,}, where this family starts, got {size}")
         if size > powers.MAX_SIZE:
-            raise TooLargeError(f"n may be {powers.MAX_SIZE:.0e} at most, got {shown(n)}")
+            raise TooLargeError(f"{argument} may be {powers.MAX_SIZE:.0e} at most, got {shown(n)}")
         return size
 
     def _sizes(self, n: Any) -> list[int]:
@@ -265,24 +374,9 @@ class Family:
 
     def _floats(self, sizes: Sequence[int]) -> Floats:
         self._require_numbers("a list of sizes")
-        (p,), (q,) = self._data.floats()
-        return powers.float_values(self._automaton, sizes, p, q)
+        return powers.float_values(self._automaton, sizes, self._letters.floats())
 
     def _require_numbers(self, what: str) -> None:
         symbols = sorted({*self._data.symbols, self.k} - {None}, key=str)
         if symbols or self._data.kind == "curve":
             raise InputError(f"{what} needs one number for each value and level, got {listed(symbols) or 'an array'}")
-
-
-def _like_data(data: Any) -> ComponentData:
-    """The data of one component, which stands for all."""
-    for keyword in ("p", "q", "rate", "law"):
-        if by_name(data.get(keyword)) is not None:
-            raise InputError(f"the components of a family are alike, so {keyword}= takes one value, and no mapping")
-    for keyword in ("failed", "working", "common"):
-        given = data.get(keyword)
-        if given is not None and not (isinstance(given, list | tuple) and not given):
-            raise InputError(f"the components of a family are alike and independent, so it takes no {keyword}=")
-    if all(data.get(keyword) is None for keyword in ("p", "q", "rate", "law")):
-        data = {**data, "p": sympy.Symbol("p")}
-    return resolve(["x1"], data)

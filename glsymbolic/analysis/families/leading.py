@@ -1,9 +1,13 @@
-"""For every n at once: the fewest failures that make a family's condition true, and in how many ways."""
+"""For every n at once: the fewest failures that make a family's condition true, and in how many ways.
+
+These are the shortest paths through the automaton, by dynamic programming. They become periodic in n.
+"""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import flint
 import numpy as np
@@ -14,25 +18,42 @@ from glsymbolic.analysis.families.notation import N
 from glsymbolic.errors import TooLargeError
 
 MAX_SIZES = 2_048  # that are looked at for the pattern to set in
-MAX_DEGREE = 60  # of the number of ways, as a polynomial in n
+MAX_DEGREE = 100  # of the number of ways, as a polynomial in n
 _MAX_CELLS = 2_100_000  # sizes times states
 
 
-def leading_term(automaton: Automaton, start: int, q: sympy.Expr) -> sympy.Expr:
-    """The lowest power of ``q`` in P(n), with its coefficient. Sizes that break the rule get cases of their own."""
-    paths = _Paths(automaton)
+def leading_term(automaton: Automaton, start: int, letters: Sequence[tuple[int, sympy.Expr]]) -> sympy.Expr:
+    """The first term of P(n), from the order and the first term of each letter after the first.
+
+    Sizes that break the rule get cases of their own.
+    """
+    paths, firsts = _Paths(automaton, [order for order, _ in letters]), [term for _, term in letters]
     first, period = paths.pattern()
     rules = [paths.rule(n, period) for n in sorted(range(first, first + period), key=lambda n: n % period)]
     period = next(d for d in range(1, period + 1) if rules == rules[:d] * (period // d))
+
+    def written(counts: dict[Any, flint.fmpq_poly], power: flint.fmpq_poly) -> sympy.Expr:
+        def chance(powers: tuple[int, ...]) -> sympy.Expr:
+            return sympy.Mul(*map(pow, firsts, powers or [sympy.expand_mul(factored(power))]))
+
+        return sympy.Add(*(sympy.Mul(*factored(count).primitive(), chance(key)) for key, count in counts.items()))
+
     cases = []
     for n in range(start, first):
-        ways, failures = paths.at(n)
-        expected = [each.subs(N, n) for each in rules[n % period]]
-        if ways != expected[0] or (ways and failures != expected[1]):
-            cases.append((ways * q**failures, sympy.Eq(N, n)))
-    for rest, (count, power) in enumerate(rules[:period]):
-        cases.append((sympy.Mul(*count.primitive(), q**power), rest == period - 1 or sympy.Eq(N % period, rest)))
+        (ways, failures), (counts, power) = paths.at(n), rules[n % period]
+        found = _by_letters(ways)
+        if found != {key: count(n) for key, count in counts.items() if count(n)} or (ways and failures != power(n)):
+            term = written({key: flint.fmpq_poly([x]) for key, x in found.items()}, flint.fmpq_poly([failures]))
+            cases.append((term, sympy.Eq(N, n)))
+    for rest, rule in enumerate(rules[:period]):
+        cases.append((written(*rule), rest == period - 1 or sympy.Eq(N % period, rest)))
     return sympy.Piecewise(*cases)
+
+
+def _by_letters(ways: Any) -> dict[tuple[int, ...], Any]:
+    """The ways by how often each letter occurs. With one kind of failure they are a number, and the key is empty."""
+    pairs = [((), ways)] if isinstance(ways, int) else ways.terms()
+    return {tuple(map(int, powers)): count for powers, count in pairs if count}
 
 
 def factored(polynomial: flint.fmpq_poly) -> sympy.Expr:
@@ -45,18 +66,23 @@ def factored(polynomial: flint.fmpq_poly) -> sympy.Expr:
 class _Paths:
     """For each n and each state: the fewest failures among n components that lead there, and the number of ways.
 
-    A last state, to which the accepting ones lead in one more step, collects the answer.
+    A last state, to which the accepting ones lead in one more step, collects the answer. With several kinds of
+    failure, each counts as its order, and the ways are a polynomial with a variable for each kind.
     """
 
-    def __init__(self, automaton: Automaton) -> None:
-        size, accepting = automaton.size, np.flatnonzero(automaton.accepts)
-        self.sources = np.concatenate([np.arange(size), np.arange(size), accepting])
-        self.targets = np.array([*automaton.working, *automaton.failed, *[size] * len(accepting)])
-        self.costs = np.repeat([0, 1, 0], [size, size, len(accepting)])
+    def __init__(self, automaton: Automaton, orders: Sequence[int]) -> None:
+        size, accepting, kinds = automaton.size, np.flatnonzero(automaton.accepts), len(orders)
+        self.sources = np.concatenate([np.tile(np.arange(size), kinds + 1), accepting])
+        self.targets = np.array([*itertools.chain(*automaton.moves), *[size] * len(accepting)])
+        letters = np.repeat([*range(kinds + 1), 0], [*[size] * (kinds + 1), len(accepting)])
+        self.costs = np.array([0, *(orders if kinds > 1 else [1])])[letters]
+        weights = flint.fmpz_mpoly_ctx.get(("w", kinds)).gens() if kinds > 1 else [1]
+        self.weights = np.fromiter([1, *weights], dtype=object)[letters]
+        self.most_sizes = MAX_SIZES if kinds == 1 else 2 ** max(9 - kinds, 4)
         self.fewest = [np.array([0.0] + [np.inf] * size)]
         self.ways = [np.array([1] + [0] * size, dtype=object)]
 
-    def at(self, n: int) -> tuple[int, int]:
+    def at(self, n: int) -> tuple[Any, int]:
         """The number of ways, and the fewest failures."""
         ways = self.ways[n + 1][-1]
         return ways, int(self.fewest[n + 1][-1]) if ways else 0
@@ -64,33 +90,39 @@ class _Paths:
     def pattern(self) -> tuple[int, int]:
         """A size and a period: from there on, in steps of the period, failures are linear and ways polynomial in n."""
         sizes = 16
-        while sizes <= MAX_SIZES and sizes * len(self.fewest[0]) <= _MAX_CELLS:
+        while sizes <= self.most_sizes and sizes * len(self.fewest[0]) <= _MAX_CELLS:
             while len(self.fewest) <= sizes:
                 self._advance()
+            first, answers = sizes // 2, np.array(self.ways)[:, -1]
             for period in range(1, sizes // 6):
-                if self._repeats(sizes // 2, period) and self._is_polynomial(sizes // 2, period):
-                    return sizes // 2, period
+                # The answers alone rule out nearly every period, at a small part of the cost of the proof.
+                is_likely = _is_polynomial(answers[first:-period:period])
+                if is_likely and self._repeats(first, period) and self._has_polynomial_ways(first, period):
+                    return first, period
             sizes *= 2
         raise TooLargeError(
             f"no rule for the leading term sets in by n = {sizes // 2:,}: the number of states with the fewest "
             f"failures may grow faster than n**{MAX_DEGREE}; ask approximation for one n at a time"
         )
 
-    def rule(self, n: int, period: int) -> tuple[sympy.Expr, sympy.Expr]:
-        """The ways and the failures as formulas, for the sizes n, n + period, …, once ``pattern`` has found them."""
+    def rule(self, n: int, period: int) -> tuple[dict[Any, flint.fmpq_poly], flint.fmpq_poly]:
+        """The ways and the failures as polynomials, for the sizes n, n + period, …, once ``pattern`` has found them."""
         ways, failures = zip(*map(self.at, range(n, len(self.ways) - 1, period)), strict=True)
         steps = flint.fmpq_poly([-n, 1]) / period
-        count, binomial = 0 * steps, steps**0
-        for order, differences in enumerate(_differences(np.array(ways, dtype=object))):
-            count, binomial = count + differences[0] * binomial, binomial * (steps - order) / (order + 1)
-        return factored(count), failures[0] + (failures[1] - failures[0]) * (N - n) / period
+        counts: dict[Any, flint.fmpq_poly] = {}
+        binomial = steps**0
+        for order, differences in enumerate(_differences(np.fromiter(ways, dtype=object))):
+            for key, number in _by_letters(differences[0]).items():
+                counts[key] = counts.get(key, 0) + number * binomial
+            binomial = binomial * (steps - order) / (order + 1)
+        return counts, failures[0] + (failures[1] - failures[0]) * steps
 
     def _advance(self) -> None:
         fewest, ways = np.full_like(self.fewest[0], np.inf), np.zeros_like(self.ways[0])
         np.minimum.at(fewest, self.targets, self.fewest[-1][self.sources] + self.costs)
         self.fewest.append(fewest)
         best = self._excess(len(self.ways) - 1) == 0
-        np.add.at(ways, self.targets[best], self.ways[-1][self.sources[best]])
+        np.add.at(ways, self.targets[best], self.ways[-1][self.sources[best]] * self.weights[best])
         self.ways.append(ways)
 
     def _excess(self, n: int) -> np.ndarray:
@@ -111,7 +143,7 @@ class _Paths:
             for now, later in pairs
         )
 
-    def _is_polynomial(self, first: int, period: int) -> bool:
+    def _has_polynomial_ways(self, first: int, period: int) -> bool:
         """Each period applies one linear map to the ways that matter, so a difference that is once zero stays zero."""
         matter, before = np.zeros(len(self.ways[0]), dtype=bool), None
         best = [self._excess(n) == 0 for n in range(first, first + period)]
@@ -122,8 +154,13 @@ class _Paths:
                 earlier[[*self.sources[moves & matter[self.targets]], -1]] = True
                 matter = earlier
             matter = matter | before
-        table = np.array(self.ways[first:-period:period][: MAX_DEGREE + 2])[:, matter]
-        return sum(1 for _ in _differences(table)) < len(table)
+        return _is_polynomial(np.array(self.ways[first:-period:period])[:, matter])
+
+
+def _is_polynomial(table: np.ndarray) -> bool:
+    """Whether the differences of the rows vanish before the rows run out."""
+    table = table[: MAX_DEGREE + 2]
+    return sum(1 for _ in _differences(table)) < len(table)
 
 
 def _differences(table: np.ndarray) -> Iterator[np.ndarray]:

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import sympy
 
-from glsymbolic.errors import GLError, shown
-from glsymbolic.logic.grammar import branches, folded
+from glsymbolic.errors import shown
+from glsymbolic.logic.grammar import Item, Reader
 from glsymbolic.logic.lexer import Token, Vocabulary, located, tokens
-from glsymbolic.logic.names import stem_and_number, without_bar
+from glsymbolic.logic.names import without_bar
+from glsymbolic.ranges import stem_and_number
 
 N = sympy.Symbol("n", integer=True, positive=True)
 P = sympy.Function("P")
@@ -28,11 +28,15 @@ _SYMBOLIC = "only a lone atleast, atmost or consecutive may have a letter for it
 
 
 class Call(NamedTuple):
-    """A call on the ``failed`` components, or else on the working ones. Only ``within`` has a ``window``."""
+    """A call on the ``failed`` components, or else on the others. Only ``within`` has a ``window``.
+
+    With a ``mode``, only those that are down in that mode count as failed.
+    """
 
     name: str
     level: sympy.Expr
     failed: bool
+    mode: str | None
     window: sympy.Expr | None = None
 
 
@@ -48,16 +52,11 @@ def read_family(text: str) -> Tree:
     found = tokens(text, _Vocabulary(), _CALLS)
     if not found:
         raise located(text, 0, f"expected a family such as {_CALLS['consecutive']}, found nothing")
-    tree: Tree = folded(branches(text, found, _CALLS), _Reader(text))
-    return tree
+    return _Reader(text).read(found, _CALLS)
 
 
-def calls_in(tree: Tree) -> Iterator[Call]:
-    if isinstance(tree, Call):
-        yield tree
-    else:
-        for part in tree.parts:
-            yield from calls_in(part)
+def calls_in(tree: Tree) -> list[Call]:
+    return [tree] if isinstance(tree, Call) else [call for part in tree.parts for call in calls_in(part)]
 
 
 def with_level(tree: Tree, symbol: sympy.Symbol, value: int) -> Tree:
@@ -91,25 +90,12 @@ class _Vocabulary(Vocabulary):
         return [stem if is_whole else None]
 
 
-class _Item(NamedTuple):
-    """A piece of the text: a "tree", a "level", or "members", whose value is whether they are negated."""
+class _Reader(Reader):
+    """An item is a "tree", a "level", or "members", whose value is the ``failed`` and ``mode`` of a call."""
 
-    kind: str
-    value: Any
-    position: int
+    stem = ""  # of the names in the ranges so far
 
-
-class _Reader:
-    """Gives each rule of the grammar its meaning, in a method of the rule's name."""
-
-    def __init__(self, text: str) -> None:
-        self.text = text
-        self.stem = ""
-
-    def error(self, where: Token | _Item, problem: str) -> GLError:
-        return located(self.text, where.position, problem)
-
-    def tree(self, item: _Item) -> Tree:
+    def tree(self, item: Item) -> Tree:
         if item.kind == "members":
             raise self.error(item, f"a range belongs in a call, as in {_CALLS['atleast']}")
         if item.kind == "level":
@@ -122,42 +108,42 @@ class _Reader:
             raise self.error(parts[1], "a comma belongs between the arguments of a call such as atleast(…)")
         return self.tree(parts[0])
 
-    def gate(self, operator: Literal["and", "or", "xor"], parts: list[Any]) -> _Item:
+    def gate(self, operator: Literal["and", "or", "xor"], parts: list[Any]) -> Item:
         trees = tuple(map(self.tree, parts[::2]))
         for sign in parts[1::2]:
             if sign.text in ("-", "−", "/"):
                 raise self.error(sign, f"{sign.text} does not join conditions: write & for AND, | for OR, ~ for NOT")
         if any(map(_symbols, (call for tree in trees for call in calls_in(tree)))):
             raise self.error(parts[0], _SYMBOLIC)
-        return _Item("tree", Gate(operator, trees), parts[0].position)
+        return Item("tree", Gate(operator, trees), parts[0].position)
 
-    def either(self, parts: list[Any]) -> _Item:
+    def either(self, parts: list[Any]) -> Item:
         signs = ["+", *(sign.text for sign in parts[1::2])]
         if any(item.kind != "level" for item in parts[::2]) or set(signs) - {"+", "-", "−"}:
             return self.gate("or", parts)
         terms = (item.value if sign == "+" else -item.value for sign, item in zip(signs, parts[::2], strict=True))
-        return _Item("level", sympy.Add(*terms), parts[0].position)
+        return Item("level", sympy.Add(*terms), parts[0].position)
 
-    def odd(self, parts: list[Any]) -> _Item:
+    def odd(self, parts: list[Any]) -> Item:
         return self.gate("xor", parts)
 
-    def every(self, parts: list[Any]) -> _Item:
+    def every(self, parts: list[Any]) -> Item:
         if all(item.kind == "level" for item in parts[::2]) and any(item.value.is_Number for item in parts[::2]):
             raise self.error(parts[0], _LEVELS)
         return self.gate("and", parts)
 
-    def negation(self, parts: list[Any]) -> _Item:
+    def negation(self, parts: list[Any]) -> Item:
         sign, item = parts
         if item.kind == "members":
-            return _Item("members", not item.value, sign.position)
+            return Item("members", (not item.value[0], item.value[1]), sign.position)
         tree = self.tree(item)
         is_negated = isinstance(tree, Gate) and tree.operator == "not"
-        return _Item("tree", item.value.parts[0] if is_negated else Gate("not", (tree,)), sign.position)
+        return Item("tree", item.value.parts[0] if is_negated else Gate("not", (tree,)), sign.position)
 
-    def name(self, parts: list[Token]) -> _Item:
-        return _Item("level", sympy.Symbol(str(parts[0].value), integer=True, positive=True), parts[0].position)
+    def name(self, parts: list[Token]) -> Item:
+        return Item("level", sympy.Symbol(str(parts[0].value), integer=True, positive=True), parts[0].position)
 
-    def members(self, parts: list[Token]) -> _Item:
+    def members(self, parts: list[Token]) -> Item:
         (stem,) = parts[0].value
         if stem is None:
             raise self.error(
@@ -166,29 +152,31 @@ class _Reader:
         if stem != (self.stem or stem):
             raise self.error(parts[0], f"a family has one row of components, {self.stem}1..{self.stem}n, and no other")
         self.stem = stem
-        return _Item("members", False, parts[0].position)
+        return Item("members", (False, None), parts[0].position)
 
-    def number(self, parts: list[Token]) -> _Item:
-        return _Item("level", sympy.Rational(parts[0].value), parts[0].position)
+    def mode(self, parts: list[Token]) -> Item:
+        if parts[0].kind != "MEMBERS":
+            raise self.error(parts[0], "in a family, a mode belongs to the whole range, as in x1..xn@hidden")
+        return self.members(parts)._replace(value=(True, parts[1].value))
 
-    def group(self, parts: list[Any]) -> _Item:
-        return parts[1]
+    def number(self, parts: list[Token]) -> Item:
+        return Item("level", sympy.Rational(parts[0].value), parts[0].position)
 
-    def call(self, parts: list[Any]) -> _Item:
+    def call(self, parts: list[Any]) -> Item:
         name, (*numbers, members) = parts[0].value, parts[2:-1:2]
         if [item.kind for item in (*numbers, members)] != ["level"] * (1 + (name == "within")) + ["members"]:
             problem = f"in a family, {name} takes all of x1..xn and no other name, as in {_CALLS[name]}"
             raise self.error(parts[0], problem)
-        call = Call(name, numbers[0].value, members.value, *(item.value for item in numbers[1:]))
+        call = Call(name, numbers[0].value, *members.value, *(item.value for item in numbers[1:]))
         if _symbols(call) and name not in ("atleast", "atmost", "consecutive"):
             raise self.error(numbers[0], _SYMBOLIC)
         for item in numbers:
             self.check_level(item, name)
         if call.window is not None and (call.level - call.window).as_poly(N).LC() > 0:
             raise self.error(numbers[0], f"within asks for {call.level} in a window of only {call.window}")
-        return _Item("tree", call, parts[0].position)
+        return Item("tree", call, parts[0].position)
 
-    def check_level(self, item: _Item, name: str) -> None:
+    def check_level(self, item: Item, name: str) -> None:
         counts = name in ("atleast", "atmost", "exactly")
         number = N - item.value if item.value.has(N) else item.value
         # k + 1 failures bring down what tolerates k, and n - k + 1 must work where k failures bring it down.

@@ -1,10 +1,14 @@
-"""The probability for one n, and the largest n that meets a limit, from powers of the transfer matrix.
+"""The probability for one n, and the n that meets a limit or is best, from powers of the transfer matrix.
 
 The transfer matrix holds the chance of each move of the automaton. Nothing is ever subtracted from 1.
 """
 
 from __future__ import annotations
 
+import functools
+import heapq
+import math
+import operator
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
@@ -16,48 +20,61 @@ import numpy as np
 import sympy
 
 from glsymbolic.analysis.families.automaton import Automaton
+from glsymbolic.analysis.formulas.polynomials import Ring
 from glsymbolic.errors import AccuracyWarning, InputError, TooLargeError
+from glsymbolic.logic.graphs import breadth_first, successors
 from glsymbolic.values import Floats
 
 MAX_SIZE = 10**30
-MAX_DEGREE = 2_000  # the n of a polynomial
+MAX_DEGREE = 2_000  # of a polynomial in one chance, and so its terms in any number of them
 MAX_EXACT_WORK = 2 * 10**11  # bits added up
 MAX_SEARCH_WORK = 3 * 10**9  # products of two numbers
 _BITS = 256  # enough to tell n from n + 1 up to MAX_SIZE, after n roundings
 _MOST_IN_BALLS = 100  # states, past which a search in balls would take many seconds
 _FLOOR = 1e-275  # what underflows in MAX_SIZE steps adds up to less
+_FOR_FAILURE = "the limit is on the chance that the condition is true, so check that it is the condition for failure"
 
 
-def terms(automaton: Automaton, p: Any, q: Any) -> Iterator[Any]:
-    """P(0), P(1), …, in the arithmetic of ``p`` and ``q``."""
-    chances = [p * 0 + int(accepts) for accepts in automaton.accepts]
+def terms(automaton: Automaton, chances: Sequence[Any], one: Any) -> Iterator[Any]:
+    """P(0), P(1), …, in the arithmetic of ``one`` and of the ``chances`` of the letters."""
+    values = [one if accepts else one - one for accepts in automaton.accepts]
     while True:
-        yield chances[0]
-        chances = [p * chances[i] + q * chances[j] for i, j in zip(automaton.working, automaton.failed, strict=True)]
+        yield values[0]
+        parts = (
+            [chance * values[i] for i in targets] for chance, targets in zip(chances, automaton.moves, strict=True)
+        )
+        values = functools.reduce(lambda a, b: [*map(operator.add, a, b)], parts)
 
 
-def exact_values(automaton: Automaton, sizes: range, p: sympy.Expr, q: sympy.Expr) -> list[sympy.Expr]:
-    """P(n) for each of ``sizes``: a fraction, or else a polynomial in whichever of ``p`` and ``q`` is the simpler."""
-    if q in (0, 1):  # floats are exact here, for any n
-        return [sympy.Integer(int(value)) for value in float_values(automaton, sizes, 1 - int(q), int(q))]
-    n = sizes.stop - 1
-    bits = n * int(q.q).bit_length() if q.is_Rational else 2 * n * n
-    if automaton.size * n * (bits + 10_000) > MAX_EXACT_WORK or (n > MAX_DEGREE and not q.is_Rational):
+def exact_values(automaton: Automaton, sizes: range, chances: Sequence[sympy.Expr]) -> list[sympy.Expr]:
+    """P(n) for each of ``sizes``: a fraction, or else a polynomial. With two letters it is in the simpler chance."""
+    if 1 in chances:  # floats are exact here, for any n
+        return [sympy.Integer(int(value)) for value in float_values(automaton, sizes, [int(x == 1) for x in chances])]
+    n, is_rational = sizes.stop - 1, all(chance.is_Rational for chance in chances)
+    scale = math.lcm(*(int(chance.q) for chance in chances)) if is_rational else 0
+    length = 1 if is_rational else math.comb(n + len(chances) - 1, n)
+    bits = n * scale.bit_length() if is_rational else 2 * n * length
+    if automaton.size * n * (bits + 10_000) > MAX_EXACT_WORK or length > MAX_DEGREE + 1:
         raise TooLargeError(f"the exact value for n = {n:,} is too long; give the data as floats, and use .at")
-    if q.is_Rational:
-        wholes = islice(terms(automaton, flint.fmpz(q.q - q.p), flint.fmpz(q.p)), sizes.start, sizes.stop)
-        values = (flint.fmpq(whole, flint.fmpz(q.q) ** size) for size, whole in zip(sizes, wholes, strict=True))
+
+    def chosen(weights: Sequence[Any], one: Any) -> Iterator[Any]:
+        return islice(terms(automaton, weights, one), sizes.start, sizes.stop)
+
+    if is_rational:
+        wholes = chosen([flint.fmpz(int(chance * scale)) for chance in chances], flint.fmpz(1))
+        values = (flint.fmpq(whole, flint.fmpz(scale) ** size) for size, whole in zip(sizes, wholes, strict=True))
         return [sympy.Rational.from_coprime_ints(int(value.p), int(value.q)) for value in values]
-    if sympy.count_ops(p) < sympy.count_ops(q):
-        automaton, q = automaton.swapped(), p
-    x = flint.fmpz_poly([0, 1])
-    polynomials = islice(terms(automaton, 1 - x, x), sizes.start, sizes.stop)
-    return [sympy.Add(*(int(c) * q**power for power, c in enumerate(each.coeffs()) if c)) for each in polynomials]
+    if len(chances) > 2:
+        ring = Ring(chances)
+        return [*map(ring.expression, chosen(ring.elements, ring.one))]
+    (p, q), x = chances, flint.fmpz_poly([0, 1])
+    base, weights = (p, (x, 1 - x)) if sympy.count_ops(p) < sympy.count_ops(q) else (q, (1 - x, x))
+    return [sympy.Add(*(int(c) * base**i for i, c in enumerate(each.coeffs()) if c)) for each in chosen(weights, x**0)]
 
 
-def float_values(automaton: Automaton, sizes: Sequence[int], p: float, q: float) -> Floats:
+def float_values(automaton: Automaton, sizes: Sequence[int], chances: Sequence[float]) -> Floats:
     """P(n) for each of ``sizes``."""
-    matrix = _transfer_matrix(automaton, p, q)
+    matrix = _transfer_matrix(automaton, chances)
     values = _powered(matrix, automaton.accepts, sizes, _summing_to_1)
     tiny = [n for n, value in zip(sizes, values, strict=True) if value < _FLOOR]
     if tiny and _powered(np.sign(matrix), automaton.accepts, tiny, np.sign).any():
@@ -66,9 +83,9 @@ def float_values(automaton: Automaton, sizes: Sequence[int], p: float, q: float)
     return np.minimum(values, 1)
 
 
-def _transfer_matrix(automaton: Automaton, p: Any, q: Any) -> np.ndarray:
-    matrix = np.full((automaton.size, automaton.size), 0 * p)
-    for chance, targets in ((p, automaton.working), (q, automaton.failed)):
+def _transfer_matrix(automaton: Automaton, chances: Sequence[Any]) -> np.ndarray:
+    matrix = np.full((automaton.size, automaton.size), 0 * chances[0])
+    for chance, targets in zip(chances, automaton.moves, strict=True):
         matrix[range(automaton.size), targets] += chance
     return matrix
 
@@ -90,10 +107,26 @@ def _powered(matrix: Floats, accepts: Sequence[bool], sizes: Sequence[int], tidy
     return rows @ np.array(accepts, dtype=float)
 
 
-def largest_size(automaton: Automaton, start: int, p: Fraction, q: Fraction, limit: Fraction) -> int:
+def largest_size(automaton: Automaton, start: int, chances: Sequence[Fraction], limit: Fraction) -> int:
     """The largest n with P(n) ≤ ``limit``. P need not rise with n."""
     with flint.ctx.workprec(_BITS), np.errstate(under="ignore"):
-        return _Search(automaton, p, q, limit).largest(start)
+        return _Search(automaton, chances, limit).largest(start)
+
+
+def smallest_size(automaton: Automaton, start: int, chances: Sequence[Fraction], limit: Fraction) -> int:
+    """The least n with P(n) ≤ ``limit``. P need not fall with n."""
+    with flint.ctx.workprec(_BITS), np.errstate(under="ignore"):
+        return _Search(automaton, chances, limit).smallest(start)
+
+
+def best_size(automaton: Automaton, start: int, chances: Sequence[Fraction], last: int) -> int:
+    """The first n up to ``last`` with the least P(n)."""
+    with flint.ctx.workprec(_BITS), np.errstate(under="ignore"):
+        search = _Search(automaton, chances, Fraction(1))
+        n, least = search.best(start, last)
+        if search.in_floats and least < _FLOOR:  # a limit of 0 asks for balls, which do not underflow
+            n, _ = _Search(automaton, chances, Fraction(0)).best(start, last)
+    return n
 
 
 class _Search:
@@ -103,19 +136,24 @@ class _Search:
     meets it. For a large automaton it works in floats, and stays below the limit by more than their error.
     """
 
-    def __init__(self, automaton: Automaton, p: Fraction, q: Fraction, limit: Fraction) -> None:
+    def __init__(self, automaton: Automaton, chances: Sequence[Fraction], limit: Fraction) -> None:
         self.size, self.work = automaton.size, 0
         self.in_floats = self.size > _MOST_IN_BALLS and limit > _FLOOR
         limit -= limit / 10**12 if self.in_floats and limit < 1 else 0
-        self.limit, *chances = (
-            float(x) if self.in_floats else flint.arb(flint.fmpq(*x.as_integer_ratio())) for x in (limit, p, q)
+        self.limit, *numbers = (
+            float(x) if self.in_floats else flint.arb(flint.fmpq(*x.as_integer_ratio())) for x in (limit, *chances)
         )
-        moves = [targets for chance, targets in ((p, automaton.working), (q, automaton.failed)) if chance]
+        moves = [targets for chance, targets in zip(chances, automaton.moves, strict=True) if chance]
+        backwards = successors([(j, i) for targets in moves for i, j in enumerate(targets)], directed=True)
+        can_reject, can_accept = (
+            breadth_first(backwards, [i for i, accepts in enumerate(automaton.accepts) if accepts == value])
+            for value in (False, True)
+        )
         self.first = self.matrix([[int(i == 0) for i in range(self.size)]])
-        self.powers = [self.matrix(_transfer_matrix(automaton, *chances).tolist())]  # the matrix to the power 2**j
+        self.powers = [self.matrix(_transfer_matrix(automaton, numbers).tolist())]  # the matrix to the power 2**j
         self.lowest = [self.column(automaton.accepts)]  # from each state, the least P over the next 2**j sizes
-        self.true = self.column(_settled(automaton.accepts, moves))
-        self.maybe = self.column([not x for x in _settled(automaton.negated().accepts, moves)])
+        self.true = self.column([state not in can_reject for state in range(self.size)])
+        self.maybe = self.column([state in can_accept for state in range(self.size)])
 
     def matrix(self, rows: list[list[Any]]) -> Any:
         return np.array(rows, dtype=float) if self.in_floats else flint.arb_mat(rows)
@@ -144,31 +182,60 @@ class _Search:
     def is_above(self, row: Any, column: Any) -> bool:
         return bool(min(self.times(row, column)[0, 0], 1) > self.limit)
 
-    def largest(self, start: int) -> int:
-        # Double n until the condition is settled enough: for good, P is at least `true` and at most `maybe`.
-        while not self.is_above(row := self.times(self.first, self.powers[-1]), self.true):
-            if not self.is_above(row, self.maybe):
-                raise InputError(
-                    "every large n meets the limit, so none is the largest; the limit is on the probability that the "
-                    "family's condition is true, so write the condition for failure"
-                )
-            if 2 ** len(self.powers) > 2 * MAX_SIZE:
-                raise TooLargeError(f"the limit is still met, or not yet missed for good, at n = {MAX_SIZE:.0e}")
-            self.lowest.append(self.lesser(self.lowest[-1], self.times(self.powers[-1], self.lowest[-1])))
-            self.powers.append(self.times(self.powers[-1], self.powers[-1]))
-        ranges = [(0, len(self.powers) - 1, self.first)]  # 2**j sizes from n on, and the states' chances at n
+    def double(self) -> None:
+        self.lowest.append(self.lesser(self.lowest[-1], self.times(self.powers[-1], self.lowest[-1])))
+        self.powers.append(self.times(self.powers[-1], self.powers[-1]))
+
+    def halves(self, n: int, j: int, row: Any) -> list[tuple[int, int, Any]]:
+        """A range is the 2**j sizes from n on, with the ``row`` of the states' chances at n."""
+        return [(n, j - 1, row), (n + 2 ** (j - 1), j - 1, self.times(row, self.powers[j - 1]))]
+
+    def meeting(self, whole: tuple[int, int, Any], start: int, *, last: bool) -> int | None:
+        """The first size in a range that meets the limit, or the ``last``."""
+        ranges = [whole]
         while ranges:
             n, j, row = ranges.pop()
             if n + 2**j > start and not self.is_above(row, self.lowest[j]):
                 if j == 0:
                     return n
-                ranges += [(n, j - 1, row), (n + 2 ** (j - 1), j - 1, self.times(row, self.powers[j - 1]))]
+                ranges += self.halves(n, j, row)[:: 1 if last else -1]
+        return None
+
+    def largest(self, start: int) -> int:
+        # Double n until the condition is settled enough: for good, P is at least `true` and at most `maybe`.
+        while not self.is_above(row := self.times(self.first, self.powers[-1]), self.true):
+            if not self.is_above(row, self.maybe):
+                raise InputError(f"every large n meets the limit, so none is the largest; {_FOR_FAILURE}")
+            if 2 ** len(self.powers) > 2 * MAX_SIZE:
+                raise TooLargeError(f"the limit is still met, or not yet missed for good, at n = {MAX_SIZE:.0e}")
+            self.double()
+        if n := self.meeting((0, len(self.powers) - 1, self.first), start, last=True):
+            return n
         raise InputError(f"no n from {start:,} on meets the limit {float(self.limit):.11g}")
 
+    def smallest(self, start: int) -> int:
+        for j in range(MAX_SIZE.bit_length()):
+            row = self.times(self.first, self.powers[j])
+            if self.is_above(row, self.true):
+                raise InputError(f"no n from {start:,} on meets the limit {float(self.limit):.11g}; {_FOR_FAILURE}")
+            if n := self.meeting((2**j, j, row), start, last=False):
+                return n
+            self.double()
+        raise InputError(f"no n from {start:,} to {MAX_SIZE:.0e} meets the limit {float(self.limit):.11g}")
 
-def _settled(accepts: Sequence[bool], moves: list[tuple[int, ...]]) -> list[bool]:
-    """The accepting states that lead to no others."""
-    settled, before = list(accepts), None
-    while settled != before:
-        before, settled = settled, [each and all(settled[to[i]] for to in moves) for i, each in enumerate(settled)]
-    return settled
+    def best(self, start: int, last: int) -> tuple[int, Any]:
+        """Best-first branch and bound: the first single size to come up is as low as the bound of any other range."""
+        while 2 ** (len(self.powers) - 1) <= last:
+            self.double()
+        ranges: list[Any] = []
+        fresh = [(0, len(self.powers) - 1, self.first)]
+        while True:
+            for n, j, row in fresh:
+                if n + 2**j > start and n <= last:
+                    bound = self.times(row, self.lowest[j])[0, 0]
+                    with flint.ctx.workprec(_BITS // 2):  # so that the rounding does not decide a tie
+                        heapq.heappush(ranges, (bound if self.in_floats else (+bound).mid(), n, j, row))
+            bound, n, j, row = heapq.heappop(ranges)
+            if j == 0:
+                return n, bound
+            fresh = self.halves(n, j, row)

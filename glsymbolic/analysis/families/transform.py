@@ -5,38 +5,41 @@ That function is the transform T(w) = Σ P(n) / wⁿ⁺¹, which is u (w - M)⁻
 
 from __future__ import annotations
 
-from itertools import islice
+from collections.abc import Sequence
+from itertools import count, islice
 from typing import Any
 
 import flint
 import sympy
 
+from glsymbolic.algebra.rational_functions import Ratio, factorized
 from glsymbolic.analysis.families.automaton import Automaton
 from glsymbolic.analysis.families.notation import N, P
 from glsymbolic.analysis.families.powers import terms
 from glsymbolic.errors import TooLargeError
 from glsymbolic.markov.elimination import Rows
-from glsymbolic.markov.exact_solver import ExactSolver, Ratio, factorized
+from glsymbolic.markov.exact_solver import ExactSolver
 
 MAX_ORDER = 150
 Q = sympy.Dummy("q")
 
-_P, _W = sympy.Dummy("p"), sympy.Dummy("w")
+_W = sympy.Dummy("w")
 _ADVICE = "use .at or .leading_term, which need no recurrence"
 
 
 class Solved:
-    """The transform in p, q and w. With p kept apart from 1 - q, its polynomials have few terms."""
+    """The transform in w and the chance of each letter. With p kept apart from 1 - q, its polynomials are short."""
 
     def __init__(self, automaton: Automaton) -> None:
         _check_order(_least_order(automaton))
-        solver = ExactSolver([_P, Q, _W], _ADVICE)
-        p, q, w = map(solver.read, (_P, Q, _W))
+        self.letters = [sympy.Dummy(f"p{letter}") for letter in range(len(automaton.moves))]
+        solver = ExactSolver([*self.letters, _W], _ADVICE)
+        rates = [*map(solver.read, self.letters)]
         # A Markov chain that makes the automaton's moves at the rates p and q, and stops at the rate s = w - p - q,
         # stops in an accepting state with the probability s T(w).
-        stop, true, false = w - p - q, automaton.size, automaton.size + 1
+        stop, true, false = solver.read(_W - sum(self.letters)), automaton.size, automaton.size + 1
         rows: Rows = [{true if accepts else false: stop} for accepts in automaton.accepts]
-        for rate, targets in ((p, automaton.working), (q, automaton.failed)):
+        for rate, targets in zip(rates, automaton.moves, strict=True):
             for i, j in enumerate(targets):
                 if i != j:
                     rows[i][j] = rows[i][j] + rate if j in rows[i] else rate
@@ -52,8 +55,9 @@ class Solved:
 def _least_order(automaton: Automaton) -> int:
     """The order of the recurrence for one q modulo a prime, which is quick to find. It only serves to refuse early."""
     ring = flint.fmpz_mod_poly_ctx(2**61 - 1)
-    q = flint.fmpz_mod_ctx(2**61 - 1)(3**37)
-    values = islice(terms(automaton, 1 - q, q), 2 * min(automaton.size, MAX_ORDER + 1))
+    one = flint.fmpz_mod_ctx(2**61 - 1)(1)
+    q = [one * 3 ** (37 * letter) for letter in range(1, len(automaton.moves))]
+    values = islice(terms(automaton, [one - sum(q), *q], one), 2 * min(automaton.size, MAX_ORDER + 1))
     return ring.minpoly(list(values)).degree()
 
 
@@ -63,16 +67,28 @@ def _check_order(order: int) -> None:
 
 
 class Transform:
-    """The transform as ``top``/``bottom`` in w and in ``Q``, or with a fraction in place of ``Q``."""
+    """The transform as ``top``/``bottom`` in w, for these ``chances`` of the letters after the first."""
 
-    def __init__(self, solved: Solved, chance: sympy.Expr = Q) -> None:
-        self.automaton, self.solver = solved.automaton, ExactSolver([_W, 1 - Q], _ADVICE)
+    def __init__(self, solved: Solved, chances: Sequence[sympy.Expr]) -> None:
+        self.automaton, self.solver = solved.automaton, ExactSolver([_W, 1 - Q, *chances], _ADVICE)
         self.variable, self.w = self.solver.atoms.index(_W), self.solver.read(_W).top
-        q, ring = self.solver.read(chance), flint.fmpz_mpoly_ctx.get(("x", 3), "lex")
-        # The transform is homogeneous of degree -1, so a denominator of q can be multiplied out.
-        values = {_P: q.bottom - q.top, Q: q.top, _W: q.bottom * self.w}
-        top, bottom = (ring.from_dict(part).compose(*(values[x] for x in solved.symbols)) for part in solved.parts)
-        self.top, self.bottom, _ = self.solver.cancel(top * q.bottom, bottom)
+        self._chances = [*map(self.solver.read, (1 - sum(chances), *chances))]
+        # The transform is homogeneous of degree -1, so a denominator of the chances can be multiplied out.
+        *letters, scale = self.solver.cleared([*self._chances, self.solver.one])
+        values = dict(zip(solved.letters, letters, strict=True)) | {_W: scale * self.w}
+        ring = flint.fmpz_mpoly_ctx.get(("x", len(values)), "lex")
+        self._values, self._sparse = [values[x] for x in solved.symbols], [*map(ring.from_dict, solved.parts)]
+        top, bottom = (part.compose(*self._values) for part in self._sparse)
+        self.top, self.bottom, _ = self.solver.cancel(top * scale, bottom)
+
+    def factors(self) -> list[tuple[Any, int]]:
+        """Those of ``bottom`` that hold w, with their powers. It is split in p, q and w first, which is far quicker."""
+        pieces = (piece.compose(*self._values) for piece, _ in factorized(self._sparse[1])[1])
+        distinct = {
+            str(factor): factor for piece in pieces for factor, _ in factorized(piece)[1] if self.degree(factor)
+        }
+        found = [(x, next(k for k in count() if self.bottom % x ** (k + 1) != 0)) for x in distinct.values()]
+        return sorted((pair for pair in found if pair[1]), key=lambda pair: self.degree(pair[0]))
 
     def degree(self, polynomial: Any) -> int:
         return int(polynomial.degrees()[self.variable])
@@ -96,13 +112,13 @@ class Transform:
     def generating_function(self, start: int, z: sympy.Expr) -> sympy.Expr:
         """The transform without the sizes below ``start``, and with 1/z for w."""
         _check_order(start - 1)
-        early, q = 0 * self.w, self.solver.read(Q).top
-        for value in islice(terms(self.automaton, 1 - q, q), start):
-            early = early * self.w + value
-        top = self.top * self.w**start - self.solver.times(early, self.bottom)
-        if top == 0:
+        solver = self.solver
+        early, w = solver.integer(0), solver.whole(self.w)
+        for value in islice(terms(self.automaton, self._chances, solver.one), start):
+            early = early * w + value
+        if not (rest := solver.whole(self.top * self.w**start) / solver.whole(self.bottom) - early):
             return sympy.S.Zero
-        top, bottom, _ = self.solver.cancel(top, self.bottom)
+        top, bottom = rest.top, rest.bottom
         parts = [z ** (start - 1 + self.degree(bottom) - self.degree(top))]
         for polynomial, sign in ((top, 1), (bottom, -1)):
             number, factors = factorized(polynomial)

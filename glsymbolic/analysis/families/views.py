@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import sympy
@@ -16,6 +16,8 @@ from glsymbolic.values import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+Values: TypeAlias = Mapping[sympy.Symbol, float]
 
 _POINTS = 200
 _LINEAR_UP_TO = 1_000  # the ratio of the last size to the first
@@ -39,20 +41,20 @@ def draw_family(sizes: Sequence[int], values: Floats, label: str | None, ax: Axe
 
 
 def equations(
-    pairs: Iterable[Sequence[sympy.Expr]], ranges: Iterable[tuple[sympy.Symbol, sympy.Expr]], q: float | None
+    pairs: Iterable[Sequence[sympy.Expr]], ranges: Iterable[tuple[sympy.Symbol, sympy.Expr]], values: Values
 ) -> str:
     """``ranges`` gives the last value of each index that runs from 0."""
     rows = [(formula_latex(left), formula_latex(right)) for left, right in pairs]
     rows += [(formula_latex(j), rf"0, \ldots, {formula_latex(last)}") for j, last in ranges]
-    return rich.aligned(rows if q is None else [*rows, ("q", number_label(q, 15).latex)])
+    return rich.aligned([*rows, *((formula_latex(q), number_label(x, 15).latex) for q, x in values.items())])
 
 
 def summary(
-    text: str, start: int | sympy.Expr, q: float | None, recurrence: sympy.Expr | None, leading: sympy.Expr | None
+    text: str, start: int | sympy.Expr, values: Values, recurrence: sympy.Expr | None, leading: sympy.Expr | None
 ) -> str:
     """The notebook form. ``recurrence`` is the right side of one. What is None is left out."""
     heading = [latex_name(clipped(" ".join(text.split()), 100)), rf"n \ge {formula_latex(sympy.S(start))}"]
-    heading += [] if q is None else [f"q = {number_label(q).latex}"]
+    heading += [f"{formula_latex(q)} = {number_label(x).latex}" for q, x in values.items()]
     rows = [("P(n)", recurrence), (rich.words("leading term"), leading)]
     cells = [(left, value_label(x, formula_latex, formula_text).latex) for left, x in rows if x is not None]
     return rich.formulas(rich.words("Family ") + r", \quad ".join(heading), rich.aligned(cells) if cells else "")

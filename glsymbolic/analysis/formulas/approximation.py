@@ -14,11 +14,13 @@ import sympy
 from glsymbolic.analysis.formulas.approximation_views import Statement
 from glsymbolic.analysis.formulas.rare_measures import Quantity, rare_average, rare_frequency, rare_probability
 from glsymbolic.analysis.formulas.rare_system import short_fraction
+from glsymbolic.analysis.formulas.rare_unreliability import rare_unreliability
 from glsymbolic.analysis.measures.average import average
 from glsymbolic.analysis.measures.frequency import frequency
-from glsymbolic.analysis.measures.system import timed_problem
+from glsymbolic.analysis.measures.unreliability import from_the_start, unreliability
 from glsymbolic.analysis.probability import probability
-from glsymbolic.analysis.problem import checked_limit, problem
+from glsymbolic.analysis.problem import Problem
+from glsymbolic.analysis.studies import takes_study
 from glsymbolic.components.data import Data
 from glsymbolic.diagram.exact import MAX_TERMS, TooLongToSpellError
 from glsymbolic.errors import InputError, TooLargeError, shown
@@ -28,10 +30,12 @@ from glsymbolic.values import Scalar, Value, fraction, nearest_float, rounded_do
 MAX_FURTHER_ORDERS = 1000  # past the first that is not zero
 
 _MOST_TRIES = 30
+_MOST_TIDIED = 300  # operations
 _QUANTITIES = [
     (probability, "P", rare_probability),
     (average, "average", rare_average),
     (frequency, "frequency", rare_frequency),
+    (unreliability, "unreliability", rare_unreliability),
 ]
 
 
@@ -42,6 +46,15 @@ class Approximation:
     ``formula`` holds the terms up to ``order``. It is no bound, and may be far off where failures are common. The true
     value lies between ``lower`` and ``upper`` for all values of the symbols. They are worked out when first asked for.
     All three are floats where the data is.
+
+    Attributes
+    ----------
+    formula : sympy expression or float
+        The sum of the terms up to ``order``.
+    order : int
+        The highest power of ε, the factor that makes failures rare, in ``formula``.
+    lower, upper : sympy expression or float
+        Bounds on the true value.
     """
 
     formula: Scalar
@@ -87,6 +100,7 @@ class Approximation:
         return self._statement.text()
 
 
+@takes_study
 def approximation(
     fails: ConditionLike,
     *,
@@ -101,8 +115,30 @@ def approximation(
     *order* of a term is its power of ε: roughly, how many failures it takes. The result holds the terms up to
     ``order``, or by default the first that is not zero. The full formula is never made, so the system may be large.
 
-    The data is as for ``probability``. ``of`` may also be the function ``average`` or ``frequency``.
+    Parameters
+    ----------
+    fails : condition or Study
+        True when the system has failed.
+    order : int, optional
+        The highest power of ε to keep.
+    of : function
+        What is approximated: ``probability``, ``unreliability``, ``average`` or ``frequency``.
+    node_limit : int, optional
+        The most nodes that a decision diagram may have.
+    **data
+        As for ``probability``, but no arrays.
 
+    Returns
+    -------
+    Approximation
+        With ``.formula``, ``.order``, ``.lower`` and ``.upper``.
+
+    References
+    ----------
+    Vesely, Goldberg, Roberts and Haasl, "Fault Tree Handbook", 1981, for the sum over minimal cut sets.
+
+    Examples
+    --------
     >>> q = sympy.Symbol("q")
     >>> approximation("atleast(4, ~x1..x40)", q=q).formula
     91390*q**4
@@ -112,22 +148,34 @@ def approximation(
       P ≥ 3*q**2*(1 - q)
       P ≤ 3*q**2
     """
-    limit = checked_limit(node_limit)
     order = None if order is None else whole_number(order, "order")
     name, make = next(((name, make) for function, name, make in _QUANTITIES if of is function), (None, None))
     if name is None or make is None:
         got = getattr(of, "__name__", None) or shown(of)
-        raise InputError(f"of must be one of the functions probability, average and frequency, got {got}")
+        raise InputError(
+            f"of must be one of the functions probability, unreliability, average and frequency, got {got}"
+        )
     if of is probability:
-        circuit, given = problem(fails, data, "fails", conditional=True)
+        problem = Problem.of(fails, data, node_limit, argument="fails", dynamic=True)
+    elif of is unreliability:
+        problem = from_the_start(fails, data, node_limit)
     else:
-        circuit, given = timed_problem(fails, data, name)
+        problem = Problem.over_time(fails, data, node_limit, name, dynamic=True)
+    given = problem.data
     if given.kind == "curve":
         raise InputError("an approximation is a formula or one number: give symbols or numbers, not an array")
-    quantity = make(circuit, given, limit)
+    quantity = make(problem)
     terms = _leading_terms(quantity) if order is None else _terms(quantity, order)
-    formula = sympy.Add(*terms)
+    formula = sympy.Add(*(map(_tidied, terms) if problem.blocks else terms))
     return Approximation(nearest_float(formula) if given.kind == "float" else formula, len(terms) - 1, name, quantity)
+
+
+def _tidied(term: sympy.Expr) -> sympy.Expr:
+    """The shares of a block's states add up, as c + (1 − c) does, only once the term is multiplied out."""
+    if (length := sympy.count_ops(term)) > _MOST_TIDIED or not term.is_rational_function():
+        return term
+    factored = sympy.Mul(*sympy.Mul.make_args(sympy.factor(term)))
+    return factored if sympy.count_ops(factored) < length else term
 
 
 def _rounded_up(value: Fraction) -> float:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Callable
+from typing import Any
 
 import sympy
 
 from glsymbolic.analysis.formulas.polynomials import Ring
-from glsymbolic.components.data import ComponentData
+from glsymbolic.components.resolved import ComponentData
 from glsymbolic.diagram import exact
 from glsymbolic.diagram.plan import Plan, Step
 from glsymbolic.errors import TooLargeError
@@ -16,15 +18,19 @@ from glsymbolic.logic.circuit import is_negated, node_of
 
 MAX_NESTED_SYMBOLS = 250_000
 _MAX_DEPTH = 30
+_MOST_FACTORED = 100  # terms, and their degree
 
 # From a module, its inputs' formulas and how many symbols each holds: the same two for the module.
 ModuleWriter = Callable[[Step, list[sympy.Expr], list[int]], tuple[sympy.Expr, int]]
 
 
-def closed_form(plan: Plan, data: ComponentData, readable_terms: int = 100) -> sympy.Expr:
-    """Multiplied out, unless that takes over ``readable_terms`` terms in many symbols and a product is far shorter."""
+def closed_form(plan: Plan, data: ComponentData, readable_terms: int = 100, *, powers: bool = False) -> sympy.Expr:
+    """Multiplied out, unless that takes over ``readable_terms`` terms in many symbols and a product is far shorter.
+
+    With ``powers``, repeated factors are taken out too, where that halves the number of terms.
+    """
     works = [p for p, _ in data.exact()]
-    if all(p.is_Rational for p in works):
+    if all(p.is_Rational for p in works) and not any(step.blocks for step in plan.steps):
         return rational(*exact.fraction(plan, [(p.p, p.q) for p in works]))
     try:
         ring = Ring(works)
@@ -34,6 +40,16 @@ def closed_form(plan: Plan, data: ComponentData, readable_terms: int = 100) -> s
     if len(polynomial) > readable_terms and not ring.dense:
         with contextlib.suppress(TooLargeError):
             return nested(plan, works, len(polynomial), _in_terms_of)
+    return _with_powers(ring, polynomial) if powers else ring.expression(polynomial)
+
+
+def _with_powers(ring: Ring, polynomial: Any) -> sympy.Expr:
+    if 3 < len(polynomial) <= _MOST_FACTORED and all(sum(each) <= _MOST_FACTORED for each, _ in ring.terms(polynomial)):
+        # Each factor is written with its lowest term positive, as in 1 − exp(−λt).
+        factors = [(f * int(sympy.sign(min(ring.terms(f))[1])), n) for f, n in polynomial.factor_squarefree()[1]]
+        if 2 * sum(len(factor) for factor, _ in factors) <= len(polynomial):
+            number = polynomial / math.prod(factor**power for factor, power in factors)
+            return sympy.Mul(ring.expression(number), *(ring.expression(factor) ** int(n) for factor, n in factors))
     return ring.expression(polynomial)
 
 

@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 import functools
+import itertools
+import operator
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import sympy
 
-from glsymbolic.analysis.formulas.derivation_views import derivation_formulas, draw_derivation
-from glsymbolic.analysis.probability import exact_probability
-from glsymbolic.analysis.problem import checked_limit, evidence_circuit, problem
-from glsymbolic.components.data import ComponentData, Data
+from glsymbolic.analysis.blocks import Encoded
+from glsymbolic.analysis.formulas.derivation_views import Drawn, derivation_formulas, draw_derivation
+from glsymbolic.analysis.formulas.forms import neater
+from glsymbolic.analysis.probability import default_form, evidence_probability
+from glsymbolic.analysis.problem import Problem
+from glsymbolic.analysis.studies import takes_study
+from glsymbolic.components.data import Data
 from glsymbolic.diagram.arrays import Diagram
 from glsymbolic.diagram.floats import node_values
-from glsymbolic.diagram.plan import readable_diagram
+from glsymbolic.diagram.multiway import splits
+from glsymbolic.diagram.plan import readable_diagram, together
 from glsymbolic.display import rich
 from glsymbolic.display.labels import number_label
 from glsymbolic.errors import InputError, TooLargeError, printable
@@ -57,15 +63,16 @@ class Derivation(Sequence[_Step]):
     A step has ``.symbol``, ``.expression``, the ``.component`` that it splits on and, for numeric data, ``.value``.
     """
 
-    def __init__(self, circuit: Circuit, data: ComponentData, diagram: Diagram, node_limit: int) -> None:
-        self._circuit, self._data, self._diagram, self._node_limit = circuit, data, diagram, node_limit
-        taken = {symbol.name.rstrip("0123456789") for symbol in data.symbols}
+    def __init__(self, problem: Problem, diagram: Diagram) -> None:
+        self._problem, self._data, self._diagram = problem, problem.data, diagram
+        self._nodes: Sequence[int] = range(2, diagram.size + 2)  # one for each step
+        taken = {symbol.name.rstrip("0123456789") for symbol in problem.data.symbols}
         self._prefix = next(prefix for n in range(1, len(taken) + 2) if (prefix := "P" * n) not in taken)
 
     @functools.cached_property
     def result(self) -> Value:
         """What ``probability`` gives, which for a formula may be too large to spell out."""
-        return exact_probability(self._circuit, self._data, self._node_limit)
+        return default_form(self._problem)
 
     def latex(self) -> str:
         """Every step, as an ``aligned`` environment."""
@@ -79,7 +86,11 @@ class Derivation(Sequence[_Step]):
 
     def draw(self, *, ax: Axes | None = None) -> Axes:
         """Draw the decision diagram, with a node for each step, and return the axes."""
-        return draw_derivation(self._diagram, ((step.symbol.name, step.component) for step in self), ax)
+        return draw_derivation(len(self), map(self._drawn, range(len(self))), self._root, ax)
+
+    def _drawn(self, index: int) -> Drawn:
+        step, (level, _, branches) = self[index], self._split(index)
+        return Drawn(step.symbol.name, step.component, level, [(child, label) for _, child, label in branches])
 
     def _repr_latex_(self) -> str:
         shown = self._abridged(_SHOWN)
@@ -109,11 +120,22 @@ class Derivation(Sequence[_Step]):
     @functools.cached_property
     def _answer(self) -> sympy.Expr:
         """The last step. It includes any failures in a common-cause group, so their chance divides it."""
-        last, data = self._symbol(self._diagram.root), self._data
-        if not data.evidence:
+        last = self._symbol(self._root)
+        if not self._problem.evidence:
             return last
-        chance = exact_probability(evidence_circuit(data), replace(data, evidence=()), self._node_limit)
+        chance = evidence_probability(self._problem)
         return sympy.Mul(last, sympy.Pow(chance, -1, evaluate=False), evaluate=False)
+
+    @property
+    def _root(self) -> int:
+        return self._diagram.root
+
+    def _split(self, index: int) -> tuple[int, str, list[tuple[Any, int, str]]]:
+        """A step's level and component, and each branch's chance, child and name. In the last, the component works."""
+        diagram, node = self._diagram, index + 2
+        position = diagram.positions[level := diagram.level.item(node)]
+        p, q = self._chances[position]
+        return level, self._data.names[position], [(q, diagram.low.item(node), ""), (p, diagram.high.item(node), "")]
 
     def _symbol(self, node: int) -> sympy.Expr:
         return sympy.Integer(node) if node < 2 else sympy.Symbol(f"{self._prefix}{node - 1}")
@@ -133,7 +155,7 @@ class Derivation(Sequence[_Step]):
         return node_values(self._diagram, p[tested], q[tested], 0)
 
     def __len__(self) -> int:
-        return self._diagram.size
+        return len(self._nodes)
 
     @overload
     def __getitem__(self, index: int) -> _Step: ...
@@ -142,13 +164,11 @@ class Derivation(Sequence[_Step]):
     def __getitem__(self, index: int | slice) -> _Step | list[_Step]:
         if isinstance(index, slice):
             return [self[position] for position in range(len(self))[index]]
-        diagram, node = self._diagram, range(len(self))[index] + 2
-        position = diagram.positions[diagram.level[node]]
-        p, q = self._chances[position]
-        branches = [(p, int(diagram.high[node])), (q, int(diagram.low[node]))]
-        expression = sympy.Add(*(chance * self._symbol(child) for chance, child in branches if child))
-        value = None if self._values is None else float(self._values[node])
-        return _Step(self._symbol(node), expression, self._circuit.names[position], value)
+        index = range(len(self))[index]
+        _, component, branches = self._split(index)
+        expression = sympy.Add(*(chance * self._symbol(child) for chance, child, _ in branches if child))
+        value = None if self._values is None else float(self._values[self._nodes[index]])
+        return _Step(self._symbol(index + 2), expression, component, value)
 
     def __repr__(self) -> str:
         return f"<Derivation in {len(self):,} steps>"
@@ -160,22 +180,95 @@ class Derivation(Sequence[_Step]):
         )
 
 
+class _OverBlocks(Derivation):
+    """A step splits on all the states of a block at once."""
+
+    def __init__(self, problem: Problem, circuit: Circuit, diagram: Diagram) -> None:
+        self._blocks = {at: block for block in problem.blocks for at in block.variables}
+        first = [self._blocks[at].variables[0] if at in self._blocks else at for at in range(len(circuit.names))]
+        diagram = together(circuit, diagram, first, problem.node_limit)
+        super().__init__(problem, diagram)
+        self._splits = splits(diagram, [first[at] for at in diagram.positions])
+        self._nodes = [*self._splits]
+        self._number = {node: number for number, node in enumerate([0, 1, *self._nodes])}
+
+    @property
+    def _root(self) -> int:
+        return self._number[self._diagram.root]
+
+    def _split(self, index: int) -> tuple[int, str, list[tuple[Any, int, str]]]:
+        levels, children = self._splits[self._nodes[index]]
+        positions = self._diagram.positions[levels.start : levels.stop]
+        block, names = self._blocks.get(positions[0]), self._data.names
+        # Each variable has the chance of its state given none before it.
+        rests = list(itertools.accumulate((self._chances[at][0] for at in positions), operator.mul, initial=1))
+        chances = [*(rest * self._chances[at][1] for rest, at in zip(rests, positions, strict=False)), rests[-1]]
+        if self._data.kind == "exact" and positions[1:]:
+            chances = [self._weighed.data.exact()[at][1] for at in positions]
+            chances.append(self._neater.get(rest := 1 - sympy.Add(*chances), rest))
+        labels = [_state_name(block, at, names) for at in positions]
+        branches = zip(chances, map(self._number.__getitem__, children), [*labels, ""], strict=True)
+        return levels.start, ", ".join(block.block.names) if block else names[positions[0]], [*branches]
+
+    @functools.cached_property
+    def _weighed(self) -> Problem:
+        return self._problem.weighed()
+
+    @functools.cached_property
+    def _neater(self) -> dict[sympy.Expr, sympy.Expr]:
+        return neater(self._weighed)
+
+
+def _state_name(block: Encoded | None, at: int, names: Sequence[str]) -> str:
+    """The modes of a component, or else what is down in that state of a block."""
+    if block is None:
+        return ""
+    place = block.variables.index(at)
+    if all(isinstance(mode, str) for mode in block.modes[place]):
+        return ", ".join(sorted(map(str, block.modes[place])))
+    return ", ".join(names[output] for output in sorted(block.outputs[place]))
+
+
+@takes_study
 def derivation(condition: ConditionLike, *, node_limit: int | None = None, **data: Unpack[Data]) -> Derivation:
     """How ``probability(condition, **data)`` is worked out, as numbered steps that a reader can check by hand.
 
     Each step splits on one component: the chance that it works times an earlier step, plus the chance that it has
     failed times another. This is the Shannon expansion, with one step for each node of the decision diagram.
+    A component with modes has a term for each, and components that depend on each other are split on together.
 
+    Parameters
+    ----------
+    condition : condition or Study
+        The event whose probability is derived.
+    node_limit : int, optional
+        The most nodes that a decision diagram may have.
+    **data
+        As for ``probability``, but no arrays.
+
+    Returns
+    -------
+    Derivation
+        A sequence of steps, the last of which is the answer.
+
+    References
+    ----------
+    Rauzy, "New algorithms for fault trees analysis", 1993.
+
+    Examples
+    --------
     >>> print(derivation("~x1 | ~x2 ~x3", q=sympy.Symbol("q")))
     P1 = q    [x3]
     P2 = P1*q    [x2]
     P3 = P2*(1 - q) + q    [x1]
     P = P3
     """
-    limit = checked_limit(node_limit)
-    circuit, given = problem(condition, data, conditional=True)
-    if given.kind == "curve":
+    problem = Problem.of(condition, data, node_limit)
+    if problem.data.kind == "curve":
         raise InputError("a derivation is for one time: give numbers or symbols, not an array")
-    if given.evidence:
-        exact_probability(evidence_circuit(given), given, limit)  # refuses failures that cannot have happened
-    return Derivation(circuit, given, readable_diagram(circuit.restricted(given.known), limit), limit)
+    evidence_probability(problem)  # refuses failures that cannot have happened
+    circuit = problem.joint.circuit.restricted(problem.data.known)
+    diagram = readable_diagram(circuit, problem.node_limit)
+    if problem.blocks:
+        return _OverBlocks(problem, circuit, diagram)
+    return Derivation(problem, diagram)

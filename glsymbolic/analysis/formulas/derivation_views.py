@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import sympy
 
-from glsymbolic.diagram.arrays import Diagram
 from glsymbolic.display import rich
 from glsymbolic.display.labels import TOO_LONG, Label, name_label, value_label
 from glsymbolic.display.placement import in_rows
@@ -20,19 +19,28 @@ if TYPE_CHECKING:
 MAX_DRAWN_STEPS = 60
 
 
-def draw_derivation(diagram: Diagram, steps: Iterable[tuple[str, str]], ax: Axes | None) -> Axes:
-    """``steps`` gives each inner node's symbol and component, children first."""
-    if diagram.size > MAX_DRAWN_STEPS:
+class Drawn(NamedTuple):
+    """A step, with the child and the name of each branch. Children 0 and 1 are constants, and the steps follow."""
+
+    symbol: str
+    component: str
+    level: int
+    branches: Sequence[tuple[int, str]]  # in the last, the component works
+
+
+def draw_derivation(count: int, steps: Iterable[Drawn], root: int, ax: Axes | None) -> Axes:
+    """There are ``count`` steps, children first."""
+    if count > MAX_DRAWN_STEPS:
         raise TooLargeError(
-            f"the diagram has {diagram.size:,} nodes, and a picture holds {MAX_DRAWN_STEPS}; "
+            f"the diagram has {count:,} nodes, and a picture holds {MAX_DRAWN_STEPS}; "
             "print the derivation, or fix some components with failed= or working="
         )
     from glsymbolic.display.network import Link, Node, draw_network
 
-    inner = range(diagram.size + 1, 1, -1)
-    row_of = {level: row for row, level in enumerate(sorted({int(diagram.level[node]) for node in inner}))}
-    rows = [row_of[diagram.level[node]] for node in inner]
-    nodes = [Node(_step_label(*step)) for step in steps][::-1]
+    inner = [*steps][::-1]
+    row_of = {level: row for row, level in enumerate(sorted({step.level for step in inner}))}
+    rows = [row_of[step.level] for step in inner]
+    nodes = [Node(_step_label(step.symbol, step.component)) for step in inner]
     terminals: dict[tuple[int, int], int] = {}
 
     def terminal(value: int, row: int) -> int:
@@ -44,13 +52,14 @@ def draw_derivation(diagram: Diagram, steps: Iterable[tuple[str, str]], ax: Axes
         return terminals[value, row]
 
     links = []
-    for source, node in enumerate(inner):
-        for child, failed in ((int(diagram.low[node]), True), (int(diagram.high[node]), False)):
-            target = inner.index(child) if child > 1 else terminal(child, rows[source] + 1)
-            links.append(Link(source, target, dashed=failed))
+    for source, step in enumerate(inner):
+        for place, (child, name) in enumerate(step.branches, 1):
+            target = count + 1 - child if child > 1 else terminal(child, rows[source] + 1)
+            links.append(Link(source, target, Label(name) if name else None, dashed=place < len(step.branches)))
     if not links:
-        terminal(diagram.root, 0)
-    caption = ["solid: the component works", "dashed: it has failed"] if links else ["The condition is constant."]
+        terminal(root, 0)
+    solid = "solid: the component works" + ", or is in no state that is named" * any(link.label for link in links)
+    caption = [solid, "dashed: it has failed"] if links else ["The condition is constant."]
     return draw_network(nodes, links, in_rows(rows, [link[:2] for link in links]), caption=caption, ax=ax)
 
 

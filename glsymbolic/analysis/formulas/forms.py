@@ -14,11 +14,14 @@ import sympy
 from glsymbolic.analysis.formulas.closed_form import MAX_NESTED_SYMBOLS, nested
 from glsymbolic.analysis.formulas.layers import in_layers
 from glsymbolic.analysis.formulas.polynomials import Ring
+from glsymbolic.analysis.formulas.small_chance import keeping_digits
+from glsymbolic.analysis.problem import Problem
 from glsymbolic.components.law import ExactPair
 from glsymbolic.diagram.exact import MAX_TERMS, Expansion, too_long_to_spell
 from glsymbolic.diagram.plan import Plan, Step
 from glsymbolic.errors import TooLargeError
 from glsymbolic.logic.circuit import is_negated, negation, variable
+from glsymbolic.values import exact
 
 # Each form takes a plan, each variable's p and q, the most terms to write, and the share of the usual work to spend.
 Form = Callable[[Plan, Sequence[ExactPair], int, float], sympy.Expr]
@@ -34,10 +37,37 @@ def in_form(form: str, plan: Plan, chances: Sequence[ExactPair]) -> sympy.Expr:
         raise TooLargeError(f"{error}{'' if write is shortest else '; another form may be shorter'}") from None
 
 
+def neater(problem: Problem) -> dict[sympy.Expr, sympy.Expr]:
+    """The chance that a block is in none of its first states, as that of the others, where that is shorter."""
+    data, rule = problem.data, dict[sympy.Expr, sympy.Expr]()
+    laws: Any  # the branches of a block
+    for laws in {tuple(data.laws[at] for at in block.variables) for block in problem.blocks if block.variables[1:]}:
+        whole = laws[0].whole._mapped(exact)
+        works, modes = whole._exact(data.time)[0], whole._exact_modes(data.time)
+        before = frozenset[Any]()
+        for law in laws:
+            rest, failed = law._with(before=frozenset(), modes=(before := before | law.modes))._sides(works, modes)
+            if sympy.count_ops(rest) < sympy.count_ops(1 - failed):
+                rule |= {failed: 1 - rest} if failed.is_Add and before != law.modes else {}
+                rule |= {1 - failed: rest, keeping_digits(1 - failed): keeping_digits(rest)}
+    return rule
+
+
 def shortest(plan: Plan, chances: Sequence[ExactPair], most_terms: int, effort: float) -> sympy.Expr:
     """The form with the fewest operations. Of the complements, only that of the layers is a form of its own."""
     forms = in_layers, _complement_of_layers, _factored, _expanded
     return _shortest_of(forms, sympy.count_ops, plan, chances, most_terms, effort)
+
+
+def readable(plan: Plan, problem: Problem) -> sympy.Expr:
+    """The expanded form, unless the factored one is much shorter. Neither is worked at for long."""
+    chances = problem.data.exact()
+    factored = _factored(plan, chances, MAX_TERMS // 10, 0.2).xreplace(neater(problem))
+    with contextlib.suppress(TooLargeError):
+        most = 3 * sympy.count_ops(factored) // 2
+        if sympy.count_ops(expanded := _expanded(plan, chances, most + 1, 0.2)) <= most:
+            return expanded
+    return factored
 
 
 def _shortest_of(
@@ -116,7 +146,7 @@ def _pivoted(plan: Plan, chances: Sequence[ExactPair], most_terms: int, effort: 
     complement does.
     """
     (step,) = plan.steps
-    if len(chances) > _MOST_PIVOTED:
+    if len(chances) > _MOST_PIVOTED or step.blocks:
         raise too_long_to_spell()
     context = flint.fmpq_mpoly_ctx.get(("g", len(chances)))
     written: dict[str, sympy.Expr] = {}

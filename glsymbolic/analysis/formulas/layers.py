@@ -14,8 +14,10 @@ import sympy
 from glsymbolic.analysis.formulas.polynomials import MAX_GENERATORS
 from glsymbolic.analysis.formulas.small_chance import keeping_digits
 from glsymbolic.analysis.problem import checked_limit
+from glsymbolic.analysis.studies import takes_study
 from glsymbolic.components.names import name_of
 from glsymbolic.diagram.exact import MAX_TERMS, Expansion, too_long_to_spell
+from glsymbolic.diagram.multiway import over_states
 from glsymbolic.diagram.plan import Plan, plan
 from glsymbolic.diagram.series import NEVER, Departures
 from glsymbolic.errors import InputError, InputTypeError, TooLargeError, counted, listed, shown, suggestion
@@ -33,6 +35,8 @@ def in_layers(
     steps: Plan, chances: Sequence[tuple[sympy.Expr, sympy.Expr]], most_terms: int = MAX_TERMS, effort: float = 1
 ) -> sympy.Expr:
     """The probability as a sum of positive terms. Components with the same ``chances``, p and q, form a type."""
+    if any(step.blocks for step in steps.steps):
+        return _over_blocks(steps, chances, most_terms, effort)
     read = {node_of(steps.root), *(node_of(test) for step in steps.steps for test in step.tests)}
     sizes = Counter(pair for node, pair in enumerate(chances, 1) if node in read and not pair[1].is_Rational)
     number = {pair: place for place, pair in enumerate(sizes)}
@@ -41,6 +45,29 @@ def in_layers(
     if len(counts) * len(sizes) > 20 * MAX_TERMS:
         raise too_long_to_spell()
     return sum_of_layers(counts, sizes)
+
+
+def _over_blocks(
+    steps: Plan, chances: Sequence[tuple[sympy.Expr, sympy.Expr]], most_terms: int, effort: float
+) -> sympy.Expr:
+    """A term counts the components in each mode. Each distinct chance is a variable of its own."""
+    most = min(2 * steps.variables, 4 * len(set(chances)) + 100, MAX_GENERATORS)
+    context, number = flint.fmpq_mpoly_ctx.get(("g", most)), dict[sympy.Expr, int]()
+    one = context.constant(1)
+
+    def weights(positions: Sequence[int]) -> list[Any]:
+        own = [chances[at][1] for at in positions]
+        own.append(1 - sympy.Add(*own) if own[1:] else chances[positions[0]][0])
+        if any(number.setdefault(x, len(number)) >= most for x in own if not x.is_Rational):
+            raise too_long_to_spell()
+        return [one * flint.fmpq(x.p, x.q) if x.is_Rational else context.gen(number[x]) for x in own]
+
+    counts = over_states(steps, weights, Expansion(one, max(most_terms, MAX_TERMS), effort))
+    if len(counts) > most_terms:
+        raise too_long_to_spell()
+    bases = [*map(keeping_digits, number)]
+    terms = ((count, map(pow, bases, map(int, powers))) for powers, count in counts.terms())
+    return sympy.Add(*(sympy.Mul(sympy.Rational(int(count.p), int(count.q)), *powers) for count, powers in terms))
 
 
 def sum_of_layers(counts: Counts, sizes: Counter[tuple[sympy.Expr, sympy.Expr]]) -> sympy.Expr:
@@ -107,6 +134,7 @@ def _by_failures(terms: Counts, place: int, size: int, most: int, algebra: Expan
     return layers
 
 
+@takes_study
 def survival_signature(
     fails: ConditionLike, types: Iterable[Iterable[str | sympy.Symbol]], *, node_limit: int | None = None
 ) -> dict[tuple[int, ...], sympy.Rational]:
@@ -114,15 +142,34 @@ def survival_signature(
 
     A type is a list of components that are alike, so that any of them is as likely to fail as any other. The result
     maps the numbers working, in the order of ``types``, to the share of such states in which the system works. It
-    depends on the structure alone, so it serves for any lifetimes. After Coolen and Coolen-Maturi, "Generalizing the
-    signature to systems with multiple types of components".
+    depends on the structure alone, so it serves for any lifetimes.
 
+    Parameters
+    ----------
+    fails : condition or Study
+        True when the system has failed.
+    types : list of lists of names
+        Every component, in exactly one of the lists.
+    node_limit : int, optional
+        The most nodes that a decision diagram may have.
+
+    Returns
+    -------
+    dict
+        A fraction for each tuple of numbers working.
+
+    References
+    ----------
+    Coolen and Coolen-Maturi, "Generalizing the signature to systems with multiple types of components", 2012.
+
+    Examples
+    --------
     >>> survival_signature("~bus | ~x1 ~x2", [["x1", "x2"], ["bus"]])
     {(0, 0): 0, (0, 1): 0, (1, 0): 0, (1, 1): 1, (2, 0): 0, (2, 1): 1}
     """
     type_of, sizes = _types(types)
     condition = as_condition(fails, "fails", list(type_of))
-    circuit = compile_condition(condition)
+    circuit = compile_condition(condition, "survival_signature")
     spare, parts = sorted(type_of.keys() - circuit.names), PartNames([condition])
     if missing := [name for name in circuit.names if name not in type_of]:
         hint = suggestion(missing[0], spare).replace("did you mean", "is it misspelt as")

@@ -9,7 +9,7 @@ from typing import Any
 import flint
 import sympy
 
-from glsymbolic.components.data import ComponentData
+from glsymbolic.components.resolved import ComponentData
 from glsymbolic.diagram.exact import too_long_to_spell
 
 MAX_GENERATORS = 2000

@@ -15,7 +15,8 @@ from typing import Any
 import sympy
 
 from glsymbolic.analysis.formulas.polynomials import Ring
-from glsymbolic.analysis.formulas.rarity import EPSILON, Rarity
+from glsymbolic.analysis.formulas.rare_component import Rarity
+from glsymbolic.analysis.formulas.rare_states import EPSILON
 from glsymbolic.analysis.formulas.small_chance import keeping_digits
 from glsymbolic.diagram.exact import MAX_TERMS, Expansion, too_long_to_spell
 from glsymbolic.diagram.plan import plan
@@ -58,9 +59,12 @@ class RareSystem:
         self.sizes = Counter(rarity for rarity in rarities if rarity)
         self._coarse = rounded and self.sizes.total() > _MOST_UNROUNDED
         orders = [rarity.order if rarity else NEVER for rarity in rarities]
-        self._departures = Departures(plan(circuit, node_limit), orders, [True] * len(orders))
+        steps, working = plan(circuit, node_limit), [True] * len(orders)
+        self._departures = Departures(steps, orders, working)
+        # The lower bound takes states by their failures, each of which must count.
+        self._counted = Departures(steps, [x or 1 for x in orders], working) if 0 in orders else self._departures
         self.order = self._departures.order
-        self.highest_order = sum(rarity.order * size for rarity, size in self.sizes.items())
+        self.highest_order = sum(rarity.highest_order * size for rarity, size in self.sizes.items())
 
     def series(self, order: int, *, frequency: bool = False) -> list[sympy.Expr]:
         """The terms of each order, from 0 to ``order``."""
@@ -72,7 +76,8 @@ class RareSystem:
             return [(term, power, delta) for delta, row in enumerate(rows) for power, term in enumerate(row)]
 
         algebra = self._algebra(terms)
-        polynomial = algebra.wanted(self._departures.series(algebra.chances, order, algebra.expansion), frequency)
+        chances = algebra.conditional(lambda rarity: rarity.order + order - self.order)
+        polynomial = algebra.wanted(self._departures.series(chances, order, algebra.expansion), frequency)
         return [algebra.restored(algebra.written(part)) for part in algebra.by_order(polynomial, order)]
 
     def upper(self, *, frequency: bool = False) -> sympy.Expr:
@@ -101,8 +106,8 @@ class RareSystem:
         return algebra.restored(algebra.written(states))
 
     def factors(self, p: Callable[[Rarity], sympy.Expr]) -> list[sympy.Expr]:
-        """Those of the product of ``p`` over all components. Alone, sympy would multiply a number into a bracket."""
-        factors = [(self._number(p(rarity)), size) for rarity, size in self.sizes.items()]
+        """Those of the product of ``p`` over components and blocks. Alone, sympy would expand a bracket."""
+        factors = [(self._number(p(rarity)), size) for rarity, size in self.sizes.items() if not rarity.before]
         if self._coarse:
             factors = [(value.evalf(_DIGITS), size) for value, size in factors]
         return [keeping_digits(value) ** size for value, size in factors]
@@ -113,12 +118,14 @@ class RareSystem:
         def terms(x: Rarity) -> Terms:
             p = keeping_digits(self._number(x.p)) if divided else sympy.S.One
             values = [keeping_digits(self._number(value)) / p for value in chances(x)[: 1 + frequency]]
-            return [(value, x.order, delta) for delta, value in enumerate(values)]
+            return [(value, x.order or 1, delta) for delta, value in enumerate(values)]
 
         algebra = self._algebra(terms, whole=divided)
         if self.order == NEVER:
             return algebra, 0 * algebra.ring.one
-        states = algebra.wanted(self._departures.series(algebra.chances, self.order, algebra.expansion), frequency)
+        states = algebra.wanted(
+            self._counted.series(algebra.chances, self._counted.order, algebra.expansion), frequency
+        )
         if frequency and states.is_zero():  # nothing in the lowest states ever changes, so take the next minimal sets
             states = algebra.wanted(self._over_minimal_sets(algebra), frequency)
         return algebra, next((part for part in algebra.by_order(states, states.degrees()[0]) if part), states)
@@ -150,18 +157,28 @@ class _Algebra:
         expanding: frozenset[sympy.Symbol],
         whole: bool,
     ) -> None:
-        self._expanding = expanding
+        self._rarities, self._expanding = rarities, expanding
         self._stand_ins: dict[sympy.Expr, sympy.Dummy] = {}
         hide = self._stand_in if whole else self._without_brackets
         self.ring = Ring([EPSILON, _DELTA, *(hide(value) for row in terms.values() for value, _, _ in row)])
         self._epsilon, delta, *coefficients = self.ring.elements
         zero, following = 0 * self.ring.one, iter(coefficients)
-        sums = {
+        self._sums = sums = {
             rarity: sum((next(following) * self._epsilon**i * delta**j for _, i, j in row), zero)
             for rarity, row in terms.items()
         }
         self.chances = [sums[rarity] if rarity else zero for rarity in rarities]
         self.expansion = Expansion(self.ring.one, 5 * MAX_TERMS)
+
+    def conditional(self, order: Callable[[Rarity], int]) -> list[Any]:
+        """``chances``, but for a block's state given none of those before it, as a geometric series to its order."""
+        sums = dict(self._sums)
+        for rarity, own in self._sums.items():
+            if rarity.before:
+                before, past = sum(self._sums[x] for x in rarity.before), self._epsilon ** (order(rarity) + 1)
+                for _ in range(order(rarity) - rarity.order):
+                    sums[rarity] = self.expansion.plus_product(own, before, sums[rarity]) % past
+        return [sums[x] if x else zero for x, zero in zip(self._rarities, self.chances, strict=True)]
 
     def wanted(self, polynomial: Any, frequency: bool) -> Any:
         return polynomial.derivative(1).subs({1: 0}) if frequency else polynomial

@@ -19,10 +19,22 @@ def latex(formula: Any, *, width: int | None = PAGE_WIDTH) -> str:
     r"""A formula as LaTeX, written as a person would write it, for use in mathematics mode.
 
     Powers rise, no formula begins with a needless minus sign, p₂ comes before p₁₀, and a component's name stays text
-    whatever it holds. ``sympy.latex`` does none of this. A formula that is wider than about ``width`` digits is
-    broken into the lines of an ``aligned`` environment, which needs the package amsmath; ``width=None`` keeps it on
-    one line. A number, an equation, a matrix or a condition may be given too.
+    whatever it holds. ``sympy.latex`` does none of this.
 
+    Parameters
+    ----------
+    formula : sympy expression
+        A number, an equation, a matrix or a condition may be given too.
+    width : int or None
+        A formula that is wider than about so many digits is broken into the lines of an ``aligned`` environment,
+        which needs the package amsmath. None keeps it on one line.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
     >>> q = sympy.Symbol("q")
     >>> print(latex(-(q**6) * (q - 1) ** 5))
     q^{6} (1 - q)^{5}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
@@ -13,31 +14,23 @@ import sympy
 
 from glsymbolic.analysis.measures import quadrature
 from glsymbolic.analysis.measures.antiderivatives import TIME, probability_integral
-from glsymbolic.analysis.measures.system import (
-    along,
-    is_long_run,
-    laws_read,
-    point_by_point,
-    timed_problem,
-    without_constants,
-)
-from glsymbolic.analysis.measures.timeline import Timeline
 from glsymbolic.analysis.probability import exact_probability, warn_if_underflowed
-from glsymbolic.analysis.problem import checked_limit, evidence_circuit
-from glsymbolic.components.data import ComponentData, Data
-from glsymbolic.components.law import FloatPair, Law, Schedule, surviving
-from glsymbolic.components.laws import Fixed, ProofTested
+from glsymbolic.analysis.problem import Problem
+from glsymbolic.analysis.studies import takes_study
+from glsymbolic.components.data import Data
+from glsymbolic.components.law import FloatPair, Law
+from glsymbolic.components.laws import Fixed
 from glsymbolic.diagram.arrays import Indices
 from glsymbolic.diagram.curves import curve
-from glsymbolic.diagram.plan import Plan, plan
-from glsymbolic.errors import InputError, shown
-from glsymbolic.logic.circuit import Circuit
+from glsymbolic.errors import InputError
 from glsymbolic.logic.operands import ConditionLike
+from glsymbolic.markov.timeline import MAX_EXACT_TESTS, Timeline, in_units
 from glsymbolic.values import Floats, Value, exact, fraction, vanishes
 
-MAX_TESTS, MAX_EXACT_TESTS = 50_000, 200
+MAX_TESTS = 50_000
 
 
+@takes_study
 def average(fails: ConditionLike, *, node_limit: int | None = None, **data: Unpack[Data]) -> Value:
     r"""The share of the time from 0 to ``t`` for which a system is down, on average.
 
@@ -48,6 +41,26 @@ def average(fails: ConditionLike, *, node_limit: int | None = None, **data: Unpa
 
     Symbols, integers and fractions give a closed form, or an error if none is known. Floats give 10 digits or more.
 
+    Parameters
+    ----------
+    fails : condition or Study
+        True when the system has failed.
+    node_limit : int, optional
+        The most nodes that a decision diagram may have. Past it, TooLargeError is raised.
+    **data
+        As for ``probability``, with ``rate=`` or ``law=``, and ``t=``.
+
+    Returns
+    -------
+    Expr, float or array
+        A formula for symbols, integers and fractions, a float for floats, and an array for arrays.
+
+    References
+    ----------
+    Takahasi and Mori, "Double exponential formulas for numerical integration", 1974.
+
+    Examples
+    --------
     >>> from glsymbolic import ProofTested
     >>> lam, T = sympy.symbols("lambda T", positive=True)
     >>> average("~a", law=ProofTested(lam, T), t=T)
@@ -55,42 +68,46 @@ def average(fails: ConditionLike, *, node_limit: int | None = None, **data: Unpa
     >>> f"{average('~a & ~b', law=ProofTested(1e-6, 8760), t=8760):.9e}"
     '2.541182952e-05'
     """
-    limit = checked_limit(node_limit)
-    return mean_probability(*timed_problem(fails, data, "average"), limit)
+    return mean_probability(Problem.over_time(fails, data, node_limit, "average", dynamic=True))
 
 
-def mean_probability(circuit: Circuit, data: ComponentData, node_limit: int) -> Value:
-    if data.kind == "curve" and any(isinstance(x, np.ndarray) for law in data.laws_in_use for x in law._inputs):
-        return point_by_point(lambda point: mean_probability(circuit, point, node_limit), data)
-    long_run = is_long_run(data.time)
+def mean_probability(problem: Problem) -> Value:
+    data, long_run = problem.data, problem.data.is_long_run
+    if data.kind == "curve" and any(isinstance(x, np.ndarray) for law in data.laws for x in law._inputs):
+        return problem.point_by_point(mean_probability)
+    problem = problem.weighed() if data.kind == "exact" else problem
     if long_run:
-        data = data.at(sympy.S.One if data.kind == "exact" else 1.0).with_laws(lambda law: settled(law, data.kind))
-    circuit = without_constants(circuit, data)
-    laws = laws_read(circuit, data)
+        # Any finite time serves, so long as a formula can tell which tests come before it.
+        intervals = (interval for law in data.laws_in_use for _, interval in law._tests())
+        problem = problem.at(next(intervals, sympy.S.One) if data.kind == "exact" else 1.0)
+        problem = problem.with_laws(lambda law: settled(law, data.kind))
+    problem = problem.without_constants()
+    laws, data = problem.laws_read, problem.data
     if not any(law._timed for law in laws.values()) or (data.kind != "curve" and vanishes(data.time)):
-        return exact_probability(circuit, data, node_limit)
+        return exact_probability(problem)
     if data.kind == "exact":
-        return _exactly(plan(circuit, node_limit), laws, data, long_run)
+        return _exactly(problem, sympy.oo if long_run else exact(data.time))
     ends = np.ravel(data.time)
     timeline = _timeline(laws, [] if long_run else [fraction(end) for end in ends.tolist()], fraction, MAX_TESTS)
     if len(timeline.edges) < 2:
-        return exact_probability(circuit, data, node_limit)
-    totals = np.array(timeline.totals(_areas(circuit, laws, data, timeline, node_limit).tolist(), 0.0))
-    means = totals / (sum(timeline.lengths) / timeline.scale if long_run else np.where(ends > 0, ends, 1))
+        return exact_probability(problem)
+    totals = np.array(timeline.totals(_areas(problem, timeline).tolist(), 0.0))
+    spans = sum(timeline.lengths) / timeline.scale if long_run else np.where(ends > 0, ends, timeline.unit)
+    means = totals / (spans / timeline.unit)
     if not ends.all():
-        means[ends == 0] = exact_probability(circuit, data.at(0.0), node_limit)
+        means[ends == 0] = exact_probability(problem.at(0.0))
     means = np.minimum(means, 1.0)
     if data.kind == "curve":
-        return means.reshape(data.shape)
+        return np.broadcast_to(means.reshape(np.shape(data.time)), data.shape).copy()
     if not means.item() > 1e-300:
-        warn_if_underflowed(means.item(), plan(circuit, node_limit), *data.floats())
+        warn_if_underflowed(means.item(), problem.plan(), *data.floats())
     return means.item()
 
 
 def settled(law: Law, kind: str) -> Law:
     """What a law comes to in the long run: itself if it is periodic, and otherwise a fixed probability."""
-    if isinstance(law, ProofTested) or not law._timed:
-        return law
+    if law._tests() or not law._timed:
+        return law._flagged(_is_settled=True)
     if kind == "exact":
         return Fixed._of(q=law._exact(sympy.oo)[1])
     with np.errstate(all="ignore"):
@@ -98,23 +115,27 @@ def settled(law: Law, kind: str) -> Law:
     return Fixed._of(p=p.item(), q=q.item())
 
 
-def _schedules(laws: Mapping[int, Law], in_units: Callable[[Value], Fraction]) -> dict[int, Schedule]:
-    tests = {at: times for at, law in laws.items() if (times := law._tests())}
-    distinct = {times: (in_units(times[0]), in_units(times[1])) for times in set(tests.values())}
-    return {at: distinct[times] for at, times in tests.items()}
-
-
 def _timeline(
     laws: Mapping[int, Law], ends: Sequence[Fraction], in_units: Callable[[Value], Fraction], most_tests: int
 ) -> Timeline:
     distinct = set(laws.values())
-    corners = [fraction(time) for law in distinct for time in law._corners()] if in_units is fraction else []
-    schedules = set(_schedules(laws, in_units).values())
-    return Timeline(schedules, ends, corners, periodic=_is_periodic(laws), most_tests=most_tests)
+    cut = distinct if in_units is fraction else ()
+    corners = [fraction(time) for law in cut for time in law._corners(float(max(ends, default=0)))]
+    schedules = {(in_units(first), in_units(interval)) for law in distinct for first, interval in law._tests()}
+    return Timeline(
+        schedules, ends, corners, periodic=_is_periodic(laws), exact=in_units is not fraction, most_tests=most_tests
+    )
 
 
 def _is_periodic(laws: Mapping[int, Law]) -> bool:
-    return all(law._tests() or not law._timed for law in laws.values())
+    return all(law._between_tests() or not law._timed for law in set(laws.values()))
+
+
+def _ages(timeline: Timeline, laws: Mapping[int, Law], in_units: Callable[[Value], Fraction]) -> dict[int, list[int]]:
+    """For each position that every test leaves as new, its age in ticks at the start of each stretch."""
+    schedules = {law: law._tests()[0] for law in set(laws.values()) if law._between_tests()}
+    ages = {(a, b): timeline.ages((in_units(a), in_units(b))) for a, b in set(schedules.values())}
+    return {at: ages[schedules[law]] for at, law in laws.items() if law in schedules}
 
 
 def _stretches(timeline: Timeline, laws: Mapping[int, Law]) -> tuple[Floats, Floats, dict[int, Floats]]:
@@ -123,39 +144,43 @@ def _stretches(timeline: Timeline, laws: Mapping[int, Law]) -> tuple[Floats, Flo
     def in_floats(times: Sequence[int]) -> Floats:
         return np.array([time / timeline.scale for time in times])
 
-    schedules = _schedules(laws, fraction)
-    ages = {schedule: in_floats(timeline.ages(schedule)) for schedule in set(schedules.values())}
-    by_position = {at: ages[schedule] for at, schedule in schedules.items()}
+    ages = _ages(timeline, laws, fraction)
+    converted = {id(each): in_floats(each) for each in {id(each): each for each in ages.values()}.values()}
+    by_position = {at: converted[id(each)] for at, each in ages.items()}
     return in_floats(timeline.edges[:-1]), in_floats(timeline.lengths), by_position
 
 
 def mean_over_a_period(values: Callable[[dict[int, Floats]], Floats], tested: Mapping[int, Law]) -> float:
-    """The long-run mean of what has those ``values`` at the ages of the ``tested`` positions."""
-    _, lengths, ages = _stretches(_timeline(tested, [], fraction, MAX_TESTS), tested)
-    is_stiff = max(law._parameters["rate"] for law in tested.values()) * lengths.max() > 1e6
+    """The long-run mean of what has those ``values`` at each ``tested`` position's age, or else at the time."""
+    timeline = _timeline(tested, [], fraction, MAX_TESTS)
+    (starts, lengths, ages), unit = _stretches(timeline, tested), timeline.unit
+    ages = dict.fromkeys(tested, starts) | ages
     areas = quadrature.over_stretches(
-        lambda stretch, since: values({at: age[stretch] + since for at, age in ages.items()}),
-        lengths,
-        from_the_instant=is_stiff,
+        lambda stretch, since: values({at: age[stretch] + since * unit for at, age in ages.items()}),
+        lengths / unit,
+        from_the_instant=_is_stiff(tested, lengths),
         least_halvings=_halvings_to_see(tested, lengths.sum()),
     )
-    return math.fsum(areas) / math.fsum(lengths)
+    return math.fsum(areas) / math.fsum(lengths / unit)
 
 
-def _areas(circuit: Circuit, laws: Mapping[int, Law], data: ComponentData, timeline: Timeline, limit: int) -> Floats:
-    """The integral over each stretch."""
+def _areas(problem: Problem, timeline: Timeline) -> Floats:
+    """The integral over each stretch, with time in the timeline's unit."""
+    laws = problem.laws_read
     starts, lengths, ages = _stretches(timeline, laws)
-    plans = [plan(each, limit) for each in ([circuit, evidence_circuit(data)] if data.evidence else [circuit])]
+    since_test = {at: laws[at]._between_tests() or laws[at] for at in ages}
+    plans = [problem.plan(), *([problem.evidence_alone.plan()] if problem.evidence else [])]
 
-    def values(stretch: Indices, since: Floats) -> Floats:
-        now = along(data, starts[stretch] + since)
+    def values(stretch: Indices, units: Floats) -> Floats:
+        since = units * timeline.unit
+        now = problem.data.along(starts[stretch] + since)
 
         def component(at: int, points: slice) -> FloatPair:
             if at not in ages:
                 return now.curve(at, points)
             # Counted from the test itself, a short age keeps its digits however late the stretch is.
             with np.errstate(over="ignore"):
-                return surviving(laws[at]._parameters["rate"] * (ages[at][stretch[points]] + since[points]))
+                return since_test[at]._floats(ages[at][stretch[points]] + since[points])
 
         chance, *evidence = (curve(each, len(since), component) for each in plans)
         if not evidence:
@@ -164,12 +189,19 @@ def _areas(circuit: Circuit, laws: Mapping[int, Law], data: ComponentData, timel
             raise InputError("failed= names components that cannot have failed, or whose chance is below 1e-290")
         return chance / np.maximum(evidence[0], 1e-290)
 
-    # Between tests, a monotone system of the built-in laws only gets worse, so nothing can hide between two points.
-    rises = circuit.falls_as_written() and all(
-        law._rates() or law._tests() or not law._repaired for law in laws.values()
+    # Between tests, a monotone system of such laws only gets worse, so nothing can hide between two points.
+    worsens = all(law._rates() or law._between_tests() or not law._repaired for law in laws.values())
+    rises, falls = (worsens and x.falls_as_written() for x in (problem.joint.circuit, problem.joint.circuit.negated()))
+    halvings = 0 if rises or falls else _halvings_to_see(laws, starts[-1] + lengths[-1])
+    # A chain that ages is followed step by step through each power of ten, so it starts no earlier than it must.
+    is_dear = any(block.block.law.states().ages for block in problem.blocks) and not _is_stiff(laws, lengths)
+    return quadrature.over_stretches(
+        values, lengths / timeline.unit, from_the_instant=not (rises or is_dear), least_halvings=halvings
     )
-    halvings = 0 if rises else _halvings_to_see(laws, starts[-1] + lengths[-1])
-    return quadrature.over_stretches(values, lengths, from_the_instant=not rises, least_halvings=halvings)
+
+
+def _is_stiff(laws: Mapping[int, Law], lengths: Floats) -> bool:
+    return any(lengths.max() > 1e6 * scale for law in set(laws.values()) for scale in law._scales())
 
 
 def _halvings_to_see(laws: Mapping[int, Law], end: float) -> int:
@@ -187,19 +219,24 @@ def _halvings_to_see(laws: Mapping[int, Law], end: float) -> int:
     return halvings + int(math.log2(len(laws)) / 2)
 
 
-def _exactly(steps: Plan, laws: Mapping[int, Law], data: ComponentData, long_run: bool) -> sympy.Expr:
-    if data.evidence:
+def _exactly(problem: Problem, end: sympy.Expr) -> sympy.Expr:
+    if problem.evidence:
         raise InputError(
-            "with a member of a common-cause group in failed=, the average has no closed form; give the data as floats"
+            "given a state that tells about other components or modes, the average has no closed form; give floats"
         )
-    untested = {law: law._exact(TIME)[0] for law in set(laws.values()) if not law._tests()}
+    laws, steps = problem.laws_read, problem.plan()
+
+    @functools.cache
+    def formula(law: Law) -> sympy.Expr:
+        return (law._between_tests() or law)._exact(TIME)[0]
 
     def area(start: sympy.Expr, stop: sympy.Expr, ages: Mapping[int, sympy.Expr]) -> sympy.Expr:
-        works = {at: untested[law] for at, law in laws.items() if at not in ages}
-        works |= {at: sympy.exp(-laws[at]._parameters["rate"] * (TIME + age - start)) for at, age in ages.items()}
+        now = {law: formula(law._flagged(_since=start) if law._tests() else law) for law in set(laws.values())}
+        works = {at: now[law] for at, law in laws.items()}
+        works |= {at: works[at].xreplace({TIME: TIME + age - start}) for at, age in ages.items()}
         return probability_integral(steps, works, start, stop)
 
-    return exact_mean(area, laws, sympy.oo if long_run else exact(data.time))
+    return exact_mean(area, laws, end)
 
 
 def exact_mean(
@@ -209,7 +246,7 @@ def exact_mean(
 ) -> sympy.Expr:
     """The mean from 0 to ``end`` of what has the integral ``area(start, stop, ages)`` between two tests.
 
-    ``ages`` has the age at ``start`` of each tested position. For an infinite ``end``, the laws must be ``settled``.
+    ``ages`` has the age at ``start`` of each position that tests renew. An infinite ``end`` needs ``settled`` laws.
     """
 
     def over(total: sympy.Expr, length: sympy.Expr, times: sympy.Expr = 1) -> sympy.Expr:
@@ -219,23 +256,15 @@ def exact_mean(
     tests = {at: times for at, law in laws.items() if (times := law._tests())}
     if not tests:
         return over(area(zero, end, {}), end)
-    unit = exact(next(iter(tests.values()))[1])
-    together = {time for times in tests.values() for time in times} <= {unit, zero}
+    unit = exact(next(iter(tests.values()))[0][1])
+    together = {time for schedules in tests.values() for times in schedules for time in times} <= {unit, zero}
     if together and _is_periodic(laws) and not long_run and not sympy.cancel(end / unit).is_Rational:
         periods, new = sympy.floor(end / unit), dict.fromkeys(tests, zero)
         return over(area(zero, unit, new), end, periods) + over(area(zero, end - periods * unit, new), end)
 
-    def in_units(time: Value) -> Fraction:
-        if not (ratio := sympy.cancel(exact(time) / unit)).is_Rational:
-            raise InputError(
-                f"a closed form needs the order of the tests, so t and every test time must be a known multiple of "
-                f"the interval {shown(unit)}, got {shown(time)}; or give the data as floats"
-            )
-        return fraction(ratio)
-
-    timeline = _timeline(laws, [] if long_run else [in_units(end)], in_units, MAX_EXACT_TESTS)
-    tick = unit / timeline.scale
-    ages = {at: timeline.ages(schedule) for at, schedule in _schedules(laws, in_units).items()}
+    in_intervals = functools.partial(in_units, unit=unit)
+    timeline = _timeline(laws, [] if long_run else [in_intervals(end)], in_intervals, MAX_EXACT_TESTS)
+    tick, ages = unit / timeline.scale, _ages(timeline, laws, in_intervals)
     areas = [
         area(start * tick, stop * tick, {at: age[i] * tick for at, age in ages.items()})
         for i, (start, stop) in enumerate(pairwise(timeline.edges))

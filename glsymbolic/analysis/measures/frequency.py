@@ -14,38 +14,33 @@ import sympy
 
 from glsymbolic.analysis.conditions.monotonicity import require_monotone
 from glsymbolic.analysis.formulas.polynomials import Ring
-from glsymbolic.analysis.measures.antiderivatives import TIME, integral
+from glsymbolic.analysis.measures.antiderivatives import TIME, factored, integral
 from glsymbolic.analysis.measures.average import exact_mean, mean_over_a_period
-from glsymbolic.analysis.measures.system import (
-    at_point,
-    factored,
-    is_long_run,
-    laws_read,
-    point_by_point,
-    timed_problem,
-    without_constants,
-)
-from glsymbolic.analysis.probability import exact_probability, warn_if_underflowed
-from glsymbolic.analysis.problem import checked_limit, evidence_circuit
-from glsymbolic.components.data import ComponentData, Data, exact_value
-from glsymbolic.components.laws import ConstantRate, ProofTested
-from glsymbolic.components.lifetime import Distribution
+from glsymbolic.analysis.measures.block_flows import block_flow, brought_down, chance_of, no_frequency
+from glsymbolic.analysis.probability import LEAST_DIVISOR, warn_if_underflowed
+from glsymbolic.analysis.problem import Problem
+from glsymbolic.analysis.studies import takes_study
+from glsymbolic.components.composite import AtTime
+from glsymbolic.components.data import Data
+from glsymbolic.components.law import Law
+from glsymbolic.components.resolved import exact_value
 from glsymbolic.diagram import floats
 from glsymbolic.diagram.curves import curve
 from glsymbolic.diagram.exact import Expansion
-from glsymbolic.diagram.plan import Plan, plan, whole_diagram
+from glsymbolic.diagram.plan import plan, whole_diagram
 from glsymbolic.diagram.sensitivity import exact_slopes, slopes_for
 from glsymbolic.errors import InputError, shown
-from glsymbolic.logic.circuit import Builder, Circuit, Op, is_negated, negation, position_of
+from glsymbolic.logic.circuit import Circuit, Op, is_negated, negation, position_of
 from glsymbolic.logic.operands import ConditionLike
+from glsymbolic.markov.structure import reachable
 from glsymbolic.values import Floats, Value, exact, nearest_float, vanishes
 
 _STEP = 1e-100  # of the complex-step derivative
 _WORST_CANCELLATION = 1e4
-_FLOOR = 1e-290  # below it a float is no safe divisor
 _MOST_EXACT = 20  # components, where a ratio is taken from its closed form
 
 
+@takes_study
 def frequency(fails: ConditionLike, *, node_limit: int | None = None, **data: Unpack[Data]) -> Value:
     r"""How often a system goes from working to down, per unit of time, at the time ``t``.
 
@@ -57,25 +52,47 @@ def frequency(fails: ConditionLike, *, node_limit: int | None = None, **data: Un
 
     Here :math:`w_i` and :math:`v_i` are how often component i itself fails and is repaired (Vesely's formula).
 
+    Parameters
+    ----------
+    fails : condition or Study
+        True when the system has failed.
+    node_limit : int, optional
+        The most nodes that a decision diagram may have. Past it, TooLargeError is raised.
+    **data
+        As for ``probability``, with ``rate=`` or ``law=``, and ``t=``.
+
+    Returns
+    -------
+    Expr, float or array
+        A formula for symbols, integers and fractions, a float for floats, and an array for arrays.
+
+    References
+    ----------
+    Vesely, "A time-dependent methodology for fault tree evaluation", 1970.
+
+    Examples
+    --------
     >>> from glsymbolic import Repairable
     >>> lam, mu = sympy.symbols("lambda mu", positive=True)
     >>> frequency("atleast(2, ~x1..x3)", law=Repairable(lam, mu), t=sympy.oo)
     6*lambda**2*mu**2/(lambda + mu)**3
     """
-    limit = checked_limit(node_limit)
-    circuit, given = timed_problem(fails, data, "frequency")
-    if is_long_run(given.time) and any(law._tests() for law in given.laws_in_use):
-        return _mean_frequency(circuit, given, limit)
-    circuit = without_constants(circuit, given)
-    if given.evidence:
-        return _flow_given(circuit, evidence_circuit(given), given, limit, "the components in failed= cannot be down")
-    found = _flow(circuit, given, limit)
-    if given.kind == "float" and found < _FLOOR:
-        for outcome in (circuit, circuit.negated()):
-            warn_if_underflowed(float(_chance(outcome, given, limit)), plan(outcome, limit), *given.floats())
+    problem = Problem.over_time(fails, data, node_limit, "frequency", dynamic=True)
+    problem = problem.weighed() if problem.data.kind == "exact" else problem
+    given = problem.data
+    if given.is_long_run and any(law._tests() for law in given.laws_in_use):
+        return _mean_frequency(problem)
+    problem = problem.without_constants()
+    if problem.evidence:
+        return _flow_given(problem, problem.evidence_alone.circuit, "the components in failed= cannot be down")
+    found = _flow(problem)
+    if given.kind == "float" and found < LEAST_DIVISOR:
+        for outcome in (problem, problem.about(problem.circuit.negated())):
+            warn_if_underflowed(float(chance_of(outcome)), outcome.plan(), *given.floats())
     return found
 
 
+@takes_study
 def hazard(fails: ConditionLike, *, node_limit: int | None = None, **data: Unpack[Data]) -> Value:
     r"""The failure rate at the time ``t`` of a system that is not repaired, given that it has worked until then.
 
@@ -83,79 +100,91 @@ def hazard(fails: ConditionLike, *, node_limit: int | None = None, **data: Unpac
 
     The reliability R is the probability that the system works. For a system with repair or tests, use ``frequency``.
 
+    Parameters
+    ----------
+    fails : condition or Study
+        True when the system has failed. It must be monotone.
+    node_limit : int, optional
+        The most nodes that a decision diagram may have. Past it, TooLargeError is raised.
+    **data
+        As for ``probability``, with ``rate=`` or ``law=``, and ``t=``.
+
+    Returns
+    -------
+    Expr, float or array
+        A formula for symbols, integers and fractions, a float for floats, and an array for arrays.
+
+    Examples
+    --------
     >>> lam, t = sympy.symbols("lambda t", positive=True)
     >>> hazard("~a | ~b", rate=lam, t=t)
     2*lambda
     """
-    limit = checked_limit(node_limit)
-    circuit, given = timed_problem(fails, data, "hazard")
-    require_monotone(circuit, "hazard")
-    for at, law in laws_read(circuit.restricted(given.known), given).items():
+    problem = Problem.over_time(fails, data, node_limit, "hazard", dynamic=True)
+    given = problem.data
+    require_monotone(problem.structure, "hazard")
+    for at, law in problem.about(problem.circuit.restricted(given.known)).laws_read.items():
         if law._repaired:
             raise InputError(
                 f"hazard is for a system without repair or tests, but {shown(given.names[at])} is {shown(law, 90)}; "
                 "frequency() gives how often such a system goes down"
             )
-    circuit = without_constants(circuit, given)
-    builder = Builder(given.names)
-    (down,), (evidence,) = builder.include(circuit), builder.include(evidence_circuit(given))
-    works = builder.finish(builder.all_of([negation(down), evidence]))
-    if is_long_run(given.time):
-        return _final_hazard(works, given, limit)
-    why = "failed= and a working system are impossible" if given.evidence else "the system is certain to have failed"
-    return _flow_given(circuit, works, given, limit, why)
+    problem = problem.without_constants()
+    works = problem.about(problem.circuit.negated())
+    if given.is_long_run:
+        return _final_hazard(works)
+    why = "failed= and a working system are impossible" if problem.evidence else "the system is certain to have failed"
+    return _flow_given(problem, works.joint.circuit, why)
 
 
-class _AtAge(ProofTested):
-    """A tested component whose last test was ``age`` ago, whatever the time is."""
-
-    age: Value
-
-    def _exact_age(self, t: sympy.Expr) -> sympy.Expr:
-        return self.age
-
-    def _float_age(self, t: Floats) -> Floats:
-        return np.atleast_1d(self.age)
-
-
-def _mean_frequency(circuit: Circuit, data: ComponentData, node_limit: int) -> Value:
+def _mean_frequency(problem: Problem) -> Value:
     """The mean over one period of the tests, once all other components have settled."""
+    data = problem.data
     if data.kind == "curve":
-        return point_by_point(lambda point: _mean_frequency(circuit, point, node_limit), data)
-    if data.evidence:
+        return problem.point_by_point(_mean_frequency)
+    if problem.evidence:
         raise InputError("with proof tests and a member of a common-cause group in failed=, frequency needs a finite t")
 
-    def aged(ages: Mapping[int, Value]) -> ComponentData:
-        laws = [
-            _AtAge._of(**law._parameters, age=ages.get(at, law._parameters["interval"])) if law._tests() else law
-            for at, law in enumerate(data.laws)
-        ]
-        return replace(data, laws=laws)
+    def aged(ages: Mapping[int, Value], since: sympy.Expr | None = None) -> Problem:
+        """Each tested law at its age, or at the time if its tests do not renew it."""
+        laws = list(data.laws)
+        for at, law in enumerate(laws):
+            if tests := law._tests():
+                follows = law._between_tests() or law._flagged(_is_settled=True, _since=since if at in ages else None)
+                laws[at] = AtTime.of(follows, ages.get(at, tests[0][1]), tests)
+        return problem.with_data(laws=laws)
 
-    fails = without_constants(circuit, aged({}))
-    tested = {at: law for at, law in laws_read(fails, data).items() if law._tests()}
+    problem = problem.about(aged({}).without_constants().circuit)
+    tested = {at: law for at, law in problem.laws_read.items() if law._tests()}
 
     def area(start: sympy.Expr, stop: sympy.Expr, ages: Mapping[int, sympy.Expr]) -> sympy.Expr:
-        flow = _flow(fails, aged({at: TIME + age for at, age in ages.items()}), node_limit)
+        flow = _flow(aged({at: TIME + ages.get(at, start) for at in tested}, start))
         return integral(flow, sympy.S.Zero, stop - start)
 
     def values(ages: Mapping[int, Floats]) -> Floats:
-        return np.asarray(_flow(fails, replace(aged(ages), kind="curve", shape=ages[min(ages)].shape), node_limit))
+        return np.asarray(_flow(aged(ages).with_data(kind="curve", shape=ages[min(ages)].shape)))
 
     if not tested:
-        return _flow(fails, aged({}), node_limit)
+        return _flow(aged({}))
     return exact_mean(area, tested, sympy.oo) if data.kind == "exact" else mean_over_a_period(values, tested)
 
 
-def _flow(circuit: Circuit, data: ComponentData, node_limit: int) -> Value:
+def _flow(problem: Problem) -> Value:
     """The frequency with which a condition becomes true, while the evidence stays true."""
-    sides = sides_of(circuit, data)
+    data, sides = problem.data, sides_of(problem)
+    several = [x for x in problem.blocks if len(x.variables) > 1 or (x.variables and x.block.law._tests())]
+    apart = {at for block in several for at in block.variables}
+    sides[sorted(apart)] = 0
     with np.errstate(all="ignore"):
-        steps = plan(circuit, node_limit)
-        total = {"exact": _exact_flow, "float": _float_flow, "curve": _curve_flow}[data.kind](steps, data, sides)
+        total: Any = sympy.S.Zero
+        if problem.is_weighed:  # its plan has no slopes
+            sides[:] = 0
+        else:
+            total = {"exact": _exact_flow, "float": _float_flow, "curve": _curve_flow}[data.kind](problem, sides)
         for at in np.flatnonzero(sides == 0).tolist():
-            if data.laws[at]._timed:
-                total = total + _flow_through(at, circuit, data, node_limit)
+            if data.laws[at]._timed and at not in apart:
+                total = total + _flow_through(at, problem)
+        total = total + block_flow(problem, several) if several else total
     if total.has(sympy.nan) if isinstance(total, sympy.Expr) else np.isnan(total).any():
         raise InputError(
             "a component's failure rate is infinite at this time, as a Weibull's is at 0 with a shape below 1, so the "
@@ -164,14 +193,14 @@ def _flow(circuit: Circuit, data: ComponentData, node_limit: int) -> Value:
     return factored(total) if isinstance(total, sympy.Expr) else total
 
 
-def sides_of(fails: Circuit, data: ComponentData) -> Floats:
+def sides_of(problem: Problem) -> Floats:
     """For each variable as it is written: 1 if only its failure can bring the system down, −1 if only its repair can,
     and 0 if it needs ``critical_circuits``."""
-    sides = np.ones(len(fails.names))
-    for at, both in _unnegated(fails).items():
-        sides[at] = 0 if both or data.laws[at]._tests() else -1
-    if data.evidence:
-        sides[sorted(evidence_circuit(data).positions_read())] = 0
+    sides = np.ones(len(problem.data.names))
+    for at, both in _unnegated(problem.circuit).items():
+        sides[at] = 0 if both or problem.data.laws[at]._tests() else -1
+    if problem.evidence:
+        sides[sorted(problem.evidence.circuit.positions_read())] = 0
     return sides
 
 
@@ -189,9 +218,9 @@ def _unnegated(circuit: Circuit) -> dict[int, bool]:
     return {position_of(literal): negation(literal) in reached for literal in plain}
 
 
-def _float_flow(steps: Plan, data: ComponentData, sides: Floats) -> float:
-    p, q = data.floats()
-    failures, repairs = data.float_frequencies()
+def _float_flow(problem: Problem, sides: Floats) -> float:
+    steps, (p, q) = problem.plan(), problem.data.floats()
+    failures, repairs = problem.data.float_frequencies()
     drifts = np.where(sides > 0, failures, np.where(sides < 0, repairs, 0.0))
     if np.isinf(drifts).any():  # which counts for nothing where the system does not depend on the component
         read = [steps.root, *(test for step in steps.steps for test in step.tests)]
@@ -199,12 +228,13 @@ def _float_flow(steps: Plan, data: ComponentData, sides: Floats) -> float:
     return float((drifts * abs(slopes_for(steps, p, q, drifts))).sum())
 
 
-def _curve_flow(steps: Plan, data: ComponentData, sides: Floats) -> Floats:
+def _curve_flow(problem: Problem, sides: Floats) -> Floats:
     """The derivative along the drifts, as the imaginary part of one pass in complex numbers (Squire and Trapp).
 
     Its terms cancel where the probability is large beside its change. Those points are taken again from the chance of
     working, and any that are left from the slopes, one at a time.
     """
+    steps, data = problem.plan(), problem.data
     points = math.prod(data.shape)
     flows, doubtful = np.zeros(points), np.ones(points, dtype=bool)
     for sign, outcome in ((1, steps), (-1, replace(steps, root=negation(steps.root)))):
@@ -213,22 +243,23 @@ def _curve_flow(steps: Plan, data: ComponentData, sides: Floats) -> Floats:
         def component(at: int, part: slice, sign: int = sign, against: Floats = against) -> tuple[Any, Any]:
             (p, q), side = data.curve(at, part), sides[at]
             moves = abs(side) * data.curve_frequencies(at, part)[int(side < 0)]
-            against[part] += moves / np.maximum(p if side * sign > 0 else q, _FLOOR)
+            against[part] += moves / np.maximum(p if side * sign > 0 else q, LEAST_DIVISOR)
             drift = (1j * _STEP * side) * moves
             return p - drift, q + drift
 
         found: Any = curve(outcome, points, component, complex)
         flow = sign * found.imag / _STEP
-        sure = doubtful & (flow > _FLOOR / _STEP) & (found.real * against < _WORST_CANCELLATION * flow)
+        sure = doubtful & (flow > LEAST_DIVISOR / _STEP) & (found.real * against < _WORST_CANCELLATION * flow)
         flows[sure], doubtful[sure | (against == 0)] = flow[sure], False
         if doubtful.sum() < 3:
             break
     for index in np.flatnonzero(doubtful).tolist():
-        flows[index] = _float_flow(steps, at_point(data, index), sides)
+        flows[index] = _float_flow(problem.at_point(index), sides)
     return flows.reshape(data.shape)
 
 
-def _exact_flow(steps: Plan, data: ComponentData, sides: Floats) -> sympy.Expr:
+def _exact_flow(problem: Problem, sides: Floats) -> sympy.Expr:
+    steps, data = problem.plan(), problem.data
     works = [p for p, _ in data.exact()]
     alike = defaultdict(list)
     for at, (side, (failures, repairs)) in enumerate(zip(sides, data.exact_frequencies(), strict=True)):
@@ -244,72 +275,78 @@ def _exact_flow(steps: Plan, data: ComponentData, sides: Floats) -> sympy.Expr:
     return ring.expression(total) + sum(drift * ring.expression(slope) for drift, slope in summed.items())
 
 
-def critical_circuits(at: int, circuit: Circuit, data: ComponentData, node_limit: int) -> list[Circuit]:
+def critical_circuits(at: int, problem: Problem) -> list[Circuit]:
     """The states of the others in which one component's failure brings the system down, and its repair."""
-    builder, evidence = Builder(circuit.names), evidence_circuit(data)
-    down = [builder.include(circuit, {at: works})[0] for works in (False, True)]
-    holds = [builder.include(evidence, {at: works})[0] for works in (False, True)]
-    found = [builder.finish(builder.all_of([down[to], negation(down[1 - to]), holds[1 - to]])) for to in (0, 1)]
+    data, found = problem.data, [brought_down(problem, {at: works}, {at: not works}) for works in (True, False)]
     either = np.full(len(data.names), 0.5)
-    if data.laws[at]._tests() and floats.is_possible(plan(found[1], node_limit), either, either):
-        raise InputError(
-            f"a proof test of {shown(data.names[at])} can bring this system down, all at one instant, "
-            "so it has no frequency per unit of time"
-        )
+    if data.laws[at]._tests() and floats.is_possible(plan(found[1], problem.node_limit), either, either):
+        raise no_frequency(data.names[at])
     return found
 
 
-def _flow_through(at: int, circuit: Circuit, data: ComponentData, node_limit: int) -> Value:
+def _flow_through(at: int, problem: Problem) -> Value:
+    data = problem.data
     if data.kind == "curve":
         moves: Any = data.curve_frequencies(at, slice(0, math.prod(data.shape)))
         moves = [move.reshape(data.shape) if move.size > 1 else move.item() for move in moves]
     else:
         moves = data.exact_frequencies()[at] if data.kind == "exact" else [x.item(at) for x in data.float_frequencies()]
-    pairs = zip(moves, critical_circuits(at, circuit, data, node_limit), strict=True)
-    return sum(move * _chance(critical, data, node_limit) for move, critical in pairs if np.any(move != 0))
+    pairs = zip(moves, critical_circuits(at, problem), strict=True)
+    return sum(move * chance_of(problem.about(critical)) for move, critical in pairs if np.any(move != 0))
 
 
-def _chance(circuit: Circuit, data: ComponentData, node_limit: int) -> Value:
-    """A probability that is not divided by that of the evidence."""
-    if data.kind == "float":
-        return floats.probability(plan(circuit, node_limit), *data.floats())
-    return exact_probability(circuit, replace(data, evidence=()), node_limit)
-
-
-def _flow_given(circuit: Circuit, given: Circuit, data: ComponentData, node_limit: int, otherwise: str) -> Value:
-    """The flow into ``circuit`` over the probability of ``given``."""
-    flow, chance = _flow(circuit, data, node_limit), _chance(given, data, node_limit)
+def _flow_given(problem: Problem, given: Circuit, otherwise: str) -> Value:
+    """The flow into the condition over the probability of ``given``."""
+    data, flow, chance = problem.data, _flow(problem), chance_of(problem.about(given))
     if data.kind == "exact":
         if vanishes(chance):
             raise InputError(f"{otherwise} at this time")
         return flow if flow is sympy.oo else (ring := Ring([flow, chance])).ratio(*ring.elements)
-    ratios = np.array(flow / np.maximum(chance, _FLOOR))
-    for index in np.flatnonzero(chance < _FLOOR).tolist():  # both may be too small for floats, while their ratio is not
-        point = at_point(data, index)
-        faded = (point.laws[at] for at, p in enumerate(point.floats()[0]) if 0 < p < _FLOOR)
-        if len(data.names) > _MOST_EXACT or any(isinstance(law, Distribution) for law in faded):
-            raise InputError(f"{otherwise} at this time, as far as floats can tell; ask for another")
-        laws = [law._mapped(exact) for law in point.laws]
-        point = replace(point, laws=laws, time=exact_value(point.time), kind="exact")
-        ratios.flat[index] = nearest_float(_flow_given(circuit, given, point, node_limit, otherwise))
+    ratios = np.array(flow / np.maximum(chance, LEAST_DIVISOR))
+    too_late = InputError(f"{otherwise} at this time, as far as floats can tell; ask for another")
+    for index in np.flatnonzero(chance < LEAST_DIVISOR).tolist():  # their ratio may still fit a float
+        point = problem.at_point(index)
+        faded = (point.data.laws[at] for at, p in enumerate(point.data.floats()[0]) if 0 < p < LEAST_DIVISOR)
+        if len(data.names) > _MOST_EXACT or not all(law._has_formula for law in faded):
+            raise too_late
+        laws = [law._mapped(exact) for law in point.data.laws]
+        point = point.with_data(laws=laws, time=exact_value(point.data.time), kind="exact")
+        if sympy.Integral in map(type, sympy.preorder_traversal(chance_of(point.about(given)))):
+            raise too_late  # sympy's quadrature cannot follow so small a value
+        ratios.flat[index] = nearest_float(_flow_given(point, given, otherwise))
     return ratios if data.kind == "curve" else ratios.item()
 
 
-def _final_hazard(works: Circuit, data: ComponentData, node_limit: int) -> Value:
+def _final_hazard(works: Problem) -> Value:
     """A system that lasts for ever does so on the path set whose rates add up to the least."""
+    data = works.data
     if data.kind == "curve":
-        return point_by_point(lambda point: _final_hazard(works, point, node_limit), data)
-    rates = {}
-    for at, law in laws_read(works, data).items():
-        if data.evidence or (law._timed and not isinstance(law, ConstantRate)):
-            raise InputError(
-                "the hazard at an infinite time is given only for constant rates, with no member of a common-cause "
-                f"group in failed=, got {shown(law, 90)}; give a finite t"
-            )
-        rates[at] = law._parameters.get("rate", 0)
-    diagram = whole_diagram(works, node_limit)
+        return works.point_by_point(_final_hazard)
+    if works.evidence:
+        raise InputError("with a member of a common-cause group in failed=, hazard needs a finite t")
+    if works.blocks:
+        raise InputError("where components have modes or depend on each other, hazard needs a finite t")
+    slowest = {law: _slowest_exit(law) for law in set(works.laws_read.values())}
+    rates = {
+        at: slowest[law] if data.kind == "exact" else nearest_float(slowest[law]) for at, law in works.laws_read.items()
+    }
+    diagram = whole_diagram(works.circuit, works.node_limit)
     least, zero, never = (sympy.Min, sympy.S.Zero, sympy.oo) if data.kind == "exact" else (min, 0.0, math.inf)
     found = diagram.fold(never, zero, lambda level, low, high: least(low, high + rates[diagram.positions[level]]))
     if found == never:
         raise InputError("the system is certain to have failed at this time")
     return found
+
+
+def _slowest_exit(law: Law) -> sympy.Expr:
+    """The least rate at which a component leaves a state in which it works, which its hazard comes to in the end."""
+    model = law.states().without_zeros().mapped(exact)
+    rows = model.rows()
+    if not model.is_markov or any(not move.is_failure and move.source not in model.down for move in model.transitions):
+        raise InputError(
+            f"the hazard at an infinite time is given only for constant rates, got {shown(law, 90)}; give a finite t"
+        )
+    working = {state for first in model.start.keys() - model.down for state in reachable(rows, first, model.down)}
+    exits = {sympy.expand(sympy.Add(*rows[state].values())) for state in working}
+    plain = {x: sympy.Dummy(positive=True) for rate in exits for x in rate.free_symbols}
+    return sympy.Min(*(a for a in exits if not any((a - b).xreplace(plain).is_positive for b in exits)))

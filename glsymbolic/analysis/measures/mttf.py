@@ -3,44 +3,49 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import sympy
 
-from glsymbolic.analysis.chains.system_chain import chain_of, has_chain
-from glsymbolic.analysis.chains.timed_chain import timed_chain
+from glsymbolic.analysis.chains.first_failure import FirstFailure
+from glsymbolic.analysis.chains.system_model import parts_of, system_model
 from glsymbolic.analysis.conditions.monotonicity import require_monotone
 from glsymbolic.analysis.measures import quadrature
-from glsymbolic.analysis.measures.antiderivatives import TIME, probability_integral
+from glsymbolic.analysis.measures.antiderivatives import TIME, factored, integral, probability_integral
 from glsymbolic.analysis.measures.average import mean_probability, settled
-from glsymbolic.analysis.measures.system import along, factored, laws_read, point_by_point, without_constants
 from glsymbolic.analysis.probability import exact_probability
-from glsymbolic.analysis.problem import checked_limit, problem_from_the_start
+from glsymbolic.analysis.problem import Problem
+from glsymbolic.analysis.studies import takes_study
 from glsymbolic.components.common import CommonCause
-from glsymbolic.components.data import ComponentData, Laws, PerComponent
-from glsymbolic.components.law import Law, rounded
-from glsymbolic.components.laws import Exponential, ProofTested, Repairable
+from glsymbolic.components.data import Laws, PerComponent
+from glsymbolic.components.law import rounded
 from glsymbolic.components.names import Components
-from glsymbolic.components.standby import Standby
+from glsymbolic.components.resolved import ComponentData
+from glsymbolic.diagram import floats
 from glsymbolic.diagram.curves import curve
-from glsymbolic.diagram.plan import plan
-from glsymbolic.diagram.sensitivity import conditionals
 from glsymbolic.errors import InputError, TooLargeError, shown
-from glsymbolic.logic.circuit import Circuit
+from glsymbolic.logic.circuit import FALSE
 from glsymbolic.logic.operands import ConditionLike
+from glsymbolic.markov.balance import mean_time
+from glsymbolic.markov.group_law import GroupLaw
+from glsymbolic.markov.periodic import MAX_AGEING_STATES, MAX_STATES, mean_time_to_down
 from glsymbolic.values import Floats, Value, vanishes
 
 MAX_FIXED = 8
 
 
+@takes_study
 def mttf(
     fails: ConditionLike,
     *,
     rate: PerComponent | None = None,
     law: Laws | None = None,
     common: Sequence[CommonCause] = (),
+    dormancy: PerComponent | None = None,
+    dependencies: Sequence[Any] = (),
     failed: Components = (),
     working: Components = (),
     node_limit: int | None = None,
@@ -55,6 +60,30 @@ def mttf(
     With repair or tests it comes from a Markov chain. Symbols, integers and fractions give a closed form, or an
     error if none is known. Floats give 10 digits or more.
 
+    Parameters
+    ----------
+    fails : condition or Study
+        True when the system has failed.
+    rate, law : value, law or mapping
+        One of the two: for all components, or for each by name.
+    common : list of CommonCause
+        The common-cause groups.
+    failed, working : list
+        Components that are down at the start, and those that never fail.
+    node_limit : int, optional
+        The most nodes that a decision diagram may have. Past it, TooLargeError is raised.
+
+    Returns
+    -------
+    Expr, float or array
+        A formula for symbols, integers and fractions, a float for floats, and an array for arrays.
+
+    References
+    ----------
+    Grassmann, Taksar and Heyman, "Regenerative analysis and steady state distributions for Markov chains", 1985.
+
+    Examples
+    --------
     >>> from glsymbolic import Repairable
     >>> lam, mu = sympy.symbols("lambda mu", positive=True)
     >>> mttf("atleast(2, ~x1..x3)", rate=lam)
@@ -64,36 +93,25 @@ def mttf(
     """
     if rate is None and law is None:
         raise InputError("mttf needs rate= or law=: one for all components, or a mapping by name")
-    limit = checked_limit(node_limit)
     given = {"rate": rate, "law": law, "common": common, "failed": failed, "working": working}
-    circuit, data = problem_from_the_start(fails, given)
-    try:
+    given |= {"dormancy": dormancy, "dependencies": dependencies}
+    first = FirstFailure.of(Problem.of(fails, given, node_limit, argument="fails", at_start=True, dynamic=True))
+    circuit = first.problem.structure
+    if not first.monotone and (law is None or circuit.evaluate([True] * len(circuit.names))[0]):
         require_monotone(circuit, "mttf")
-        monotone = True
-    except InputError:
-        if law is None or circuit.evaluate([True] * len(circuit.names))[0]:
-            raise
-        monotone = False
-    # A component that is down at the start is constant only if it is never repaired.
-    down = [at for at, works in data.known.items() if not works and data.laws[at]._repaired]
-    data = replace(data, known={at: works for at, works in data.known.items() if at not in down})
-    return _mean_time(circuit, data, down, monotone, limit)
+    return _mean_time(first)
 
 
-def _mean_time(circuit: Circuit, data: ComponentData, down: list[int], monotone: bool, node_limit: int) -> Value:
-    if data.kind == "curve":
-        return point_by_point(lambda point: _mean_time(circuit, point, down, monotone, node_limit), data)
-    fails = without_constants(circuit, data)
-    laws = laws_read(fails, data)
-    fatal: set[int] = set()  # for a monotone system, the components whose failure alone brings it down
-    if monotone and any(law._repaired for law in laws.values()):
-        # Their repair always comes too late to matter.
-        whole = np.ones(len(data.names))
-        fatal = set(np.flatnonzero(conditionals(plan(fails, node_limit), whole, 0 * whole)[1].if_false).tolist())
-        laws = {at: _unrepaired(law) if at in fatal and at not in down else law for at, law in laws.items()}
-        data = replace(data, laws=[laws.get(at, law) for at, law in enumerate(data.laws)])
-    if (monotone or not laws) and not any(law._repaired for law in laws.values()):
-        return _without_repair(fails.negated(), laws, data, node_limit)
+def _mean_time(first: FirstFailure) -> Value:
+    if first.problem.data.kind == "curve":
+        return first.problem.point_by_point(lambda point: _mean_time(first._replace(problem=point)))
+    first, fatal = first.reduced()
+    problem, down, monotone = first
+    laws, data = problem.laws_read, problem.data
+    groups = (x.block.law for x in problem.blocks if not laws.keys().isdisjoint(x.variables))
+    wears_together = any(isinstance(law, GroupLaw) and law.states().ages for law in groups)  # only its chain tells
+    if first.is_final and not wears_together and not any(law._tests() for law in laws.values()):
+        return _without_repair(problem.about(problem.circuit.negated()))
     if fixed := [at for at, law in laws.items() if not law._timed]:
         if len(fixed) > MAX_FIXED:
             raise TooLargeError(
@@ -101,92 +119,114 @@ def _mean_time(circuit: Circuit, data: ComponentData, down: list[int], monotone:
                 f"each doubles the work; got {len(fixed):,}"
             )
         chances = data.exact()[fixed[0]] if data.kind == "exact" else [x.item(fixed[0]) for x in data.floats()]
-        cases = (replace(data, known=data.known | {fixed[0]: works}) for works in (True, False))
-        times = (_mean_time(fails, case, down, monotone, node_limit) for case in cases)
+        cases = (problem.with_data(known=data.known | {fixed[0]: works}) for works in (True, False))
+        times = (_mean_time(first._replace(problem=case)) for case in cases)
         return sum(chance * time for chance, time in zip(chances, times, strict=True))
-    schedules = {law._tests() for at, law in laws.items() if not (at in fatal and isinstance(law, Exponential))}
+    renewed = [law for at, law in laws.items() if not (at in fatal and law._rates() is not None)]
+    schedules = {law._tests()[0] if law._between_tests() else None for law in renewed}
     if monotone and len(schedules) == 1 and (tests := schedules.pop()):
-        return _tested_together(fails, data, down, *tests, node_limit)
-    return _from_the_chain(fails, laws, data, down, monotone)
+        return _tested_together(problem, down, *tests)
+    return _from_the_chain(first)
 
 
-def _from_the_chain(
-    fails: Circuit, laws: Mapping[int, Law], data: ComponentData, down: list[int], monotone: bool
-) -> Value:
-    fails, known = fails.on_only(list(laws)), {i: False for i, at in enumerate(laws) if at in down}
-    read = replace(data, names=fails.names, laws=list(laws.values()), known=known, causes={})
-    other = next((at for at, law in laws.items() if not has_chain(law)), None)
+def _from_the_chain(first: FirstFailure) -> Value:
+    problem, read = first.problem, first.at_start
+    parts, data = parts_of(problem, only_read=True), problem.data
+    other = next((part for part in parts if not part.law.states().is_markov), None)
     if other is None:
-        chain = chain_of(fails, read, stop_when_down=True)
-        return chain.mean_time_to(chain.down, chain.start) if chain.down else _never(data)
-    which = f"{shown(data.names[other])} is {shown(laws[other], 90)}"
-    if not monotone:
+        model = system_model(read, parts, absorbing=True).model
+        rows, in_floats = model.rows(), data.kind == "float"
+        times = (
+            {state: mean_time(rows, set(model.down), state, in_floats) for state in model.start} if model.down else {}
+        )
+        if not times or _never(data) in times.values():
+            return _never(data)
+        return times[0] if len(times) == 1 else sum(model.start[state] * time for state, time in times.items())
+    which = f"{shown(other.names[0])} is {shown(other.law, 90)}"
+    if not first.monotone:
         raise InputError(f"for a condition that is not monotone, mttf needs constant rates and no tests, but {which}")
     if data.kind == "exact":
         raise InputError(
-            f"mttf has no closed form where {which}, and others are repaired or tested at other times; "
-            "give the data as floats"
+            f"mttf has no closed form where {which}, and others are repaired or tested at other times, or share "
+            "a common cause; give the data as floats"
         )
-    lasting = [not law._repaired and not vanishes(settled(law, "float")._parameters["p"]) for law in laws.values()]
-    if not fails.evaluate(lasting)[0]:
+    laws = {} if problem.blocks else problem.laws_read
+    lasting = {
+        at: not law._repaired and not vanishes(settled(law, "float")._parameters["p"]) for at, law in laws.items()
+    }
+    if laws and problem.circuit.restricted(lasting).root == FALSE:
         return math.inf
-    timed = timed_chain(fails, read)
-    return float(timed.mean_time_to_down()) if timed else 0.0
-
-
-def _unrepaired(law: Law) -> Law:
-    return Exponential._of(rate=law.rate) if isinstance(law, Repairable | ProofTested) else law
+    ages = any(part.law.states().ages for part in parts)
+    most = MAX_AGEING_STATES if ages else MAX_STATES
+    try:
+        model = system_model(read, parts, absorbing=True, most_states=most).model
+    except TooLargeError:
+        raise TooLargeError(
+            f"with {'components that age beside repair or tests' if ages else 'tests at different times'}, mttf "
+            f"follows a chain of {most} states at most, and this one has more; average() and frequency() have no "
+            "such limit"
+        ) from None
+    return mean_time_to_down(model)
 
 
 def _never(data: ComponentData) -> Value:
     return sympy.oo if data.kind == "exact" else math.inf
 
 
-def _without_repair(works: Circuit, laws: Mapping[int, Law], data: ComponentData, node_limit: int) -> Value:
+def _without_repair(problem: Problem) -> Value:
+    laws, data = problem.laws_read, problem.data
     exact, unread = data.kind == "exact", {at: True for at in range(len(data.names)) if at not in laws}
 
     def can_work(time: Value) -> bool:
         then = replace(data, time=time if exact else rounded(time), known=unread)
-        if not exact:
-            return works.evaluate((then.floats()[0] > 0).tolist())[0]
-        return works.evaluate([not vanishes(p) for p, _ in then.exact()])[0]
+        p, q = (
+            np.array([[not vanishes(x) for x in pair] for pair in then.exact()]).reshape(-1, 2).T
+            if exact
+            else then.floats()
+        )
+        return floats.is_possible(problem.plan(), p * 1.0, q * 1.0)
 
     if can_work(sympy.oo):
         return _never(data)
     if not can_work(sympy.S.Zero):
         return sympy.S.Zero if exact else 0.0
-    steps, distinct = plan(works, node_limit), set(laws.values())
+    problem = problem.weighed() if exact else problem
+    steps, laws = problem.plan(), problem.laws_read
+    distinct = set(laws.values())
+    if exact and len(laws) == 1 and (parts := next(iter(distinct))._in_turn(TIME)):
+        return sympy.Add(*(integral(part, sympy.S.Zero, sympy.oo) for part in parts))
     if exact:
         formulas = {law: law._exact(TIME)[0] for law in distinct}
         area = probability_integral(steps, {at: formulas[law] for at, law in laws.items()}, sympy.S.Zero, sympy.oo)
         # The terms for spares divide by the dormancy, and their sum does not.
-        return factored(area) if any(isinstance(law, Standby) for law in distinct) else area
-    smooth_from = max([0.0, *(time for law in distinct for time in law._corners())])
-    early = smooth_from and smooth_from * float(mean_probability(works, data.at(smooth_from), node_limit))
+        return factored(area) if any(law.states().size > 2 for law in distinct) else area
     scales = [scale for law in distinct for scale in law._scales()] or [1.0]
     shortest, longest = min(scales) / len(laws), max(scales)
     if not 1e-280 < shortest <= longest < 1e280:
         raise InputError("rates and times must lie between 1e-280 and 1e280 in floats; give them as fractions")
 
     def reliability(times: Floats) -> Floats:
-        return curve(steps, len(times), along(data, smooth_from + times).curve)
+        return curve(steps, len(times), data.along(times).curve)
 
-    return early + quadrature.for_ever(reliability, shortest, 50 * longest, early)
+    smooth_from = early = 0.0
+    if any(law._corners(longest) for law in distinct):
+        end = quadrature.end_of_life(reliability, shortest)
+        smooth_from = min(end, max((time for law in distinct for time in law._corners(end)), default=0.0))
+        early = smooth_from * float(mean_probability(problem.at(smooth_from)))
+    return early + quadrature.to_infinity(lambda since: reliability(smooth_from + since), shortest, 50 * longest, early)
 
 
-def _tested_together(
-    fails: Circuit, data: ComponentData, down: list[int], first: Value, interval: Value, node_limit: int
-) -> Value:
+def _tested_together(problem: Problem, down: list[int], first: Value, interval: Value) -> Value:
     """A test of every component makes the system as new, so it lasts a geometric number of intervals."""
-    untested = data.with_laws(_unrepaired)
-    works, at_first = fails.negated(), fails.negated().restricted(dict.fromkeys(down, False))
-    survives = exact_probability(at_first, untested.at(first), node_limit)
-    before = first * mean_probability(at_first, untested.at(first), node_limit)
+    fails = problem.with_laws(lambda law: law._between_tests() or law)
+    works = fails.about(fails.circuit.negated())
+    until_first = works.about(works.circuit.restricted(dict.fromkeys(down, False))).at(first)
+    survives, before = exact_probability(until_first), first * mean_probability(until_first)
     if vanishes(survives):
         return before
-    ends = exact_probability(fails, untested.at(interval), node_limit)
+    ends = exact_probability(fails.at(interval))
     if vanishes(ends):
-        return _never(data)
+        return _never(problem.data)
     if first == interval and not down:
-        return (sympy.expand_mul(before) if data.kind == "exact" else before) / ends
-    return before + survives * interval * mean_probability(works, untested.at(interval), node_limit) / ends
+        return (sympy.expand_mul(before) if problem.data.kind == "exact" else before) / ends
+    return before + survives * interval * mean_probability(works.at(interval)) / ends

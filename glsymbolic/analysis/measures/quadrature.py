@@ -2,8 +2,8 @@
 
 Both are the trapezoid rule, after a change of variable that makes it converge exponentially: tanh-sinh (Takahasi and
 Mori) over a stretch, and the logarithm over all the time that follows. Either crowds its points towards the start,
-where a stiff rate does all its work. scipy's rules would ask for one stretch at a time, and every call costs a pass
-over the diagram.
+where a stiff rate does all its work. scipy's ``tanhsinh`` is slower on small systems, and does not split a stretch
+at a corner that no law told of.
 """
 
 from __future__ import annotations
@@ -23,6 +23,7 @@ _HALVINGS, _PARTS, _MOST_SPLITS = 6, 16, 8
 _REFINEMENTS = (8, 4, 4, 4, 4, 4, 4)  # several halvings at once, since a pass costs far more than a point
 _MOST_POINTS, _POINTS_AT_ONCE = 20_000_000, 1 << 17
 _LARGEST_LOG = 700.0
+_TOO_SLOW = "the reliability falls so slowly that the mean time is infinite, or beyond floats"
 
 
 def over_stretches(
@@ -83,7 +84,17 @@ def over_stretches(
     return areas
 
 
-def for_ever(reliability: Callable[[Floats], Floats], shortest: float, longest: float, besides: float) -> float:
+def end_of_life(reliability: Callable[[Floats], Floats], time: float) -> float:
+    """A time, from this one on, after which a function that only falls adds next to nothing to its integral."""
+    area = 0.0
+    while (rectangle := time * reliability(np.array([time])).item()) > _NEGLIGIBLE * area:
+        area, time = max(area, rectangle), time * 1.5
+        if math.log(time) > _LARGEST_LOG - 10:
+            raise InputError(_TOO_SLOW)
+    return time
+
+
+def to_infinity(reliability: Callable[[Floats], Floats], shortest: float, longest: float, besides: float) -> float:
     """The integral from 0 on of a function that only falls, mostly between the times ``shortest`` and ``longest``.
 
     It has 12 digits once ``besides`` is added to it.
@@ -106,7 +117,7 @@ def for_ever(reliability: Callable[[Floats], Floats], shortest: float, longest: 
         if not (early or late):
             break
         if late and logs[-1] > _LARGEST_LOG:
-            raise InputError("the reliability falls so slowly that the mean time is infinite, or beyond floats")
+            raise InputError(_TOO_SLOW)
         reach = np.arange(1.0, 2 + len(logs) // 16)
         more = logs[-1] + reach[logs[-1] + reach < _LARGEST_LOG + 2] if late else logs[0] - reach[::-1]
         logs, found = (np.concatenate(pair[:: 1 if late else -1]) for pair in ((logs, more), (found, terms(more))))

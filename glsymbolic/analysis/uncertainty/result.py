@@ -19,12 +19,20 @@ LEVELS = (0.05, 0.5, 0.95)
 
 @dataclass(frozen=True, repr=False)
 class Uncertainty:
-    """How a probability varied over ``samples`` trials, each with its own draw of the uncertain data.
+    """How a probability, or a frequency, varied over ``samples`` trials, each with its own draw of the uncertain data.
 
-    ``mean`` is the average over the trials, and ``std_error`` the standard error of that average, which more trials
-    make smaller. The spread itself is given by ``quantile``. ``clipped`` counts the trials in which a draw was outside
-    its range. The same call with ``seed`` gives the same result.
+    Attributes
+    ----------
+    mean, std_error : float
+        The average over the trials, and its standard error, which more trials make smaller. The spread itself is
+        given by ``quantile``.
+    samples, seed : int
+        The same call with these gives the same result.
+    clipped : int
+        The number of trials in which a draw was outside its range.
 
+    Examples
+    --------
     >>> from scipy import stats
     >>> from glsymbolic import uncertainty
     >>> result = uncertainty("~a", q=stats.uniform(0, 0.5), seed=1)
@@ -38,26 +46,27 @@ class Uncertainty:
     seed: int
     clipped: int
     _values: Floats = field(compare=False)  # in rising order
+    _quantity: str = field(default="probability", compare=False)
 
     @classmethod
-    def _of(cls, values: Floats, seed: int, clipped: int) -> Uncertainty:
+    def _of(cls, values: Floats, seed: int, clipped: int, quantity: str) -> Uncertainty:
         values.sort()
         scale = float(values[-1]) or 1.0  # or the squares of tiny probabilities would underflow
         mean, deviation = float((values / scale).mean()) * scale, float((values / scale).std(ddof=1)) * scale
-        return cls(mean, deviation / math.sqrt(len(values)), len(values), seed, clipped, values)
+        return cls(mean, deviation / math.sqrt(len(values)), len(values), seed, clipped, values, quantity)
 
     def quantile(self, p: ValueLike) -> float | Floats:
-        """The probability that the share ``p`` of the trials did not exceed. An array of shares gives an array."""
+        """The value that the share ``p`` of the trials did not exceed. An array of shares gives an array."""
         shares = unit_interval.or_array(p, "p") if is_array(p) else unit_interval.number(p, "p")
         found = np.quantile(self._values, shares)
         return found if found.ndim else float(found)
 
     def draw(self, *, ax: Axes | None = None) -> Axes:
         """Draw a histogram of the trials, with the mean and the 5% and 95% quantiles marked, and return the axes."""
-        from glsymbolic.display.histogram import draw_histogram
+        from glsymbolic.display.charts import draw_histogram
 
         marks = {"5%": float(self.quantile(0.05)), "mean": self.mean, "95%": float(self.quantile(0.95))}
-        return draw_histogram(self._values, marks, ax=ax)
+        return draw_histogram(self._values, marks, quantity=self._quantity, ax=ax)
 
     def _facts(self) -> list[tuple[str, str]]:
         facts = [("mean", f"{self.mean:.4g} (standard error {self.std_error:.2g})")]
@@ -66,7 +75,7 @@ class Uncertainty:
         return [*facts, ("trials", f"{self.samples:,}{clipped}"), ("seed", str(self.seed))]
 
     def _repr_html_(self) -> str:
-        return rich.card("Uncertainty of the probability", rich.table(self._facts()))
+        return rich.card(f"Uncertainty of the {self._quantity}", rich.table(self._facts()))
 
     def __str__(self) -> str:
         return "\n".join(f"{name:<13} {text}" for name, text in self._facts())

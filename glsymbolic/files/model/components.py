@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 import re
 from collections import Counter
@@ -14,20 +15,20 @@ from glsymbolic.components.common import CommonCause
 from glsymbolic.components.events import resolve_events
 from glsymbolic.components.names import require_values
 from glsymbolic.errors import GLError, InputError, listed, shown, suggestion
-from glsymbolic.files.model.document import at, expect, field, table_of
+from glsymbolic.files.model.document import at, each, expect, field, number, table_of
 from glsymbolic.files.model.laws import group_of, is_one_law, law_of
 from glsymbolic.files.tables.reader import read_table
 from glsymbolic.logic.lexer import QUOTED, unquoted
-from glsymbolic.logic.names import check_count, name_range, without_bar
+from glsymbolic.logic.names import without_bar
+from glsymbolic.ranges import DOTS, check_count, name_range
 from glsymbolic.values import nonnegative, unit_interval
 
 _LAWS = ("rate", "p", "q", "law", "table")
 _TABLE_OPTIONS = ("sheet", "column", "encoding")
-_RANGE = re.compile(r"\s*(?:\.\.\.?|…)\s*")
 
 
 def components_table(document: dict[str, Any]) -> dict[str, Any]:
-    return table_of(document.get("components", {}), ("names", *_LAWS, "time", *_TABLE_OPTIONS))
+    return table_of(document.get("components", {}), ("names", *_LAWS, "time", "dormancy", *_TABLE_OPTIONS))
 
 
 def declared_names(components: dict[str, Any]) -> list[str] | None:
@@ -43,7 +44,7 @@ def _listed_names(given: Any, known: Container[str] = ()) -> list[str]:
     if isinstance(expect(given, str, list), str):
         given = given.split(",")
         for item in given:
-            if len(_RANGE.sub("", item).split()) > 1:
+            if len(DOTS.sub("", item).split()) > 1:
                 raise InputError(f"put commas between names, or give a list; got {shown(item)}")
     names: list[str] = []
     for item in given:
@@ -72,7 +73,7 @@ def names_of(item: str) -> list[str]:
         return [unquoted(item)]
     if not item or "," in item:
         raise InputError(f"expected one name or one range, got {shown(item)}")
-    ends = _RANGE.split(item, maxsplit=1)
+    ends = DOTS.split(item, maxsplit=1)
     return name_range(*ends) if len(ends) == 2 else ends
 
 
@@ -86,39 +87,43 @@ def component_data(components: dict[str, Any], names: Sequence[str], folder: Pat
             raise InputError(f"{option} goes with table")
     data: dict[str, Any] = {}
     if laws == ["table"]:
-        data = _from_table(components, names, folder)
+        law, values = _table_rows(components, folder)
+        require_values(values, names, f"the table {shown(components['table'])}")
+        data = {law: {name: values[name] for name in names}}  # a table may serve a whole plant, so it may have more
     elif laws:
         data = {laws[0]: _values(components[laws[0]], laws[0], names)}
+    if "dormancy" in components:
+        if not data:
+            raise InputError("dormancy goes with rates or laws")
+        data["dormancy"] = _values(components["dormancy"], "dormancy", names)
     if "time" in components:
         if "rate" not in data and "law" not in data:
             raise InputError(
                 "time goes with rates or laws; p and q are probabilities for a time that is already chosen"
             )
         if components["time"] != math.inf:
-            _number(components["time"], "time")
+            number(components["time"], "time", nonnegative)
         data["t"] = components["time"]
     return data
 
 
 def common_causes(tables: Any, names: Sequence[str], data: dict[str, Any]) -> list[CommonCause]:
     """The groups of the [[common_cause]] tables, checked against the components' ``data``."""
-    known = dict.fromkeys(names)
-
-    def members_of(given: Any) -> list[str]:
-        members = _listed_names(given, known)
-        for name in members:
-            _require_component(name, known, "it")
-        return members
-
+    members_of = functools.partial(listed_components, known=dict.fromkeys(names))
     if not isinstance(tables, list):
         raise InputError("begin each group with [[common_cause]], in double brackets")
-    groups = []
-    for number, table in enumerate(tables, 1):
-        with at(f"group {number}"):
-            groups.append(group_of(table, members_of))
+    groups = each(tables, lambda table: group_of(table, members_of), "group")
     timed = {"t": 1.0} if "rate" in data or "law" in data else {}
     resolve_events(names, {**(data or {"q": 0.5}), **timed, "common": groups})
     return groups
+
+
+def listed_components(given: Any, known: Collection[str] | None) -> list[str]:
+    """Names and ranges, each of which must be ``known``, unless that is None."""
+    names = _listed_names(given, known or ())
+    for name in names if known is not None else ():
+        _require_component(name, known or (), "it")
+    return names
 
 
 def _table_rows(components: dict[str, Any], folder: Path) -> tuple[str, dict[str, float]]:
@@ -127,23 +132,16 @@ def _table_rows(components: dict[str, Any], folder: Path) -> tuple[str, dict[str
     return law, values
 
 
-def _from_table(components: dict[str, Any], names: Sequence[str], folder: Path) -> dict[str, Any]:
-    law, values = _table_rows(components, folder)
-    require_values(values, names, f"the table {shown(components['table'])}")
-    # One table may serve a whole plant, so its other rows are no error.
-    return {law: {name: values[name] for name in names}}
-
-
 def _values(given: Any, law: str, names: Sequence[str]) -> Any:
     """One value for all components, or a value for each."""
 
     def value_of(item: Any, argument: str) -> Any:
         if law != "law":
-            return _number(item, argument, law)
+            return number(item, argument, unit_interval if law in ("p", "q") else nonnegative)
         with at(argument):
             return law_of(item)
 
-    if not isinstance(given, dict) or (law == "law" and is_one_law(given)):
+    if not isinstance(given, dict) or (law == "law" and is_one_law(given, names)):
         return value_of(given, law)
     values: dict[str, Any] = {}
     known = dict.fromkeys(names)
@@ -154,18 +152,10 @@ def _values(given: Any, law: str, names: Sequence[str]) -> Any:
             if name in values:
                 raise InputError(f"{law} gives {shown(name)} twice")
             values[name] = value
-    require_values(values, names, law)
+    require_values(values, [] if law == "dormancy" else names, law)
     return values
 
 
 def _require_component(name: str, known: Collection[str], source: str) -> None:
     if name not in known:
         raise InputError(f"{source} names {shown(name)}, which is not a component{suggestion(name, known)}")
-
-
-def _number(value: Any, argument: str, law: str = "") -> float:
-    with at(argument):
-        expect(value, float)
-        if isinstance(value, int) and abs(value) > 1e300:
-            raise InputError(f"{shown(value)} is too large")
-    return (unit_interval if (law or argument) in ("p", "q") else nonnegative).number(value, argument)

@@ -5,11 +5,11 @@ from __future__ import annotations
 import contextlib
 import re
 import tomllib
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any
 
 from glsymbolic.errors import GLError, InputError, TooLargeError, listed, printable, shown, suggestion
-from glsymbolic.values import faithful_float
+from glsymbolic.values import Rule, faithful_float, real
 
 # Comments and the four kinds of string, so that a quotation mark is taken for what it is.
 _LEXEMES = re.compile(
@@ -19,13 +19,17 @@ _ESCAPES = re.compile(r"\\(?:[uU][0-9a-fA-F]{4}|(?P<command>[A-Za-z]{2,}|[^\s\"\
 _KINDS = {str: "text", int: "a whole number", float: "a number", bool: "true or false", list: "a list", dict: "a table"}
 
 
+class NotTomlError(InputError):
+    """The text may be in another format altogether."""
+
+
 def read_toml(text: str) -> dict[str, Any]:
     text = re.sub("[\u00a0\u2007\u202f]", " ", text)
     for lexeme in _LEXEMES.finditer(text):
         for escape in _ESCAPES.finditer(lexeme["basic"] or ""):
             if escape["command"]:
                 line = text.count("\n", 0, lexeme.start() + escape.start()) + 1
-                raise InputError(
+                raise NotTomlError(
                     f"line {line}: in double quotes, TOML takes the backslash of {printable(escape[0][:20])} for an "
                     "escape; put LaTeX and Windows paths in single quotes: 'x_1 \\vee x_2'"
                 )
@@ -38,7 +42,7 @@ def read_toml(text: str) -> dict[str, Any]:
     except ValueError as error:
         place = re.search(r"at line (\d+)", str(error))
         line_text = text.split("\n")[int(place[1]) - 1] if place else ""
-        raise InputError(f"this is not valid TOML: {printable(str(error)[:200])}{_hint(line_text)}") from None
+        raise NotTomlError(f"this is not valid TOML: {printable(str(error)[:200])}{_hint(line_text)}") from None
 
 
 def _hint(line: str) -> str:
@@ -79,6 +83,22 @@ def table_of(value: Any, keys: Collection[str], required: Collection[str] = ()) 
 def field(table: dict[str, Any], key: str, *kinds: type, default: Any = None) -> Any:
     with at(key):
         return expect(table[key], *kinds) if key in table else default
+
+
+def each(items: Any, read: Callable[[Any], Any], noun: str = "item") -> list[Any]:
+    """What ``read`` makes of every item of a list."""
+    results = []
+    for position, item in enumerate(expect(items, list), 1):
+        with at(f"{noun} {position}"):
+            results.append(read(item))
+    return results
+
+
+def number(value: Any, argument: str, rule: Rule = real) -> float:
+    with at(argument):
+        if isinstance(expect(value, float), int) and abs(value) > 1e300:
+            raise InputError(f"{shown(value)} is too large")
+    return rule.number(value, argument)
 
 
 def one_of(table: dict[str, Any], keys: Collection[str]) -> str:

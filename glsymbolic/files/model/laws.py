@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator, Sequence
 from typing import Any
 
 import sympy
 
 from glsymbolic.components.common import CommonCause
+from glsymbolic.components.composite import Composite
 from glsymbolic.components.law import Law
 from glsymbolic.components.laws import Exponential, Fixed, ProofTested, Repairable, Weibull
+from glsymbolic.components.split import Split
 from glsymbolic.components.standby import Standby
 from glsymbolic.errors import InputError, InputTypeError, listed, shown
-from glsymbolic.files.model.document import at, expect, field, one_of, table_of, toml_value
-from glsymbolic.values import exact, has_symbols, is_array, nearest_float, nonnegative, real
+from glsymbolic.files.model.document import at, expect, field, number, one_of, table_of, toml_key, toml_value
+from glsymbolic.values import exact, has_symbols, is_array, nearest_float, nonnegative
 
 # The keys of each table are the arguments of its class.
 KINDS: dict[str, Any] = {
@@ -28,42 +30,74 @@ KINDS: dict[str, Any] = {
 _MODELS = ("beta", "alpha", "mgl")
 
 
-def is_one_law(table: dict[str, Any]) -> bool:
-    """A law's table holds numbers, while a component's holds a law. So a component may be called weibull."""
-    inner = [value for value in table.values() if isinstance(value, dict)]
-    return len(table) == len(inner) == 1 and not any(isinstance(value, dict) for value in inner[0].values())
+def is_one_law(table: dict[str, Any], components: Container[str]) -> bool:
+    """A component's table is one level deeper than a law's. So a component may be called weibull, or modes."""
+    if "modes" in table:
+        return "modes" not in components or _depth(table["modes"]) == 3
+    return [_depth(value) for key, value in table.items() if key != "split" or len(table) == 1] == [1]
 
 
-def law_of(table: Any) -> Law:
+def _depth(value: Any, most: int = 4) -> int:
+    if not isinstance(value, dict) or not most:
+        return 0
+    return 1 + max((_depth(inner, most - 1) for inner in value.values()), default=0)
+
+
+def law_of(table: Any, kinds: Sequence[str] = (*KINDS, "modes")) -> Law:
     if not isinstance(table, dict):
         raise InputError(f"expected a law, such as {{exponential = {{rate = 1e-6}}}}, got {shown(table)}")
-    kind = one_of(table_of(table, KINDS), KINDS)
-    arguments = inspect.signature(KINDS[kind]).parameters
+    kind = one_of(table_of(table, [*kinds, "split"]), kinds)
     with at(kind):
-        given = table_of(table[kind], arguments, [name for name, a in arguments.items() if a.default is a.empty])
-        return KINDS[kind](**{name: _as_float(value, name) for name, value in given.items()})
+        law = _modes_of(table[kind]) if kind == "modes" else _plain_law(KINDS[kind], table[kind])
+    if "split" not in table:
+        return law
+    with at("split"):
+        return law.split(**{mode: number(share, mode) for mode, share in expect(table["split"], dict).items()})
 
 
-def _as_float(number: Any, name: str) -> float:
-    with at(name):
-        expect(number, float)
-    return real.number(number, name)
+def _plain_law(kind: Any, table: Any) -> Law:
+    arguments = inspect.signature(kind).parameters
+    given = table_of(table, arguments, [name for name, a in arguments.items() if a.default is a.empty])
+    return kind(**{name: number(value, name) for name, value in given.items()})
+
+
+def _modes_of(table: Any) -> Law:
+    from glsymbolic.markov.modes import Modes
+
+    laws = {}
+    for mode, given in expect(table, dict).items():
+        with at(mode):
+            laws[mode] = law_of(given, [*KINDS])
+    return Modes(**laws)
 
 
 def group_of(table: Any, members_of: Callable[[Any], list[str]]) -> CommonCause:
     model = one_of(table_of(table, ("name", "members", *_MODELS), required=["members"]), _MODELS)
     with at("members"):
         members = members_of(table["members"])
-    factors = [_as_float(each, model) for each in ([table[model]] if model == "beta" else field(table, model, list))]
+    factors = [number(each, model) for each in ([table[model]] if model == "beta" else field(table, model, list))]
     return CommonCause._of(members, model, factors, field(table, "name", str))
 
 
 def law_text(law: Law) -> str:
+    return _inline(_law_table(law))
+
+
+def _law_table(law: Law) -> dict[str, Any]:
+    if isinstance(law, Split):
+        return _law_table(law.whole) | {"split": law._shares}
+    if isinstance(law, Composite) and law._modes:
+        return {"modes": dict(zip(law._modes, map(_law_table, law._parts), strict=True))}
     kind = next((kind for kind, made in KINDS.items() if type(law) is made), None)
     if kind is None:
         raise InputTypeError(f"a model file holds the laws {listed(KINDS)}, and cannot hold {shown(law, 90)}")
-    given = [name for name in inspect.signature(KINDS[kind]).parameters if name in vars(law)]
-    return f"{{{kind} = {{{', '.join(f'{name} = {number_text(vars(law)[name])}' for name in given)}}}}}"
+    return {kind: {name: vars(law)[name] for name in inspect.signature(KINDS[kind]).parameters if name in vars(law)}}
+
+
+def _inline(value: Any) -> str:
+    if not isinstance(value, dict):
+        return number_text(value)
+    return f"{{{', '.join(f'{toml_key(key)} = {_inline(inner)}' for key, inner in value.items())}}}"
 
 
 def group_lines(group: CommonCause, members: list[str]) -> Iterator[str]:
@@ -78,9 +112,9 @@ def group_lines(group: CommonCause, members: list[str]) -> Iterator[str]:
 
 
 def number_text(value: Any) -> str:
-    number = nonnegative.or_array(value, "the data")
-    if isinstance(number, sympy.Integer):
-        return toml_value(int(number))
-    if is_array(number) or has_symbols(number) or exact(rounded := nearest_float(number)) != exact(number):
+    value = nonnegative.or_array(value, "the data")
+    if isinstance(value, sympy.Integer):
+        return toml_value(int(value))
+    if is_array(value) or has_symbols(value) or exact(rounded := nearest_float(value)) != exact(value):
         raise InputTypeError(f"a model file holds its data as integers and floats, got {shown(value)}")
     return toml_value(rounded)

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections import UserDict
+from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
 import sympy
 
 from glsymbolic.errors import InputError, listed, shown, suggestion
+from glsymbolic.files.formats import FORMATS, READ, format_of
 from glsymbolic.files.model.components import (
     barred_names,
     common_causes,
@@ -17,7 +19,8 @@ from glsymbolic.files.model.components import (
     components_table,
     declared_names,
 )
-from glsymbolic.files.model.document import at, expect, field, one_of, read_toml, table_of
+from glsymbolic.files.model.dependencies import TABLES, conditions_in, dependencies_of
+from glsymbolic.files.model.document import NotTomlError, at, each, expect, field, one_of, read_toml, table_of
 from glsymbolic.files.study import Study
 from glsymbolic.files.text import file_label, read_text
 from glsymbolic.logic.lexer import Vocabulary
@@ -38,9 +41,15 @@ _CHANGES = ("chords", "weaken", "strengthen")
 
 
 def read_model_file(path: Path) -> Study:
-    text = read_text(path)
+    text, promised = read_text(path), format_of(path)
     with at(file_label(path)):
-        return study_of(text, path.parent)
+        try:
+            return study_of(text, path.parent)
+        except NotTomlError as error:
+            if path.suffix.lower() == ".toml":
+                raise
+            reason = error if promised in (None, FORMATS[".xml"]) else f"by its ending this is {promised}"
+            raise InputError(f"{reason}; {READ}") from None
 
 
 def study_of(text: str, folder: Path) -> Study:
@@ -50,7 +59,7 @@ def study_of(text: str, folder: Path) -> Study:
     version = field(document, "format", int, default=FORMAT)
     if version != FORMAT:
         raise InputError(f"format is {shown(version)}, and this glsymbolic reads format {FORMAT}; is it out of date?")
-    table_of(document, _SECTIONS)
+    table_of(document, (*_SECTIONS, *TABLES))
     if "model" not in document:
         raise InputError("there is no [model] table")
     with at("[components]"):
@@ -67,9 +76,11 @@ def study_of(text: str, folder: Path) -> Study:
             specified = reader.failure(table_of(document["specification"], _SIDES))
     model = system if isinstance(system, GLModel) else None
     fails = system if model is None else model.fails
+    dependencies = dependencies_of(document, reader.vocabulary, names and dict.fromkeys(names))
     if names is None:
+        read = [each for rule in dependencies for each in conditions_in(rule)]
         names = component_names(
-            [*(model.processors if model else [fails]), sympy.true if specified is None else specified]
+            [*(model.processors if model else [fails]), sympy.true if specified is None else specified, *read]
         )
     if model is not None:
         model = model._over([sympy.Symbol(name) for name in names])
@@ -78,29 +89,22 @@ def study_of(text: str, folder: Path) -> Study:
     if document.get("common_cause", []) != []:
         with at("[[common_cause]]"):
             data["common"] = common_causes(document["common_cause"], names, data)
+    if dependencies:
+        data["dependencies"] = dependencies
     return Study(fails, data, tuple(names), model, specified, field(document, "title", str, default=""))
 
 
-class _Meanings(Mapping[str, Condition]):
-    """What the definitions and subsystems stand for. Asking for one that is not read yet notes it as ``missing``."""
+class _Meanings(UserDict[str, Condition]):
+    """What the definitions and subsystems stand for. One that is ``unread`` is a symbol, and is noted if asked for."""
 
     def __init__(self, names: list[str]) -> None:
-        self.names = dict.fromkeys(names)
-        self.read: dict[str, Condition] = {}
+        self.data, self.unread = {name: sympy.Symbol(name) for name in names}, set(names)
         self.missing: list[str] = []
 
     def __getitem__(self, name: str) -> Condition:
-        if name not in self.names:
-            raise KeyError(name)
-        if name not in self.read:
+        if name in self.unread:
             self.missing.append(name)
-        return self.read.get(name, sympy.Symbol(name))
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.names)
-
-    def __len__(self) -> int:
-        return len(self.names)
+        return self.data[name]
 
 
 class _Reader:
@@ -126,7 +130,7 @@ class _Reader:
         pending, waiting = [wanted], dict[str, None]()
         while pending:
             name = pending[-1]
-            if name in self.meanings.read:
+            if name not in self.meanings.unread:
                 waiting.pop(pending.pop(), None)
                 continue
             waiting[name], self.meanings.missing = None, []
@@ -138,7 +142,8 @@ class _Reader:
                     raise InputError(f"{shown(used)} is defined in terms of itself, through {listed(circle, 20)}")
             pending += self.meanings.missing
             if not self.meanings.missing:
-                self.meanings.read[name] = Named(name, meaning)
+                self.meanings[name] = Named(name, meaning)
+                self.meanings.unread.remove(name)
 
     def _meaning(self, name: str) -> Condition:
         if name in self.definitions:
@@ -174,7 +179,7 @@ class _Reader:
         for change in (change for change in _CHANGES if change in table and not self.meanings.missing):
             with at(change):
                 if change == "chords":
-                    model = model.with_edges(_each(table[change], self._edge))
+                    model = model.with_edges(each(table[change], self._edge))
                 else:
                     model = getattr(model, change)(self.condition(table[change]))
         return model
@@ -182,9 +187,9 @@ class _Reader:
     def _model(self, kind: str, value: Any, vertices: list[Hashable]) -> GLModel:
         match kind:
             case "cycle":
-                return GLModel.cycle(_each(value, self.condition))
+                return GLModel.cycle(each(value, self.condition))
             case "edges":
-                graph = Multigraph.read(_each(value, self._edge), vertices)
+                graph = Multigraph.read(each(value, self._edge), vertices)
                 for vertex in graph.vertices[len(set(vertices)) :] if vertices else ():
                     raise InputError(f"the vertex {shown(vertex)} is not among vertices")
                 return GLModel._of(graph)
@@ -201,9 +206,9 @@ class _Reader:
             case "from_condition":
                 return GLModel.from_condition(fails=self.failure(table_of(value, _SIDES)))
             case "series":
-                return GLModel.series(*_each(value, self._subsystem))
+                return GLModel.series(*each(value, self._subsystem))
         table = table_of(value, ("cases", "otherwise"), required=["cases", "otherwise"])
-        return GLModel.conditional(_each(table["cases"], self._case), self._subsystem(table["otherwise"]))
+        return GLModel.conditional(each(table["cases"], self._case), self._subsystem(table["otherwise"]))
 
     def _inputs(self, table: dict[str, Any], needed: int = 0) -> list[Condition]:
         if "of" not in table:
@@ -213,7 +218,7 @@ class _Reader:
         with at("of"):
             items = [table["of"]] if isinstance(table["of"], str) else table["of"]
             needed = needed if len(expect(items, list)) == 1 else 0
-            lists = _each(items, lambda text: read_conditions(expect(text, str), self.vocabulary, needed))
+            lists = each(items, lambda text: read_conditions(expect(text, str), self.vocabulary, needed))
         return [condition for conditions in lists for condition in conditions]
 
     def _edge(self, edge: Any) -> tuple[Hashable, Hashable, Condition]:
@@ -230,14 +235,6 @@ class _Reader:
             raise InputError(f"there is no [subsystems.{shown(name)}]{suggestion(name, self.subsystems)}")
         works = self.meanings[name]
         return self.models.get(name) or GLModel.cycle([works, works])
-
-
-def _each(items: Any, read: Callable[[Any], Any]) -> list[Any]:
-    results = []
-    for number, item in enumerate(expect(items, list), 1):
-        with at(f"item {number}"):
-            results.append(read(item))
-    return results
 
 
 def _vertex(value: Any) -> Hashable:

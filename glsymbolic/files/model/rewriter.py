@@ -10,7 +10,7 @@ import dataclasses
 import functools
 import os
 import re
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import count, islice, product
 from pathlib import Path
 from typing import Any
@@ -21,10 +21,11 @@ from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import InlineTable, String, Table
 
 from glsymbolic.errors import GLError
+from glsymbolic.files.formats import require_ending
 from glsymbolic.files.model.document import toml_value
 from glsymbolic.files.model.reader import study_of
 from glsymbolic.files.model.spelling import Typed, spelled_like
-from glsymbolic.files.model.writer import save
+from glsymbolic.files.model.writer import plain_vertex, save
 from glsymbolic.files.study import Study
 from glsymbolic.files.text import PathLike, as_path, file_label, read_bytes, write_new
 from glsymbolic.logic.compiler import compile_conditions
@@ -46,6 +47,7 @@ def save_mended(source: PathLike, study: Study, repair: Repair, path: PathLike, 
 
     The result says whether its comments and spelling were kept. Where they cannot be, the file is written afresh.
     """
+    require_ending(path, ".toml")
     typed = Typed(read_bytes(source), file_label(source))
     folders = as_path(source).parent, as_path(path).parent
     in_keys = [functools.partial(_Copy.edit_key, key=key) for key in _OPERATIONS]
@@ -199,7 +201,7 @@ class _Copy:
             table.setdefault("chords", tomlkit.array())
             update("chords", range(head, len(origins)))
         if "vertices" in table and set(graph.vertices) != set(mended.vertices):
-            table["vertices"] = [_vertex(vertex) for vertex in mended.vertices]
+            table["vertices"] = [plain_vertex(vertex) for vertex in mended.vertices]
 
     def _comment_out(self, key: str) -> None:
         """What a change replaces stays as a comment, and with it its own comments."""
@@ -271,8 +273,4 @@ def _origins(old: Multigraph, new: Multigraph) -> list[int | None]:
 
 
 def _ends(graph: Multigraph) -> list[list[Any]]:
-    return [[_vertex(graph.vertices[end]) for end in ends] for ends in graph.ends]
-
-
-def _vertex(vertex: Hashable) -> Any:
-    return [_vertex(part) for part in vertex] if isinstance(vertex, tuple) else vertex
+    return [[plain_vertex(graph.vertices[end]) for end in ends] for ends in graph.ends]

@@ -11,10 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from glsymbolic.analysis.dynamic.dependencies import checked_dependencies
 from glsymbolic.components.common import checked_groups
 from glsymbolic.components.data import as_law, checked_time
-from glsymbolic.components.names import name_of
+from glsymbolic.components.names import by_component
 from glsymbolic.errors import InputTypeError, shown
+from glsymbolic.files.formats import require_ending
+from glsymbolic.files.model.dependencies import conditions_in, dependency_lines
 from glsymbolic.files.model.document import toml_key, toml_value
 from glsymbolic.files.model.laws import group_lines, law_text, number_text
 from glsymbolic.files.model.reader import FORMAT, study_of
@@ -33,8 +36,25 @@ _MAX_DEPTH = 40  # the parser takes 100 brackets, and one level can open two
 def save(system: GLModel | Study, path: PathLike, *, overwrite: bool = False) -> None:
     """Write a model, or a whole study, as a model file that ``load`` reads back.
 
-    A file that exists is replaced only with ``overwrite=True``.
+    Parameters
+    ----------
+    system : GLModel or Study
+        A study is written with its data and its specification.
+    path : str or Path
+        The file to write. An ending that belongs to another format, such as .xml, is refused.
+    overwrite : bool
+        Whether a file that exists may be replaced.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from glsymbolic import load, mle_model
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save(mle_model(1, "x1..x3"), pathlib.Path(folder, "tmr.toml"))
+    ...     load(pathlib.Path(folder, "tmr.toml")).components
+    ('x1', 'x2', 'x3')
     """
+    require_ending(path, ".toml")
     if isinstance(system, GLModel):
         system = Study(system.fails, {}, system._names, system)
     if not isinstance(system, Study):
@@ -48,7 +68,8 @@ def _lines(study: Study) -> Iterator[str]:
     graph = None if study.model is None else study.model._multigraph
     specified = [] if study.specified_fails is None else [study.specified_fails]
     conditions = _shallow([*(graph.functions if graph else [study.fails]), *specified])
-    labels = _labels(conditions, study.components)
+    rules = [(rule, _shallow(conditions_in(rule))) for rule in checked_dependencies(study.data.get("dependencies"))]
+    labels = _labels([*conditions, *(each for _, read in rules for each in read)], study.components)
     # x1x2 is a product only while nothing has that name.
     spaced = not all(map(is_plain_name, [*study.components, *labels.values()]))
 
@@ -62,6 +83,8 @@ def _lines(study: Study) -> Iterator[str]:
     if study.title:
         yield f"title = {toml_value(study.title)}"
     yield from _components(study)
+    for rule, read in rules:
+        yield from dependency_lines(rule, [*map(text, read)], _in_ranges)
     if labels:
         yield "\n[definitions]"
         yield from (f"{toml_key(label)} = {text(named.condition)}" for named, label in labels.items())
@@ -71,7 +94,7 @@ def _lines(study: Study) -> Iterator[str]:
     elif graph.is_ring:
         yield from ["cycle = [", *(f"    {text(function)}," for function in conditions[: len(graph.ends)]), "]"]
     else:
-        vertices = [toml_value(_plain_vertex(vertex)) for vertex in graph.vertices]
+        vertices = [toml_value(plain_vertex(vertex)) for vertex in graph.vertices]
         yield f"vertices = [{', '.join(vertices)}]"
         rows = (
             f"    [{vertices[u]}, {vertices[v]}, {text(f)}]," for (u, v), f in zip(graph.ends, conditions, strict=False)
@@ -84,18 +107,19 @@ def _lines(study: Study) -> Iterator[str]:
 def _components(study: Study) -> Iterator[str]:
     data = {key: value for key, value in study.data.items() if value is not None}
     groups = checked_groups(data.pop("common", None))
-    names = list(dict.fromkeys([*study.components, *(member for group in groups for member in group.members)]))
+    victims = [victim for rule in data.pop("dependencies", ()) for victim in getattr(rule, "victims", ())]
+    names = list(dict.fromkeys([*study.components, *(x for group in groups for x in group.members), *victims]))
     yield f"\n[components]\nnames = {toml_value(_in_ranges(names))}"
     if "t" in data:
         time = checked_time(data.pop("t"), "t")
         yield f"time = {'inf' if np.all(time == math.inf) else number_text(time)}"
-    for key, given in data.items():
+    for key, given in sorted(data.items(), key=lambda item: isinstance(item[1], Mapping)):  # sub-tables come last
         if key in ("failed", "working"):
             raise InputTypeError(f"a model file holds no known states, and the study's data has {key}=")
         text = (lambda law: law_text(as_law(law, "law"))) if key == "law" else number_text
         if isinstance(given, Mapping):
             yield f"\n[components.{key}]"
-            table = {name_of(name, f"each key of {key}"): value for name, value in given.items()}
+            table = by_component([*given.items()], key, names)
             yield from (f"{toml_key(name)} = {text(table[name])}" for name in names if name in table)
         else:
             yield f"{key} = {text(given)}"
@@ -113,9 +137,9 @@ def _in_ranges(names: Sequence[str]) -> list[str]:
     return items
 
 
-def _plain_vertex(vertex: Hashable) -> Any:
+def plain_vertex(vertex: Hashable) -> Any:
     if isinstance(vertex, tuple):
-        return [_plain_vertex(part) for part in vertex]
+        return [plain_vertex(part) for part in vertex]
     if isinstance(vertex, str | bool):
         return vertex
     if isinstance(vertex, numbers.Integral | float):

@@ -18,11 +18,17 @@ MAX_COMPONENT_DEPTH = 100
 MAX_INCLUDES = 10_000
 
 EVENT_KINDS = ("gate", "basic-event", "house-event")
+CONSEQUENCES = ("consequence", "consequence-group")
 _WITH_ONE_BODY = {f"define-{kind}": kind for kind in (*EVENT_KINDS, "parameter")}
 _OF_EVENT_TREES = ("define-event-tree", "define-rule", "define-initiating-event", "define-initiating-event-group")
+# The namespace of each definition, under the tag that refers to it.
+_SPACES = {
+    **{f"define-{kind}": "event" for kind in EVENT_KINDS},
+    **{f"define-{kind}": kind for kind in ("parameter", "CCF-group", "event-tree", "rule", *CONSEQUENCES)},
+    **{f"define-{kind}": "initiating-event" for kind in ("initiating-event", "initiating-event-group")},
+}
 _CONTAINERS = ("define-fault-tree", "define-component", "model-data")
 _NOTES = ("label", "attributes")
-_UNREAD = (*_NOTES, "define-consequence", "define-consequence-group")  # a consequence only names a sequence
 
 
 @dataclass(eq=False, slots=True)
@@ -44,6 +50,11 @@ class Definition:
 
     def __str__(self) -> str:
         return f"{self.kind.replace('-', ' ')} {shown(self.name)}"
+
+    @property
+    def full_name(self) -> str:
+        """With its file, for a message that is made when the file's lines are gone."""
+        return f"{self.document.source}: {self}"
 
     def error(self, message: str, element: Element | None = None) -> InputError:
         return self.document.error(self.element if element is None else element, f"{self}: {message}")
@@ -68,7 +79,7 @@ def defined(document: Document, element: Element, scope: str = "", private: bool
     definition = Definition(kind, scope + name if private else name, scope, None, "", element, document)
     if document.flaws and (flawed := [part for part in _own_parts(element) if part in document.flaws]):
         definition.defect = functools.partial(document.refusal, flawed[0])
-    for child in element:
+    for child in element[:]:  # iterating an element itself ends in an exception, which is slow
         if child.tag == "label":
             definition.label = " ".join((child.text or "").split())
         elif child.tag != "attributes":
@@ -180,8 +191,8 @@ class Definitions:
     """Everything that some files define. A file that is named twice, or included twice in one place, counts once."""
 
     def __init__(self, paths: Sequence[PathLike]) -> None:
-        self.events, self.parameters, self.groups = Namespace(), Namespace(), Namespace()
-        self.trees, self.rules, self.initiators = Namespace(), Namespace(), Namespace()
+        self.names = {kind: Namespace() for kind in _SPACES.values()}
+        self.events, self.parameters, self.trees = (self.names[kind] for kind in ("event", "parameter", "event-tree"))
         self.documents: list[Document] = []
         self._pending = [(path, _Place((as_path(path),))) for path in paths]
         scopes: dict[str, set[str]] = {}
@@ -203,7 +214,7 @@ class Definitions:
         return listed(dict.fromkeys(document.source for document in self.documents))
 
     def defects(self) -> list[Callable[[], InputError]]:
-        spaces = self.events, self.parameters, self.groups, self.trees, self.rules, self.initiators
+        spaces = (space for kind, space in self.names.items() if kind not in CONSEQUENCES)
         found = (each.defect for space in spaces for each in (*space.everything, *space.repeats))
         return list(dict.fromkeys(filter(None, found)))
 
@@ -211,27 +222,22 @@ class Definitions:
         tag = element.tag
         if element in document.flaws:
             raise document.refusal(element)
-        if tag in _WITH_ONE_BODY:
-            private = _is_private(document, element, place.private) and bool(place.scope)
-            space = self.parameters if tag == "define-parameter" else self.events
-            space.add(defined(document, element, place.scope, private), private)
-        elif tag == "define-CCF-group":
-            self.groups.add(defined(document, element, place.scope, place.private), place.private)
-        elif tag in _OF_EVENT_TREES and not place.depth:
-            space = {"define-event-tree": self.trees, "define-rule": self.rules}.get(tag, self.initiators)
-            space.add(defined(document, element))
+        private = _is_private(document, element) if element.get("role") is not None else place.private
+        if tag in _SPACES and not (place.depth and tag in _OF_EVENT_TREES):
+            private = private and bool(place.scope)
+            self.names[_SPACES[tag]].add(defined(document, element, place.scope, private), private)
         elif tag in _CONTAINERS and (place.depth > 0) == (tag == "define-component"):
             if place.depth >= MAX_COMPONENT_DEPTH:
                 raise TooLargeError(
                     f"{document.place(element)}: components nest deeper than the limit of {MAX_COMPONENT_DEPTH}"
                 )
             scope = place.scope if tag == "model-data" else f"{place.scope}{name_of(document, element)}."
-            inner = _Place(place.files, scope, _is_private(document, element, place.private), place.depth + 1)
+            inner = _Place(place.files, scope, private, place.depth + 1)
             for child in element:
                 self._collect(document, element, child, inner)
         elif tag == "include":
             self._include(document, element, place)
-        elif tag not in _UNREAD:
+        elif tag not in _NOTES:
             raise document.error(element, f"<{tag}> cannot stand directly inside <{container.tag}>")
 
     def _include(self, document: Document, element: Element, place: _Place) -> None:
@@ -247,16 +253,14 @@ class Definitions:
 
 
 def name_of(document: Document, element: Element) -> str:
-    name = element.attrib["name"].strip()
+    name = element.get("name", "").strip()
     if not name or not name.replace("\xa0", " ").isprintable():
         raise document.error(element, f"<{element.tag}> needs a name of visible characters, got {shown(name)}")
     return name
 
 
-def _is_private(document: Document, element: Element, inherited: bool) -> bool:
-    role = element.get("role")
-    if role is None:
-        return inherited
+def _is_private(document: Document, element: Element) -> bool:
+    role = element.get("role", "")
     if role.strip() not in ("private", "public"):
         raise document.error(element, f"role must be private or public, got {shown(role)}")
     return role.strip() == "private"

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import functools
-import itertools
+import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -18,14 +18,14 @@ _ANY = 1 << 62
 
 
 class _Shape(NamedTuple):
-    required: list[str]
+    required: frozenset[str]
     allowed: frozenset[str]
     fewest: int
     most: int
 
 
 def _shapes(tags: str, required: str = "", optional: str = "", fewest: int = 0, most: int = 0) -> dict[str, _Shape]:
-    shape = _Shape(required.split(), frozenset(f"{required} {optional}".split()), fewest, most)
+    shape = _Shape(frozenset(required.split()), frozenset(f"{required} {optional}".split()), fewest, most)
     return dict.fromkeys(tags.split(), shape)
 
 
@@ -85,107 +85,92 @@ _UNSUPPORTED = {
     ),
     "{http://www.w3.org/2001/XInclude}include": "XInclude is not supported; give all the files together",
 }
-_ENTITY = re.compile(r"<!--.*?-->|<!\[CDATA\[.*?\]\]>|<\?.*?\?>|&(?!#|(?:amp|lt|gt|quot|apos);)([\w.:-]+);", re.DOTALL)
+_NOT_MARKUP = r"!--.*?-->|!\[CDATA\[.*?\]\]>|\?.*?\?>"  # after a <
+_ENTITY = re.compile(rf"<(?:{_NOT_MARKUP})|&(?!#|(?:amp|lt|gt|quot|apos);)([\w.:-]+);", re.DOTALL)
+_START_TAG = re.compile(rf"""<(?:([^!?/])|{_NOT_MARKUP}|!(?:[^"'<>]|"[^"]*"|'[^']*')*)""", re.DOTALL)
+_TEXT = re.compile(r">(?<!<label>)\s*+[^<]")  # which may be stray; searching the elements for it is far slower
 _NO_ENTITIES = "entities are never expanded or fetched; write the text in place, or give all the files together"
 
 
 class Document:
-    """A parsed file. ``flaws`` says what is wrong with each element that is unknown or has the wrong shape.
+    """A parsed file. ``flaws`` has the elements that are unknown or have the wrong shape.
 
     A flaw matters only where the element is used, so whoever reads an element asks for its flaw first.
     """
 
     def __init__(self, path: PathLike) -> None:
-        self.source = file_label(path)
-        text = read_text(path)
-        self._text = text.lstrip()  # XML allows nothing before its declaration, and people paste blank lines there
-        self._skipped_lines = text.count("\n", 0, len(text) - len(self._text))
-        self.root = self._parse()
-        self._drop_namespace()
+        self.source, self._text = file_label(path), read_text(path)
+        self.root, self._path = self._parse(), os.path.realpath(path)
+        namespace = self.root.tag[: self.root.tag.find("}") + 1]
+        for element in self.root.iter() if namespace else ():
+            element.tag = element.tag.removeprefix(namespace)
         if self.root.tag != "opsa-mef":
-            raise self.error(self.root, f"an Open-PSA file begins with <opsa-mef>, got {tag_of(self.root)}")
-        self.root.attrib = {"name": self.root.get("name", "")}
-        self.flaws = self._flaws()
-
-    def place(self, element: Element) -> str:
-        return f"{self.source}, line {self._lines[element] + self._skipped_lines}"
+            raise self.error(self.root, f"an Open-PSA file begins with <opsa-mef>, got {_tag_of(self.root)}")
+        # A large file has few outlines, each a tag with its attributes and its length, so one of each is checked.
+        elements = list(self.root.iter())[1:]
+        outlines = {(element.tag, len(element), *element.keys()): element for element in elements}
+        self.tags = {element.tag for element in outlines.values()}
+        is_suspect = any(map(_flaw, outlines.values())) or _TEXT.search(self._text) or "<![CDATA[" in self._text
+        self.flaws = set(filter(_flaw, elements)) if is_suspect else set()
 
     @functools.cached_property
-    def _lines(self) -> dict[Element, int]:
-        """The fast parser keeps no lines, so this parses again."""
-        lines: list[int] = []
-        parser = expat.ParserCreate()
-        parser.StartElementHandler = lambda *_: lines.append(parser.CurrentLineNumber)
-        parser.Parse(self._text, True)
-        return dict(zip(self.root.iter(), lines, strict=True))
+    def deviates(self) -> dict[Element, tuple[str, int]]:
+        """What tells each random deviate from all others, however often the file is read."""
+        found = (element for element in self.root.iter() if element.tag.endswith("-deviate"))
+        return {element: (self._path, number) for number, element in enumerate(found)}
 
-    def holds(self, tags: Iterable[str]) -> bool:
-        return any(tag in self._text and next(self.root.iter(tag), None) is not None for tag in tags)
+    def place(self, element: Element) -> str:
+        return self._place_at(self._offsets[element])
+
+    def _place_at(self, offset: int) -> str:
+        line = self._text.count("\n", 0, offset) + 1
+        return f"{self.source}, line {line}"
+
+    @functools.cached_property
+    def _offsets(self) -> dict[Element, int]:
+        """The fast parser keeps no places, so each element is paired with its start tag in the text."""
+        starts = [match.start() for match in _START_TAG.finditer(self._text) if match.lastindex]
+        return dict(zip(self.root.iter(), starts, strict=True))
 
     def refusal(self, element: Element) -> InputError:
         """The error for an element that has a flaw."""
-        return self.error(element, self.flaws[element](element))
+        return self.error(element, _flaw(element, suggestion))
 
     def error(self, element: Element, message: str) -> InputError:
         return InputError(f"{self.place(element)}: {message}")
 
     def _parse(self) -> Element:
-        if not self._text:
+        text = self._text.lstrip()  # XML allows nothing before its declaration, and people paste blank lines there
+        if not text:
             raise InputError(f"{self.source} is empty")
         try:
             # Without a DOCTYPE there can be no entity, and the parser written in C is several times faster.
-            return self._parse_defused() if "<!DOCTYPE" in self._text else ElementTree.fromstring(self._text)
+            return self._parse_defused(text) if "<!DOCTYPE" in text else ElementTree.fromstring(text)
         except ElementTree.ParseError as error:
             line, column = error.position
-            near = self._text.split("\n")[line - 1 : line] or [""]
-            excerpt = near[0][max(column - 30, 0) : column + 30].strip()
+            excerpt = "".join(text.split("\n")[line - 1 : line])[max(column - 30, 0) : column + 30].strip()
+            line += self._text.count("\n", 0, -len(text))
             reason = expat.ErrorString(error.code) if error.code else "not well-formed"
             if re.search("[\xa0\u202f“”„‘’]", excerpt):
                 reason += "; XML needs plain spaces and straight quotes"
             raise InputError(
-                f"{self.source}, line {line + self._skipped_lines}: this is not valid XML: {reason}"
+                f"{self.source}, line {line}: this is not valid XML: {reason}"
                 + (f", near {shown(excerpt, 70)}" if excerpt else "; is the file cut short?")
             ) from None
 
-    def _parse_defused(self) -> Element:
+    def _parse_defused(self, text: str) -> Element:
         from defusedxml import DefusedXmlException
         from defusedxml.ElementTree import fromstring
 
         try:
-            root = fromstring(self._text)
+            root = fromstring(text)
+            # With an external DTD, the parser silently drops an unknown entity from an attribute.
+            entities = [(match[1], match.start()) for match in _ENTITY.finditer(self._text) if match[1]]
         except DefusedXmlException as error:
-            raise self._entity_error(getattr(error, "name", ""), self._text.find("<!ENTITY")) from None
-        # With an external DTD, the parser silently drops an unknown entity from an attribute.
-        for match in _ENTITY.finditer(self._text):
-            if match[1]:
-                raise self._entity_error(match[1], match.start())
+            entities = [(getattr(error, "name", ""), max(self._text.find("<!ENTITY"), 0))]
+        for name, offset in entities:
+            raise InputError(f"{self._place_at(offset)}: the entity {shown(name)} is refused: {_NO_ENTITIES}")
         return root
-
-    def _entity_error(self, name: str, offset: int) -> InputError:
-        line = self._text.count("\n", 0, max(offset, 0)) + 1 + self._skipped_lines
-        return InputError(f"{self.source}, line {line}: the entity {shown(name)} is refused: {_NO_ENTITIES}")
-
-    def _drop_namespace(self) -> None:
-        namespace = self.root.tag[: self.root.tag.find("}") + 1]
-        for element in self.root.iter() if namespace else ():
-            element.tag = element.tag.removeprefix(namespace)
-
-    def _flaws(self) -> dict[Element, Callable[[Element], str]]:
-        flaws: dict[Element, Callable[[Element], str]] = {}
-        for element in itertools.islice(self.root.iter(), 1, None):
-            shape = _SHAPES.get(element.tag)
-            if shape is None:
-                flaws[element] = _unknown
-                continue
-            required, allowed, fewest, most = shape
-            keys, text, tail = element.keys(), element.text, element.tail
-            if keys != required and not set(required) <= set(keys) <= allowed:
-                flaws[element] = _wrong_attributes
-            elif not fewest <= len(element) <= most:
-                flaws[element] = _wrong_count
-            elif (text and not text.isspace() and element.tag != "label") or (tail and not tail.isspace()):
-                flaws[element] = _stray_text
-        return flaws
 
     def truth(self, element: Element) -> bool:
         """The ``value`` of a Boolean constant."""
@@ -195,38 +180,30 @@ class Document:
         return value in ("true", "1")
 
 
-def _unknown(element: Element) -> str:
-    if element.tag in _UNSUPPORTED:
+def _flaw(element: Element, suggest: Callable[..., str] = lambda *_: "") -> str:
+    """What is wrong with an element, or nothing. Suggestions are slow to find, so only a refusal asks for them."""
+    tag, keys = element.tag, element.keys()
+    if tag in _UNSUPPORTED:
         name = f" {shown(element.get('name'))}" if element.get("name") else ""
-        return f"{tag_of(element)}{name}: {_UNSUPPORTED[element.tag]}"
-    return f"{tag_of(element)} is not an element of Open-PSA{suggestion(element.tag, [*_SHAPES, *_UNSUPPORTED])}"
-
-
-def _wrong_attributes(element: Element) -> str:
-    shape = _SHAPES[element.tag]
-    for key in element.attrib:
-        if key not in shape.allowed:
-            return f"<{element.tag}> has no attribute {shown(key)}{suggestion(key, shape.allowed)}"
-    return f"<{element.tag}> needs the attribute {min(set(shape.required) - element.attrib.keys())}"
-
-
-def _wrong_count(element: Element) -> str:
-    _, _, fewest, most = _SHAPES[element.tag]
-    if most == _ANY:
-        count = f"at least {several(fewest, 'element')}"
-    elif fewest < most:
-        count = f"{fewest} to {most} elements"
-    else:
-        count = f"exactly {several(most, 'element')}" if most else "no elements"
-    return f"<{element.tag}> takes {count}, got {len(element)}"
-
-
-def _stray_text(element: Element) -> str:
+        return f"{_tag_of(element)}{name}: {_UNSUPPORTED[tag]}"
+    if tag not in _SHAPES:
+        return f"{_tag_of(element)} is not an element of Open-PSA{suggest(tag, [*_SHAPES, *_UNSUPPORTED])}"
+    required, allowed, fewest, most = _SHAPES[tag]
+    if unknown := [key for key in keys if key not in allowed]:
+        return f"<{tag}> has no attribute {shown(unknown[0])}{suggest(unknown[0], allowed)}"
+    if missing := required.difference(keys):
+        return f"<{tag}> needs the attribute {min(missing)}"
+    if not fewest <= len(element) <= most:
+        exactly = f"exactly {several(most, 'element')}" if most else "no elements"
+        limited = f"{fewest} to {most} elements" if fewest < most else exactly
+        count = f"at least {several(fewest, 'element')}" if most == _ANY else limited
+        return f"<{tag}> takes {count}, got {len(element)}"
     if tail := (element.tail or "").strip():
-        return f"stray text after <{element.tag}>: {shown(tail)}"
-    return f"<{element.tag}> holds elements, not text, got {shown((element.text or '').strip())}"
+        return f"stray text after <{tag}>: {shown(tail)}"
+    text = "" if tag == "label" else (element.text or "").strip()
+    return text and f"<{tag}> holds elements, not text, got {shown(text)}"
 
 
-def tag_of(element: Element) -> str:
+def _tag_of(element: Element) -> str:
     """An element's tag for a message, where it may be anything."""
     return f"<{shown(element.tag.rpartition('}')[2])[1:].rstrip(chr(34))}>"

@@ -2,19 +2,11 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
 from glsymbolic.errors import TooLargeError, counted, listed, shown
-from glsymbolic.files.openpsa.definitions import (
-    Definition,
-    Definitions,
-    Namespace,
-    contents,
-    defined,
-    dependency_order,
-)
+from glsymbolic.files.openpsa.definitions import Definition, Definitions, Namespace, contents, defined, dependency_order
+from glsymbolic.files.openpsa.expressions import TESTS
 
 MAX_PATHS = 100_000
 MAX_STEPS = 5_000_000
@@ -59,6 +51,7 @@ class EventTrees:
 
     A *routine* is whatever holds instructions: an initial state, a named branch, a sequence or a rule.
     ``starts`` pairs each initiating event with its tree. A tree that nothing starts or links to stands for its own.
+    ``sizes`` has the routines that a path reaches, and ``tested`` the functional events that any expression tests.
     """
 
     def __init__(self, definitions: Definitions) -> None:
@@ -74,14 +67,18 @@ class EventTrees:
             if routine.kind == "sequence":
                 self._sequences.setdefault(routine.name, []).append(routine)
         self.targets: dict[Element, Definition] = {}
-        self._sizes: dict[Definition, tuple[int, int]] = {}
+        self.sizes: dict[Definition, tuple[int, int]] = {}
         for routine in dependency_order([tree.start for tree in self.trees.values()], self._called_by):
             self._measure(routine)
         self.starts = self._starts()
+        in_parameters = [test for parameter in definitions.parameters.everything for test in tests_in(parameter)]
+        tests = [*in_parameters, *(test for routine in self.sizes for test in tests_in(routine))]
+        self.parameters_test = bool(in_parameters)
+        self.tested = {test.get("name", "").strip() for test in tests if test.tag == "test-functional-event"}
 
     def _starts(self) -> list[tuple[Definition, EventTree]]:
         starts = []
-        for initiator in self._definitions.initiators.everything:
+        for initiator in self._definitions.names["initiating-event"].everything:
             if "event-tree" not in initiator.element.attrib:
                 initiator.spoil("it names no event tree")
             elif initiator.kind == "initiating-event-group":
@@ -91,12 +88,8 @@ class EventTrees:
                 starts.append((initiator, self.trees[tree]))
         entered = {*self.targets.values(), *(tree.start for _, tree in starts)}
         starts += [(definition, tree) for definition, tree in self.trees.items() if tree.start not in entered]
-        for what, limit, total in zip(
-            ("paths", "instructions on their paths"),
-            (MAX_PATHS, MAX_STEPS),
-            map(sum, zip(*(self._sizes[tree.start] for _, tree in starts), strict=True)),
-            strict=False,
-        ):
+        for position, (what, limit) in enumerate([("paths", MAX_PATHS), ("instructions on their paths", MAX_STEPS)]):
+            total = sum(self.sizes[tree.start][position] for _, tree in starts)
             if total > limit:
                 raise TooLargeError(
                     f"{self._definitions.sources}: the event trees have {counted(total)} {what}, and the limit is "
@@ -113,7 +106,7 @@ class EventTrees:
 
     def _target(self, routine: Definition, reference: Element) -> Definition:
         if reference.tag == "rule":
-            return self._definitions.rules.resolve(reference, routine)
+            return self._definitions.names["rule"].resolve(reference, routine)
         if reference.tag == "event-tree":
             return self.trees[self._definitions.trees.resolve(reference, routine)].start
         if routine.kind == "rule":
@@ -150,16 +143,10 @@ class EventTrees:
     def _measure(self, routine: Definition) -> None:
         """Count its paths, and the elements that a walk visits, as though both sides of each <if> were taken."""
         elements = list(routine.element.iter())
-        called = [self._sizes[self.targets[element]] for element in elements if element in self.targets]
+        called = [self.sizes[self.targets[element]] for element in elements if element in self.targets]
         paths, steps = sum(size[0] for size in called), len(elements) + sum(size[1] for size in called)
-        self._sizes[routine] = max(paths, int(routine.kind == "sequence")), steps
+        self.sizes[routine] = max(paths, int(routine.kind == "sequence")), steps
 
-    @functools.cached_property
-    def tested(self) -> set[str]:
-        """The functional events that any instruction tests."""
-        tests = (test for routine in self._sizes for test in routine.element.iter("test-functional-event"))
-        return {test.attrib["name"].strip() for test in tests}
 
-    def unreached(self) -> Iterator[Definition]:
-        """The sequences and named branches to which no path leads."""
-        return (routine for routine in self.home if routine not in self._sizes)
+def tests_in(definition: Definition) -> list[Element]:
+    return [element for element in definition.element.iter() if element.tag in TESTS]

@@ -13,6 +13,7 @@ import sympy
 from glsymbolic.errors import InputError, TooLargeError, shown
 from glsymbolic.files.openpsa.definitions import EVENT_KINDS, Definition, Namespace, dependency_order
 from glsymbolic.logic.compiler import keep_compiled
+from glsymbolic.logic.fault_tree import FaultTree
 from glsymbolic.logic.nodes import AtLeast
 from glsymbolic.logic.operands import Condition, in_given_order, negated
 from glsymbolic.logic.parts import Named
@@ -25,6 +26,7 @@ _REFERENCES = frozenset({"event", *EVENT_KINDS})
 # In these an argument that is written twice counts twice, which some tools refuse and others undo.
 _COUNTING = frozenset({"atleast", "cardinality", "xor", "iff"})
 _FORMULAS = _COUNTING | {"and", "or", "not", "nand", "nor", "imply", "constant"}
+_PLAIN = {"and": sympy.And, "or": sympy.Or}
 _DEEPEST = 20  # sympy recurses through plain connectives, so deeper ones are cut into named parts
 
 
@@ -38,8 +40,10 @@ class Formulas:
         self._events = events
         self.gates = [event for event in events.everything if event.kind == "gate"]
         self._inputs: dict[Definition, list[Definition]] = {}
+        self._nested: set[Definition] = set()  # the formulas with more than one connective
         self._under: dict[Definition, list[Definition]] = {}
-        # The conditions for each choice of house events that an event tree has turned over.
+        self._tree = FaultTree()  # the gates with only basic events, AND and OR below them
+        # The other conditions, for each choice of house events that an event tree has turned over.
         self._conditions: dict[frozenset[Definition], dict[Definition, Condition]] = {}
         self._asked: dict[tuple[Definition, Houses], Condition] = {}
         self._rebuilt = 0
@@ -49,19 +53,19 @@ class Formulas:
     def resolve(self, formula: Definition) -> None:
         """Find its inputs. What is wrong with them becomes its defect."""
         inputs = self._inputs[formula] = []
+        find, scope = self._events.find, formula.scope
         for element in formula.body.iter() if formula.body is not None and not formula.defect else ():
-            tag = element.tag
-            if tag in _REFERENCES:
-                meanings = self._events.find(element.get("name", "").strip(), formula.scope)
-                if len(meanings) != 1:
-                    formula.defect = formula.defect or functools.partial(self._events.unresolved, element, formula)
-                    continue
-                (target,) = meanings
+            if (tag := element.tag) in _FORMULAS:
+                if element is not formula.body:
+                    self._nested.add(formula)
+            elif tag not in _REFERENCES:
+                formula.spoil(f"<{tag}> cannot stand in a Boolean formula", element)
+            elif len(meanings := find(element.get("name", "").strip(), scope)) != 1:
+                formula.defect = formula.defect or functools.partial(self._events.unresolved, element, formula)
+            else:
+                inputs.append(target := meanings[0])
                 if tag != target.kind and (wanted := element.get("type", tag).strip()) not in ("event", target.kind):
                     formula.spoil(f"it refers to the {target} as a {shown(wanted)}", element)
-                inputs.append(target)
-            elif tag not in _FORMULAS:
-                formula.spoil(f"<{tag}> cannot stand in a Boolean formula", element)
 
     def tops(self) -> list[Definition]:
         """The gates that feed no other. Any defect or cycle is refused, since it can hide the one that was meant."""
@@ -110,21 +114,28 @@ class Formulas:
         return self._asked[formula, houses]
 
     def _build(self, formula: Definition, turned: frozenset[Definition]) -> Condition:
-        conditions = self._conditions.setdefault(turned, {})
+        conditions, tree = self._conditions.setdefault(turned, {}), self._tree
+
+        def condition_of(part: Definition) -> Condition:
+            return conditions[part] if part in conditions else tree.condition(part.name)
+
         for part in self.under(formula):
-            if part in conditions:
+            if part.kind == "basic-event" or part in conditions or (part.kind == "gate" and part.name in tree.gates):
                 continue
-            if part.kind == "basic-event":
-                # Past sympy's cache, which so many names would only churn.
-                conditions[part] = negated(sympy.Symbol.__xnew__(sympy.Symbol, part.name))
-            elif part.kind == "house-event":
+            if part.kind == "house-event":
                 conditions[part] = sympy.true if _is_on(part) != (part in turned) else sympy.false
+                continue
+            body, inputs = part.body, self._inputs[part]
+            assert body is not None
+            is_plain = part.kind == "gate" and body.tag in _PLAIN and part not in self._nested
+            if is_plain and conditions.keys().isdisjoint(inputs):
+                tree.gates[part.name] = _PLAIN[body.tag], [each.name for each in inputs]
             else:
-                built = _built(part, self._inputs[part], conditions)
+                built = _built(part, inputs, list(map(condition_of, inputs)))
                 conditions[part] = Named(part.name, built) if part.kind == "gate" else built
         for gate in self._inputs[formula] if formula.kind != "gate" else ():
-            keep_compiled(conditions[gate])  # what an event tree collects, many sequences hold
-        return conditions[formula]
+            keep_compiled(condition_of(gate))  # what an event tree collects, many sequences hold
+        return condition_of(formula)
 
 
 def _is_on(house: Definition) -> bool:
@@ -135,15 +146,15 @@ def _is_on(house: Definition) -> bool:
     return house.document.truth(house.body)
 
 
-def _built(formula: Definition, inputs: list[Definition], conditions: Mapping[Definition, Condition]) -> Condition:
+def _built(formula: Definition, inputs: list[Definition], operands: list[Condition]) -> Condition:
     body = formula.body
     assert body is not None
     if body.tag in _REFERENCES:
-        return conditions[inputs[0]]
-    if body.tag not in _COUNTING and len(body) == len(inputs) and not any(map(len, body)):  # nearly every gate
-        return _connect(formula, body, [conditions[event] for event in inputs])
+        return operands[0]
+    if body.tag not in _COUNTING and len(body) == len(inputs) and not any(map(len, body[:])):
+        return _connect(formula, body, operands)
     targets = dict(zip([element for element in body.iter() if element.tag in _REFERENCES], inputs, strict=True))
-    built = {element: conditions[target] for element, target in targets.items()}
+    built = dict(zip(targets, operands, strict=True))
     depths: dict[Element, int] = {}
     for element in reversed([part for part in body.iter() if part not in targets]):
         if element.tag in _COUNTING:
@@ -172,23 +183,16 @@ def _refuse_repeats(formula: Definition, element: Element, targets: Mapping[Elem
 
 def _connect(gate: Definition, element: Element, operands: list[Condition]) -> Condition:
     match element.tag:
-        case "or":
-            return in_given_order(sympy.Or, operands)
-        case "and":
-            return in_given_order(sympy.And, operands)
-        case "not":
-            return negated(operands[0])
-        case "nor":
-            return negated(in_given_order(sympy.Or, operands))
-        case "nand":
-            return negated(in_given_order(sympy.And, operands))
+        case "or" | "and":
+            return in_given_order(sympy.Or if element.tag == "or" else sympy.And, operands)
+        case "nor" | "nand" | "not":
+            return negated(in_given_order(sympy.Or if element.tag == "nor" else sympy.And, operands))
         case "imply":
             return in_given_order(sympy.Or, [negated(operands[0]), operands[1]])
-        case "xor":
-            return sympy.Xor(*operands)
-        case "iff":
-            # The format calls it associative: a chain of two-way tests, not "all are equal".
-            return sympy.Xor(*operands) if len(operands) % 2 else negated(sympy.Xor(*operands))
+        case "xor" | "iff":
+            # The format calls iff associative: a chain of two-way tests, not "all are equal".
+            odd = sympy.Xor(*operands)
+            return odd if element.tag == "xor" or len(operands) % 2 else negated(odd)
         case "constant":
             return sympy.true if gate.document.truth(element) else sympy.false
     fewest = _bound(gate, element, "min")

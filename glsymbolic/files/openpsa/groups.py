@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 from glsymbolic.errors import InputError, listed, shown
 from glsymbolic.files.openpsa.definitions import Definition, Definitions, Namespace, contents, name_of
 
-_MODELS = {"beta-factor": "beta", "MGL": "mgl", "alpha-factor": "alpha", "phi-factor": "phi"}
+MODELS = {"beta-factor": "beta", "MGL": "mgl", "alpha-factor": "alpha", "phi-factor": "phi"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class CommonCauseGroup:
 def groups_by_member(definitions: Definitions) -> dict[Definition, CommonCauseGroup]:
     """Define the members as basic events. A defect of a group becomes theirs, and so matters only if one is used."""
     groups: dict[Definition, CommonCauseGroup] = {}
-    for definition in definitions.groups.everything:
+    for definition in definitions.names["CCF-group"].everything:
         members = _members(definition, definitions.events)
         try:
             group = _group(definition.sound(), members)
@@ -77,8 +77,8 @@ def _only(group: Definition, *tags: str) -> Element:
 
 def _group(group: Definition, members: list[Definition]) -> CommonCauseGroup:
     written, size = group.element.attrib["model"].strip(), len(members)
-    if written not in _MODELS:
-        raise group.error(f"model must be one of {listed(_MODELS)}, got {shown(written)}")
+    if written not in MODELS:
+        raise group.error(f"model must be one of {listed(MODELS)}, got {shown(written)}")
     if size < 2 or len(set(members)) < size:
         raise group.error("it needs two or more members, each named once")
     parts = [_only(group, "members"), _only(group, "distribution"), _only(group, "factors", "factor")]
@@ -86,7 +86,7 @@ def _group(group: Definition, members: list[Definition]) -> CommonCauseGroup:
     for element in (*contents(group.element), *factors):
         if element not in parts and element.tag != "factor":
             raise group.error(f"<{element.tag}> cannot stand here", element)
-    model = _MODELS[written]
+    model = MODELS[written]
     lowest = {"beta": size, "mgl": 2}.get(model, 1)
     wanted = [str(level) for level in range(lowest, min(size + 1, lowest + len(factors)))]
     by_level = {each.get("level", str(level)).strip(): each for level, each in enumerate(factors, lowest)}

@@ -1,17 +1,40 @@
-"""What each operation and law of an Open-PSA expression computes. An undefined value is NaN."""
+"""What each operation, law and random deviate of an Open-PSA expression computes. An undefined value is NaN."""
 
 from __future__ import annotations
 
 import functools
 from collections.abc import Callable
+from statistics import NormalDist
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
 from glsymbolic.components.law import Law
 from glsymbolic.components.laws import Exponential, ProofTested, Repairable, Weibull
-from glsymbolic.files.openpsa.deviates import DEVIATES
 from glsymbolic.values import Floats
+
+# The library's law for each element, and the element's arguments before the time: a parameter's name, or 0.
+LIBRARY_LAWS: dict[str, tuple[type[Law], tuple[Any, ...]]] = {
+    "exponential": (Exponential, ("rate",)),
+    "Weibull": (Weibull, ("scale", "shape", 0)),
+    "GLM": (Repairable, (0, "rate", "repair_rate")),
+    "periodic-test": (ProofTested, ("rate", "interval", "first")),
+}
+
+
+class Operation(NamedTuple):
+    """``value(*arguments)`` is NaN unless they keep the ``rule``.
+
+    A law has ``roles``, which say what each argument is; a "length" is a time that must be positive. A deviate has
+    ``draw(generator, *arguments, count)``, and its value is its mean.
+    """
+
+    value: Callable[..., ArrayLike]
+    rule: str = "arguments that give a finite real number"
+    roles: tuple[str, ...] = ()
+    draw: Callable[..., Any] | None = None
 
 
 def _down(law: Law, time: Floats, defined: NDArray[np.bool_]) -> Floats:
@@ -84,76 +107,90 @@ def _chained(operation: Callable[[Floats, Floats], Floats]) -> Callable[..., Flo
     return lambda *arguments: functools.reduce(operation, arguments)
 
 
-OPERATIONS: dict[str, Callable[..., ArrayLike]] = {
-    **{name: getattr(np, name) for name in ["abs", "acos", "asin", "atan", "ceil", "floor", "sqrt"]},
-    **{name: getattr(np, name) for name in ["cos", "cosh", "sin", "sinh", "tan", "tanh", "exp", "log", "log10"]},
-    "neg": np.negative,
-    "add": _chained(np.add),
-    "sub": _chained(np.subtract),
-    "mul": _chained(np.multiply),
-    "div": _chained(np.divide),
-    "min": _chained(np.minimum),
-    "max": _chained(np.maximum),
-    "mean": lambda *arguments: functools.reduce(np.add, arguments) / len(arguments),
-    "mod": _remainder,
-    "pow": np.power,
-    "1 - exp": lambda exponent: -np.expm1(exponent),
-    "not": np.logical_not,
-    "and": lambda *arguments: functools.reduce(np.logical_and, arguments, True),
-    "or": lambda *arguments: functools.reduce(np.logical_or, arguments, False),
-    "eq": np.equal,
-    "df": np.not_equal,
-    "lt": np.less,
-    "gt": np.greater,
-    "leq": np.less_equal,
-    "geq": np.greater_equal,
-    "ite": _switch,
-    "switch": _switch,
-    "exponential": _exponential,
-    "GLM": _repairable,
-    "Weibull": _weibull,
-    "periodic-test": _tested,
-    "repaired periodic-test": _tested_and_repaired,
-    "sum of paths": _sum_of_paths,
-    **{name: deviate.mean for name, deviate in DEVIATES.items()},
+def _lognormal_mean(first: Floats, second: Floats, level: Floats | None = None) -> Floats:
+    if level is None:
+        return np.where(second >= 0, np.exp(first + second**2 / 2), np.nan)
+    return np.where((first > 0) & (second >= 1) & (level > 0.5) & (level < 1), first, np.nan)
+
+
+def _lognormal_draws(generator: Generator, *arguments: Any) -> Any:
+    if len(arguments) == 3:
+        return generator.lognormal(*arguments)
+    mean, error_factor, level, count = arguments
+    sigma = np.log(error_factor) / np.vectorize(NormalDist().inv_cdf, otypes=[float])(level)
+    return generator.lognormal(np.log(mean) - sigma**2 / 2, sigma, count)
+
+
+_IN_NUMPY = "abs acos asin atan ceil floor sqrt cos cosh sin sinh tan tanh exp log log10"
+_UNARY = {"neg": np.negative, "not": np.logical_not, **{name: getattr(np, name) for name in _IN_NUMPY.split()}}
+_ARITHMETIC = {"add": np.add, "sub": np.subtract, "mul": np.multiply, "div": np.divide, "pow": np.power}
+_ORDER = {"min": np.minimum, "max": np.maximum, "lt": np.less, "gt": np.greater}
+_EQUALITY = {"eq": np.equal, "df": np.not_equal, "leq": np.less_equal, "geq": np.greater_equal}
+
+OPERATIONS = {
+    **{name: Operation(function) for name, function in _UNARY.items()},
+    **{name: Operation(_chained(function)) for name, function in (_ARITHMETIC | _ORDER | _EQUALITY).items()},
+    **dict.fromkeys(["ite", "switch"], Operation(_switch)),
+    "and": Operation(lambda *arguments: functools.reduce(np.logical_and, arguments, True)),
+    "or": Operation(lambda *arguments: functools.reduce(np.logical_or, arguments, False)),
+    "mean": Operation(lambda *arguments: functools.reduce(np.add, arguments) / len(arguments)),
+    "mod": Operation(_remainder, "whole numbers, the first not negative and the second positive"),
+    "1 - exp": Operation(lambda exponent: -np.expm1(exponent)),
+    "sum of paths": Operation(_sum_of_paths),
+    "exponential": Operation(_exponential, "a rate and a time that are not negative", ("rate", "time")),
+    "GLM": Operation(
+        _repairable,
+        "a probability, then two rates and a time that are not negative",
+        ("probability", "rate", "rate", "time"),
+    ),
+    "Weibull": Operation(
+        _weibull,
+        "a positive scale and shape, then a shift and a time that are not negative",
+        ("length", "number", "time", "time"),
+    ),
+    "periodic-test": Operation(
+        _tested,
+        "a rate, a positive interval, a first test and a time, none negative",
+        ("rate", "length", "time", "time"),
+    ),
+    "repaired periodic-test": Operation(
+        _tested_and_repaired,
+        "two rates, a positive interval, a first test and a time, none negative",
+        ("rate", "rate", "length", "time", "time"),
+    ),
+    "uniform-deviate": Operation(
+        lambda low, high: np.where(low <= high, (low + high) / 2, np.nan),
+        "a lower end and then an upper end",
+        draw=Generator.uniform,
+    ),
+    "normal-deviate": Operation(
+        lambda mean, sigma: np.where(sigma >= 0, mean, np.nan),
+        "a mean, and a standard deviation that is not negative",
+        draw=Generator.normal,
+    ),
+    "lognormal-deviate": Operation(
+        _lognormal_mean,
+        "a positive mean, an error factor of at least 1 and a level between 0.5 and 1, or else mu and sigma",
+        draw=_lognormal_draws,
+    ),
+    "gamma-deviate": Operation(
+        lambda shape, scale: np.where((shape > 0) & (scale > 0), shape * scale, np.nan),
+        "a positive shape and scale",
+        draw=Generator.gamma,
+    ),
+    "beta-deviate": Operation(
+        lambda a, b: np.where((a > 0) & (b > 0), a / (a + b), np.nan), "two positive shapes", draw=Generator.beta
+    ),
 }
-RULES = {
-    **{name: deviate.rule for name, deviate in DEVIATES.items()},
-    "exponential": "a rate and a time that are not negative",
-    "GLM": "a probability, then two rates and a time that are not negative",
-    "Weibull": "a positive scale and shape, then a shift and a time that are not negative",
-    "periodic-test": "a rate, a positive interval, a first test and a time, none negative",
-    "repaired periodic-test": "two rates, a positive interval, a first test and a time, none negative",
-    "mod": "whole numbers, the first not negative and the second positive",
-}
-# What each argument of a law is. A "length" is a time that must be positive.
-ARGUMENTS = {
-    "exponential": ("rate", "time"),
-    "GLM": ("probability", "rate", "rate", "time"),
-    "Weibull": ("length", "number", "time", "time"),
-    "periodic-test": ("rate", "length", "time", "time"),
-    "repaired periodic-test": ("rate", "rate", "length", "time", "time"),
-}
+DEVIATES = frozenset(name for name, operation in OPERATIONS.items() if operation.draw)
 
 
 def library_law(operation: str, arguments: list[float]) -> Law | None:
     """The law that is the same as an operation at every time, if the library has one. The time is left out."""
-    match operation, *arguments:
-        case "exponential", rate:
-            return Exponential(rate)
-        case "GLM", 0, rate, repair:
-            return Repairable(rate, repair) if repair else Exponential(rate)
-        case "Weibull", scale, shape, 0:
-            return Weibull(scale=scale, shape=shape)
-        case "periodic-test", rate, interval, first:
-            return ProofTested(rate, interval, first)
-    return None
-
-
-def applied(operation: str, arguments: list[Floats]) -> Floats:
-    result = np.asarray(OPERATIONS[operation](*arguments), dtype=float)
-    defined = np.isfinite(result)
-    if OPERATIONS[operation] is not _switch:
-        for argument in arguments:  # or a comparison would turn an undefined value into false
-            defined = defined & ~np.isnan(argument)
-    return np.where(defined, result + 0.0, np.nan)
+    if operation not in LIBRARY_LAWS:
+        return None
+    kind, names = LIBRARY_LAWS[operation]
+    given = dict(zip(names, arguments, strict=True))
+    if given.pop(0, 0):
+        return None
+    return Exponential(given["rate"]) if given.get("repair_rate") == 0 else kind(**given)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from glsymbolic.errors import InputError, TooLargeError, listed, shown
-from glsymbolic.files.openpsa.definitions import Definition, Definitions, contents
-from glsymbolic.files.openpsa.event_trees import EventTree, EventTrees
-from glsymbolic.files.openpsa.expressions import TESTS, Term, constant_value
+from glsymbolic.files.openpsa.definitions import Definition, Definitions, contents, dependency_order
+from glsymbolic.files.openpsa.event_trees import EventTree, EventTrees, tests_in
+from glsymbolic.files.openpsa.expressions import Term, constant_value, parameters_in
 from glsymbolic.files.openpsa.formulas import Houses
 
 MAX_DEPTH = 1_000
@@ -28,12 +28,14 @@ class Path(NamedTuple):
     """What a path has gathered so far. ``states`` has the forks of its present tree, and ``earlier`` the others.
 
     ``route`` has the label and state of every fork, and ``number`` is the place of a whole path in the file's order.
+    Two paths have the same ``collection`` if they got all their ``factors`` together, before they parted.
     """
 
     start: Definition
     tree: EventTree
     formulas: tuple[Collected, ...] = ()
     factors: tuple[Term, ...] = ()
+    collection: int = -1
     houses: Houses = ()
     states: Mapping[str, str] = {}
     earlier: frozenset[tuple[str, str]] = frozenset()
@@ -55,6 +57,10 @@ class Sequence(NamedTuple):
         name, start, tree = self.definition.name, self.start.name, self.tree.name
         return [name, f"{start}.{name}", f"{tree}.{name}", f"{start}.{tree}.{name}"]
 
+    @property
+    def formulas(self) -> list[Definition]:
+        return list(dict.fromkeys(each.formula for path in self.paths for each in path.formulas))
+
 
 class Walk:
     """The ``sequences`` of a model, and the ``defects`` of its trees that change none of them."""
@@ -63,8 +69,9 @@ class Walk:
         self._definitions, self._trees = definitions, EventTrees(definitions)
         self.defects: dict[Element, Callable[[], InputError]] = {}
         self._parts: dict[tuple[object, ...], Definition] = {}
+        self._tests: dict[Definition, list[tuple[Definition, Element]]] = {}
         self._choices: dict[Term, bool] = {}
-        self._numbers = itertools.count()
+        self._numbers, self._collections = itertools.count(), itertools.count()
         self.sequences: list[Sequence] = []
         home = self._trees.home
         declared = {routine: position for position, routine in enumerate(home)}
@@ -73,7 +80,7 @@ class Walk:
             self.sequences += [
                 Sequence(start, home[end], end, ends[end]) for end in sorted(ends, key=declared.__getitem__)
             ]
-        for routine in self._trees.unreached():
+        for routine in (routine for routine in home if routine not in self._trees.sizes):
             self._note(routine, "no path leads to it", routine.element)
         for repeat in (repeat for tree in self._trees.trees.values() for repeat in tree.repeats):
             self._note(repeat, "it is defined twice", repeat.element)
@@ -158,7 +165,8 @@ class Walk:
             formula = self._parts.setdefault(tuple(written), owner.part(body))
             return path._replace(formulas=(*path.formulas, Collected(formula, path.houses)))
         if instruction.tag == "collect-expression":
-            return path._replace(factors=(*path.factors, self._term(owner, body, path)))
+            factors = (*path.factors, self._term(owner, body, path))
+            return path._replace(factors=factors, collection=next(self._collections))
         house = self._definitions.events.resolve(instruction, owner).sound()
         if house.kind != "house-event" or body.tag not in ("constant", "bool"):
             raise owner.error(
@@ -169,9 +177,12 @@ class Walk:
         return path._replace(houses=tuple({**dict(path.houses), house: owner.document.truth(body)}.items()))
 
     def _term(self, owner: Definition, expression: Element, path: Path) -> Term:
-        tests = [element for element in expression.iter() if element.tag in TESTS]
         part = self._parts.setdefault((expression,), owner.part(expression))
-        return Term(part, frozenset(test for test in tests if self._passes(owner, test, path)))
+        if part not in self._tests:
+            uses = functools.partial(parameters_in, parameters=self._definitions.parameters)
+            holders = dependency_order([part], uses) if self._trees.parameters_test else [part]
+            self._tests[part] = [(holder, test) for holder in holders for test in tests_in(holder)]
+        return Term(part, frozenset(test for holder, test in self._tests[part] if self._passes(holder, test, path)))
 
     def _holds(self, term: Term) -> bool:
         if term not in self._choices:
@@ -183,7 +194,7 @@ class Walk:
 
     def _passes(self, owner: Definition, test: Element, path: Path) -> bool:
         if test.tag == "test-initiating-event":
-            return self._definitions.initiators.resolve(test, owner) is path.start
+            return self._definitions.names["initiating-event"].resolve(test, owner) is path.start
         name, state, tree = test.attrib["name"].strip(), test.attrib["state"].strip(), path.tree
         if name not in tree.order and (name, state) in path.earlier:
             raise owner.error(

@@ -5,23 +5,25 @@ from __future__ import annotations
 import functools
 import warnings
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
+from xml.etree.ElementTree import Element
 
 import sympy
 
 from glsymbolic.errors import AccuracyWarning, GLError, InputError, InputTypeError, listed, shown, suggestion
 from glsymbolic.files.openpsa.data import MEANS, DataReader, Weight
-from glsymbolic.files.openpsa.definitions import Definition, Definitions, contents
-from glsymbolic.files.openpsa.expressions import Term, constant_value
+from glsymbolic.files.openpsa.definitions import Definition, Definitions
 from glsymbolic.files.openpsa.formulas import Formulas
+from glsymbolic.files.openpsa.initiators import Initiators
 from glsymbolic.files.openpsa.paths import Sequence, Walk
 from glsymbolic.files.study import Study
-from glsymbolic.logic.names import check_count, in_natural_order
+from glsymbolic.logic.names import in_natural_order
 from glsymbolic.logic.operands import Condition, in_given_order, negated
 from glsymbolic.logic.parts import Named
+from glsymbolic.ranges import check_count
 from glsymbolic.values import ValueLike
 
 MAX_WARNINGS = 20
@@ -41,16 +43,18 @@ def read_studies(paths: list[Path], *, top: str | None, time: ValueLike | None, 
             f"{model.sources}: there are {len(tops):,} {'sequences' if model.has_trees else 'top gates'}: "
             f"{listed(tops, 30)}; choose one with top= or --top, or read them all with load_all"
         )
-    studies = model.studies(tops)
-    if time is not None:
-        # A time that changes nothing at all is refused, but some sequences may well do without it.
-        timed = [name for name, study in studies.items() if study._follows_time or study._fixed_times] or list(studies)
-        studies |= {name: studies[name].at(time) for name in timed}
+    studies = at_time(model.studies(tops), time)
     model.warn_of_defects()
-    if any(MEANS in study._assumptions for study in studies.values()):
+    if any(MEANS in study._origin.assumptions for study in studies.values()):
         advice = "For that, use study.uncertainty() or --uncertainty"
         warnings.warn(f"{model.sources}: {MEANS} {advice}", AccuracyWarning, stacklevel=3)
     return studies
+
+
+def at_time(studies: dict[str, Study], time: ValueLike | None) -> dict[str, Study]:
+    """A time that changes nothing at all is refused, but some sequences may well do without it."""
+    timed = [name for name, study in studies.items() if study._follows_time or study._origin.fixed_times]
+    return studies if time is None else studies | {name: studies[name].at(time) for name in timed or studies}
 
 
 class _Model:
@@ -61,6 +65,10 @@ class _Model:
         self._formulas = Formulas(definitions.events)
         self._defects: list[Callable[[], InputError]] = []
         self._contents: dict[Definition, tuple[set[Definition], dict[str, str]]] = {}
+        self._named: dict[str, Sequence] = {}
+        self._declared = tuple([event.name for event in definitions.events.everything if event.kind == "basic-event"])
+        self._settings = tuple(_settings(definitions))
+        self._rank = {name: position for position, name in enumerate(in_natural_order(self._declared))}
 
     def all_tops(self) -> Mapping[str, Top]:
         tops: Mapping[str, Top] = self._sequences()
@@ -100,9 +108,7 @@ class _Model:
     def _sequences(self) -> dict[str, Sequence]:
         """Each by the shortest of its names that no other has."""
         walk = Walk(self._definitions)
-        formulas = {
-            each.formula: None for sequence in walk.sequences for path in sequence.paths for each in path.formulas
-        }
+        formulas = dict.fromkeys(formula for sequence in walk.sequences for formula in sequence.formulas)
         for formula in formulas:
             self._formulas.resolve(formula)
         self._defects += [*walk.defects.values(), *filter(None, (formula.defect for formula in formulas))]
@@ -110,68 +116,74 @@ class _Model:
         named = {min(each.names, key=lambda name: counts[name] > 1): each for each in walk.sequences}
         if len(named) < len(walk.sequences):
             raise InputError(f"{self.sources}: two sequences have the same full name; rename an event tree")
+        self._named = named
         return named
 
     def studies(self, tops: Mapping[str, Top]) -> dict[str, Study]:
-        formulas = {name: _formulas_of(top) for name, top in tops.items()}
-        events = {
-            event.name: event
-            for formula in dict.fromkeys(formula for each in formulas.values() for formula in each)
-            for event in self._events_and_labels(formula)[0]
-        }
-        ordered = [events[name] for name in in_natural_order(events)]
-        rank = {event: position for position, event in enumerate(ordered)}
-        declared = tuple([event.name for event in self._definitions.events.everything if event.kind == "basic-event"])
-        return {
-            name: replace(self._study(name, top, formulas[name], rank), _declared=declared)
-            for name, top in tops.items()
-        }
+        initiators = Initiators(self._definitions, list(self._named.values()), self._study_alone)
+        ends = initiators.end_states({(each.start, each.definition): name for name, each in self._named.items()})
+        studies = {name: self._study(name, top, initiators) for name, top in tops.items()}
+        return {name: replace(x, _origin=replace(x._origin, name=name, end_states=ends)) for name, x in studies.items()}
 
-    def _events_and_labels(self, formula: Definition) -> tuple[set[Definition], dict[str, str]]:
-        if formula not in self._contents:
-            parts = self._formulas.under(formula)
-            events = {part for part in parts if part.kind == "basic-event"}
-            partners = self._data.partners(events)
-            labelled = (*reversed(parts), *partners)
-            self._contents[formula] = events.union(partners), {part.name: part.label for part in labelled if part.label}
-        return self._contents[formula]
+    def _study(self, name: str, top: Top, initiators: Initiators) -> Study:
+        study, events = self._study_alone(name, top)
+        if isinstance(top, Definition):
+            return replace(study, title=top.label or top.scope.partition(".")[0] or name)
+        frequency, label = initiators.frequency(top.start, events), top.definition.label
+        origin = replace(
+            study._origin,
+            initiator=top.start.name,
+            aliases=tuple(top.names),
+            frequency=frequency,
+            paths={path.number: path.route for path in top.paths},
+            assumptions=tuple(dict.fromkeys([*study._origin.assumptions, *[MEANS] * frequency.is_mean])),
+        )
+        labels = study.labels | ({name: label} if label else {})
+        return replace(study, title=label or name, labels=labels, initiator_frequency=frequency.value, _origin=origin)
 
-    def _study(self, name: str, top: Top, formulas: list[Definition], rank: Mapping[Definition, int]) -> Study:
+    def _study_alone(self, name: str, top: Top) -> tuple[Study, set[Definition]]:
+        """The study of a gate, or of a sequence without its initiating event, and the basic events that it uses."""
         used: set[Definition] = set()
         labels: dict[str, str] = {}
-        for formula in formulas:
+        for formula in [top] if isinstance(top, Definition) else top.formulas:
+            if formula not in self._contents:
+                self._contents[formula] = self._events_and_labels(formula)
             used.update(self._contents[formula][0])
             labels.update(self._contents[formula][1])
-        events = sorted(used, key=rank.__getitem__)
-        check_count(len(events), f"the fault tree {shown(name)}")
-        if isinstance(top, Definition):
-            study = self._data.study(self._formulas.condition(top), events, None)
-            return replace(study, title=top.label or top.scope.partition(".")[0] or name, labels=labels)
-        fails, weight = self._sequence_condition(name, top)
-        study = self._data.study(fails, events, weight)
-        frequency, is_mean = self._frequency(top.start, used)
-        return replace(
-            study,
-            title=top.definition.label or name,
-            labels=labels | ({name: top.definition.label} if top.definition.label else {}),
-            initiator_frequency=frequency,
-            _initiator=top.start.name,
-            _paths=tuple(path.route for path in top.paths),
-            _path_numbers=tuple(path.number for path in top.paths),
-            _assumptions=tuple(dict.fromkeys([*study._assumptions, *[MEANS] * is_mean])),
+        check_count(len(used), f"the fault tree {shown(name)}")
+        events = sorted(used, key=lambda event: self._rank[event.name])
+        fails, weight = (
+            (self._formulas.condition(top), None)
+            if isinstance(top, Definition)
+            else self._sequence_condition(name, top)
         )
+        data, origin = self._data.data(fails, events, weight)
+        components = (*[event.name for event in events], *([weight.name] if weight else []))
+        origin = replace(origin, declared=self._declared, settings=self._settings)
+        return Study(fails, data, components, labels=labels, _origin=origin), used
+
+    def _events_and_labels(self, formula: Definition) -> tuple[set[Definition], dict[str, str]]:
+        parts = self._formulas.under(formula)
+        events = {part for part in parts if part.kind == "basic-event"}
+        partners = self._data.partners(events)
+        return events.union(partners), {part.name: part.label for part in (*reversed(parts), *partners) if part.label}
 
     def _sequence_condition(self, name: str, sequence: Sequence) -> tuple[Condition, Weight | None]:
         """The OR of its paths' formulas. The numbers that they collect are the probability of one more event."""
-        formulas = dict.fromkeys(path.formulas for path in sequence.paths)
-        ways = [[self._formulas.condition(*collected) for collected in each] for each in formulas]
-        condition = in_given_order(sympy.Or, [in_given_order(sympy.And, way) for way in ways])
-        products = [path.factors for path in sequence.paths]
+        conditions = {
+            each: dict.fromkeys(self._formulas.condition(*collected) for collected in each)
+            for each in dict.fromkeys(path.formulas for path in sequence.paths)
+        }
+        ways = [in_given_order(sympy.And, way) for way in conditions.values()]
+        condition, products = in_given_order(sympy.Or, ways), [path.factors for path in sequence.paths]
         if not any(products):
             return Named(name, condition), None
-        if any(formulas) and len(set(products)) == 1:
+        # Paths with the same formulas add the numbers that they collect apart, even from one rule or branch.
+        collections = {(frozenset(conditions[path.formulas]), path.collection) for path in sequence.paths}
+        different = len({formulas for formulas, _ in collections})
+        if any(conditions) and len(set(products)) == 1 and len(collections) == different:
             products = products[:1]  # numbers that all the paths share multiply the OR once
-        elif len(formulas) > 1:
+        elif different > 1:
             raise sequence.definition.error(
                 "its paths collect different formulas and different numbers, so it is neither an OR nor a sum; "
                 "give each number a basic event, or each path a sequence"
@@ -182,35 +194,36 @@ class _Model:
         weighted = in_given_order(sympy.And, [condition, negated(sympy.Symbol(event))])
         return Named(name, weighted), Weight(event, sequence.definition, products)
 
-    def _frequency(self, start: Definition, used: set[Definition]) -> tuple[float | None, bool]:
-        """That of an initiating event, and whether it rests on the means of deviates."""
-        given = contents(start.element) if start.kind == "initiating-event" else []
-        if not given:
-            return None, False
-        if given[1:]:
-            raise start.error(f"it takes one frequency, and <{given[1].tag}> is a second", given[1])
-        value = start.part(given[0][0] if given[0].tag == "frequency" else given[0])
-        if value.element.tag == "basic-event":
-            value = self._definitions.events.resolve(value.element, start).sound()
-            if value.kind != "basic-event" or value.body is None or value in used:
-                raise start.error(f"the {value} must be a basic event that has a value, and that no sequence uses")
-        frequency, is_mean = constant_value(Term(value), self._definitions.parameters)
-        if frequency < 0:
-            raise start.error(f"a frequency must not be negative, got {frequency}", given[0])
-        return frequency, is_mean
-
     def warn_of_defects(self) -> None:
         """Any defect that could change a result has been refused by now."""
         cycle = self._formulas.unused_cycle()
         defects = [*self._defects, *self._definitions.defects(), *([lambda: cycle] if cycle else [])]
-        messages = dict.fromkeys(f"{defect()} (this changes no result)" for defect in defects[:MAX_WARNINGS])
-        if len(defects) > MAX_WARNINGS:
-            messages[f"{self.sources}: {len(defects) - MAX_WARNINGS:,} more defects change no result"] = None
+        alike: dict[object, list[Callable[[], InputError]]] = {}
+        for defect in defects:
+            alike.setdefault(_kind_of(defect), []).append(defect)
+        kinds = list(alike.values())
+        messages = {
+            f"{first()} (this changes no result{f'; nor do {len(more):,} more like it' * bool(more)})": None
+            for first, *more in kinds[:MAX_WARNINGS]
+        }
+        if untold := sum(map(len, kinds[MAX_WARNINGS:])):
+            messages[f"{self.sources}: {untold:,} more defects change no result"] = None
         for message in messages:
             warnings.warn(message, AccuracyWarning, stacklevel=4)
 
 
-def _formulas_of(top: Top) -> list[Definition]:
-    if isinstance(top, Definition):
-        return [top]
-    return list(dict.fromkeys(each.formula for path in top.paths for each in path.formulas))
+def _kind_of(defect: Callable[[], InputError]) -> object:
+    """What defects that say the same of different places have in common: a function, and the words that it is given."""
+    if not isinstance(defect, functools.partial):
+        return defect
+    words = [(x.tag, *x.attrib.values()) if isinstance(x, Element) else x for x in defect.args]
+    return defect.func.__qualname__, *(word for word in words if not isinstance(word, Definition))
+
+
+def _settings(definitions: Definitions) -> Iterator[tuple[str, str, str, str, str]]:
+    """The inputs that leave no trace in a study's condition or data, for a report to show."""
+    houses = [event for event in definitions.events.everything if event.kind == "house-event"]
+    for each in (*definitions.names["initiating-event"].everything, *houses, *definitions.parameters.everything):
+        value = "false" if each.body is None else each.body.get("value", "an expression")
+        value *= each.kind in ("house-event", "parameter")  # an initiator's frequency stands with the results
+        yield each.name, each.label, each.kind.replace("-", " "), value, each.element.get("unit", "")

@@ -8,51 +8,68 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Unpack
 from xml.sax.saxutils import escape
 
+import numpy as np
+
+from glsymbolic.analysis.conditions.expansion import in_and_or
+from glsymbolic.analysis.studies import takes_study
 from glsymbolic.components.common import CommonCause, checked_groups
-from glsymbolic.components.data import ComponentData, Data, names_in, resolve
+from glsymbolic.components.data import Data, names_in, resolve
 from glsymbolic.components.events import resolve_events
-from glsymbolic.components.names import known_states
-from glsymbolic.diagram.direct import gate_diagram
+from glsymbolic.components.names import known_states, without_modes
+from glsymbolic.components.resolved import ComponentData
 from glsymbolic.errors import InputError, TooLargeError, listed, printable, shown
+from glsymbolic.files.formats import require_ending
 from glsymbolic.files.openpsa.complements import negated_events
 from glsymbolic.files.openpsa.expressions import MISSION_TIME
 from glsymbolic.files.openpsa.written_data import group_lines, law_expression, number, require_numbers
-from glsymbolic.files.text import PathLike, as_path, write_new
-from glsymbolic.logic.circuit import (
-    FALSE,
-    TRUE,
-    Builder,
-    Gate,
-    Op,
-    is_negated,
-    negation,
-    node_of,
-    position_of,
-    variable,
-)
+from glsymbolic.files.text import PathLike, write_new
+from glsymbolic.logic.circuit import TRUE, Builder, Gate, Op, is_negated, negation, node_of, position_of, variable
 from glsymbolic.logic.compiler import add_gate
+from glsymbolic.logic.modes import FailedIn, no_meaning
 from glsymbolic.logic.operands import Condition, ConditionLike, as_condition
 from glsymbolic.logic.parts import Named, component_names, key_of, operands_of, postorder
 
 MAX_GATES = 200_000
 MAX_ARGUMENTS = 1_000_000
 
+_ADVICE: dict[Op | None, str] = {
+    Op.THRESHOLD: "round the weights of the threshold",
+    Op.CONNECTED: "this network is too wide to write as gates; save() keeps it, and assess() samples it",
+}
 # Latin, Greek and Cyrillic letters that every edition of XML allows in a name.
 _LETTERS = "A-Za-z_À-ÖØ-öø-ıĴ-ľŁ-ňŊ-žΑ-ΡΣ-ώЁ-ЌЎ-яё-ќў-џҐґ"
 _IDENTIFIER = re.compile(f"[{_LETTERS}][{_LETTERS}0-9]*(?:-[{_LETTERS}0-9]+)*")
 
 
+@takes_study
 def export_openpsa(fails: ConditionLike, path: PathLike, *, overwrite: bool = False, **data: Unpack[Data]) -> None:
     """Write a failure condition and its data as a fault tree in the Open-PSA Model Exchange Format.
 
-    Each component becomes the basic event that it has failed, and ``failed=`` and ``working=`` become house events.
-    ``rate=`` or ``law=`` with ``t=`` writes the time into the file; without ``t=``, whoever reads the file gives the
-    mission time. With no data, only the structure is written. A name that the format forbids is respelled, and kept
-    as the label. A file that exists is replaced only with ``overwrite=True``.
+    Each component becomes the basic event that it has failed. A name that the format forbids is respelled, and kept
+    as the label.
 
     The format has the laws Fixed, Exponential, Weibull, Repairable and ProofTested, and any other is refused. Its
-    common-cause groups share out a probability, so groups that share out a rate are written as their events.
+    common-cause groups share out a probability, so groups that share out a rate or a hazard are written as their
+    events. Failure modes are refused, and so are groups whose members are repaired or tested at different times.
 
+    Parameters
+    ----------
+    fails : condition or Study
+        True when the system has failed.
+    path : str or Path
+        The file to write. An ending that belongs to another format, such as .toml, is refused.
+    overwrite : bool
+        Whether a file that exists may be replaced.
+    **data
+        As for ``probability``, in numbers. ``failed=`` and ``working=`` become house events. Without ``t=``, whoever
+        reads the file gives the mission time for ``rate=`` or ``law=``. With no data, only the structure is written.
+
+    References
+    ----------
+    Epstein and Rauzy (editors), "Open-PSA Model Exchange Format", 2008.
+
+    Examples
+    --------
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "tmr.xml")
@@ -60,7 +77,7 @@ def export_openpsa(fails: ConditionLike, path: PathLike, *, overwrite: bool = Fa
     ...     '<atleast min="2">' in path.read_text()
     True
     """
-    as_path(path)
+    require_ending(path, ".xml")
     condition = as_condition(fails, "fails", names_in(data) if isinstance(fails, str) else ())
     names = component_names([condition])
     keyword = next((key for key in ("p", "q", "rate", "law") if data.get(key) is not None), None)
@@ -68,19 +85,27 @@ def export_openpsa(fails: ConditionLike, path: PathLike, *, overwrite: bool = Fa
     # The states are read more than once.
     given: dict[str, Any] = {key: list(value) if isinstance(value, Iterator) else value for key, value in data.items()}
     given |= {"t": 1} if open_time else {}
+    modes = [str(part) for part in postorder([condition]) if isinstance(part, FailedIn)]
+    for mode in [*modes, *map("@".join, without_modes(given.get("failed"), names)[1].items())]:
+        raise no_meaning(mode, "an Open-PSA fault tree")
     has_data = keyword is not None
     groups = [group for group in checked_groups(data.get("common")) if not set(names).isdisjoint(group.members)]
-    resolved = resolve_events(names, given)
-    if resolved.evidence:
+    resolved, causes, evidence, coupled = resolve_events(names, given)
+    for group in coupled:
         raise InputError(
-            f"failed= names {listed(resolved.names[at] for at in resolved.evidence)}, in a common-cause group, which "
+            f"the members of the common-cause group of {listed(group.members)} are repaired, are tested at different "
+            "times or have modes, which a fault tree cannot hold"
+        )
+    if evidence:
+        raise InputError(
+            f"failed= names {listed(resolved.names[at] for at in evidence)}, in a common-cause group, which "
             "is evidence about the other members, and a fault tree cannot hold that"
         )
     if has_data:
         require_numbers(resolved)
     # The format's groups share out a probability. Any others are written as the events that they stand for.
     if groups and all(_is_in_the_format(group, resolved, given) for group in groups):
-        resolved = resolve(names, {**given, "common": None})
+        resolved, causes = resolve(names, {**given, "common": None}), {}
     else:
         groups = []
     time = "<system-mission-time/>" if open_time else f'<parameter name="{MISSION_TIME}"/>'
@@ -89,7 +114,7 @@ def export_openpsa(fails: ConditionLike, path: PathLike, *, overwrite: bool = Fa
     if has_data:
         _refuse_lost_complements(condition, resolved)
     mission = None if open_time or resolved.time is None else number(resolved.time, "t")
-    lines = _Writer(condition, resolved).lines(expressions, mission, groups)
+    lines = _Writer(condition, resolved, causes).lines(expressions, mission, groups)
     write_new(path, "\n".join(lines) + "\n", overwrite=overwrite)
 
 
@@ -100,27 +125,24 @@ def _is_in_the_format(group: CommonCause, events: ComponentData, data: Mapping[s
 
 
 def _refuse_lost_complements(fails: Condition, data: ComponentData) -> None:
-    fixed = [not law._timed for law in data.laws]
-    if not any(fixed):
+    if all(law._timed for law in data.laws):
         return
     p, q = data.floats()
-    written = dict(zip(data.names, q.tolist(), strict=True))
-    lost = abs(resolve(data.names, {"q": written}).floats()[0] - p) > 1e-6 * p
-    lost &= fixed
-    if not lost.any():
-        return
-    negated = negated_events(fails, {data.names[position]: works for position, works in data.known.items()})
-    for name, value, is_lost in zip(data.names, p, lost, strict=True):
-        if is_lost and name in negated:
-            raise InputError(
-                f"the condition needs p of {shown(name)}, {value:.3g}, but a fault tree holds only q, which is too "
-                "near 1 to keep it; give rate= and t=, or use a variable for the opposite event, with that value as q"
-            )
+    written = resolve(data.names, {"q": dict(zip(data.names, q.tolist(), strict=True))}).floats()[0]
+    changed = np.flatnonzero(abs(written - p) > 1e-6 * p).tolist()
+    lost = {data.names[at]: p[at] for at in changed if not data.laws[at]._timed}
+    negated = negated_events(fails, {data.names[at]: works for at, works in data.known.items()}) if lost else ()
+    for name in (name for name in lost if name in negated):
+        raise InputError(
+            f"the condition needs p of {shown(name)}, {lost[name]:.3g}, but a fault tree holds only q, which is too "
+            "near 1 to keep it; give rate= and t=, or use a variable for the opposite event, with that value as q"
+        )
 
 
-def _too_large(advice: str = "export its subsystems apart") -> TooLargeError:
+def _too_large(op: Op | None = None) -> TooLargeError:
     return TooLargeError(
-        f"the fault tree would pass the limit of {MAX_GATES:,} gates or {MAX_ARGUMENTS:,} arguments; {advice}"
+        f"the fault tree would pass the limit of {MAX_GATES:,} gates or {MAX_ARGUMENTS:,} arguments",
+        _ADVICE.get(op, "export its subsystems apart"),
     )
 
 
@@ -136,13 +158,7 @@ class _PlainBuilder(Builder):
         return layer[0]
 
     def _add(self, gate: Gate, key: Any = None) -> int:
-        if gate.op == Op.CONSECUTIVE:
-            k, circular = gate.detail
-            row = gate.inputs + gate.inputs[: k - 1] if circular else gate.inputs
-            if k * (len(row) - k + 1) > MAX_ARGUMENTS:
-                raise _too_large()
-            return self.any_of([self.all_of(row[start : start + k]) for start in range(len(row) - k + 1)])
-        if gate.op in (Op.THRESHOLD, Op.CONNECTED):
+        if gate.op in (Op.CONSECUTIVE, Op.THRESHOLD, Op.CONNECTED):
             return self._unfolded(gate)
         if gate.op == Op.AT_LEAST and len({node_of(literal) for literal in gate.inputs}) < len(gate.inputs):
             return self._without_repeats(gate.detail, gate.inputs)
@@ -177,14 +193,9 @@ class _PlainBuilder(Builder):
             weights, inputs = zip(*sorted(zip(gate.detail[1], gate.inputs, strict=True), reverse=True), strict=True)
             gate = Gate(gate.op, inputs, (gate.detail[0], weights))
         try:
-            diagram = gate_diagram(gate, 2 * MAX_GATES).reduced()
+            return in_and_or(self, gate, MAX_ARGUMENTS if gate.op == Op.CONSECUTIVE else 2 * MAX_GATES)
         except TooLargeError:
-            network = "this network is too wide to write as gates; save() keeps it, and assess() samples it"
-            raise _too_large("round the weights of the threshold" if gate.op == Op.THRESHOLD else network) from None
-        # These gates are monotone, so the low branch needs no negated test, and a coherent system stays coherent.
-        return diagram.fold(
-            FALSE, TRUE, lambda level, low, high: self.any_of([self.all_of([diagram.tests[level], high]), low])
-        )
+            raise _too_large(gate.op) from None
 
 
 class _Identifiers:
@@ -220,9 +231,9 @@ class _Identifiers:
 class _Writer:
     """Writes a gate for each literal that is needed, with negations pushed down to the events."""
 
-    def __init__(self, condition: Condition, data: ComponentData) -> None:
+    def __init__(self, condition: Condition, data: ComponentData, causes: Mapping[int, tuple[int, ...]]) -> None:
         names = self.names = data.names
-        self.known, self.causes = data.known, data.causes
+        self.known, self.causes = data.known, causes
         self.builder = _PlainBuilder(names)
         self.titles: dict[int, str] = {}
         self.root = self._compile(condition)

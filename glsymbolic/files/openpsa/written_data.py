@@ -9,19 +9,16 @@ from typing import Any
 import sympy
 
 from glsymbolic.components.common import CommonCause
-from glsymbolic.components.data import ComponentData
-from glsymbolic.components.laws import Exponential, Fixed, ProofTested, Repairable, Weibull
+from glsymbolic.components.composite import ScaledHazard
+from glsymbolic.components.laws import Fixed, Weibull
+from glsymbolic.components.resolved import ComponentData
 from glsymbolic.errors import InputError, listed, shown
+from glsymbolic.files.openpsa.groups import MODELS
+from glsymbolic.files.openpsa.operations import LIBRARY_LAWS
 from glsymbolic.values import nearest_float
 
-# The element of each law, and its arguments before the time: a parameter's name, or a constant.
-_ELEMENTS: dict[type, tuple[str, tuple[str | int, ...]]] = {
-    Exponential: ("exponential", ("rate",)),
-    Weibull: ("Weibull", ("scale", "shape", 0)),
-    Repairable: ("GLM", (0, "rate", "repair_rate")),
-    ProofTested: ("periodic-test", ("rate", "interval", "first")),
-}
-_MODELS = {"beta": "beta-factor", "mgl": "MGL", "alpha": "alpha-factor", "phi": "phi-factor"}
+_ELEMENTS = {kind: (tag, arguments) for tag, (kind, arguments) in LIBRARY_LAWS.items()}
+_MODELS = {ours: theirs for theirs, ours in MODELS.items()}
 
 
 def require_numbers(data: ComponentData) -> None:
@@ -34,6 +31,12 @@ def require_numbers(data: ComponentData) -> None:
 def law_expression(data: ComponentData, position: int, time: str) -> str:
     """The expression for the probability of one basic event. ``time`` is that for the time."""
     law, name = data.laws[position], shown(data.names[position])
+    if law._modes:
+        raise InputError(f"{name} has the failure modes {listed(law._modes)}, which a fault tree cannot hold")
+    if isinstance(law, ScaledHazard) and isinstance(whole := law.whole, Weibull):
+        if law.factor in (0, 0.0):
+            return number(0, name)
+        law = whole._with(scale=whole.scale / law.factor ** (1 / whole.shape))  # a share of its hazard is one again
     if isinstance(law, Fixed):
         return number(law._exact(None)[1], f"q of {name}")
     if type(law) not in _ELEMENTS:

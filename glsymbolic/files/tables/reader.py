@@ -15,10 +15,10 @@ from typing import Any
 
 from glsymbolic.errors import AccuracyWarning, InputError, InputTypeError, listed, shown, suggestion
 from glsymbolic.files.tables import headers
-from glsymbolic.files.tables.doubts import may_scale, states_unit
 from glsymbolic.files.tables.headers import exponent_of, name_rank, plain, quantity_of
 from glsymbolic.files.tables.numbers import decimal_marks, looks_numeric, read_number, read_style
 from glsymbolic.files.tables.sources import Grid, Row, Workbook, delimiters, text_grid, text_rows, tidy
+from glsymbolic.files.tables.unit_hints import may_scale, states_unit
 from glsymbolic.files.text import PathLike, decode, file_label, read_bytes
 
 HEADER_WITHIN = 100
@@ -35,10 +35,27 @@ def read_table(
     """The keywords for ``probability`` from a CSV, TSV or xlsx table with a row for each component.
 
     The header names a column of components and a column of ``rate``, ``p`` or ``q``. A unit there, such as FIT,
-    per 10^6 h or %, is converted to a rate per hour or a plain probability; any other is refused. ``sheet`` and
-    ``column`` choose where there are several, and ``encoding`` settles a code page that the text leaves unclear.
-    A title or another column that seems to scale the values is refused; ``column`` says that it does not.
+    per 10^6 h or %, is converted to a rate per hour or a plain probability; any other is refused.
 
+    Parameters
+    ----------
+    path : str or Path
+        The table's file.
+    sheet : str, optional
+        The sheet of a workbook, where several have a table.
+    column : str, optional
+        The header of the values, where several columns hold data. A title or another column that seems to scale the
+        values is refused; naming the column says that it does not.
+    encoding : str, optional
+        The code page of a text file, such as "cp1251", where the text leaves it unclear.
+
+    Returns
+    -------
+    dict
+        One key, "rate", "p" or "q", with the value of each component by name.
+
+    Examples
+    --------
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "rates.csv")

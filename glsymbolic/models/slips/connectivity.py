@@ -41,11 +41,3 @@ class Pieces:
             if reached == before:
                 return reached
             self._edges.reverse()
-
-
-def ring_demands(table: Table, columns: Sequence[int]) -> list[Demand]:
-    """What is asked of each edge of a ring, without a walk around it for each."""
-    lost = [table.everywhere ^ column for column in columns]
-    _, *more_than = table.counts(lost, 3)
-    none, one, two = (table.everywhere ^ states for states in more_than)
-    return [table.demand.on_part(none | (one & gone), one | (two & gone)) for gone in lost]

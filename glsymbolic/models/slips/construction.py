@@ -126,11 +126,10 @@ class Construction:
                 yield joined(OR, [_kappa(failures, block) for block, failures in ((a, i), (b, j)) if block])
                 return
 
-    def _failed(self, processors: Sequence[sympy.Symbol]) -> list[int]:
-        """For each j, the states in which j or more of these processors have failed."""
-        return self.table.counts(
-            [self.table.everywhere ^ self.table.columns[x.name] for x in processors], len(processors)
-        )
+    def _failed(self, processors: Sequence[sympy.Symbol], most: int | None = None) -> list[int]:
+        """For each j up to ``most``, the states in which j or more of these processors have failed."""
+        failed = [self.table.everywhere ^ self.table.columns[x.name] for x in processors]
+        return self.table.counts(failed, most or len(failed))
 
     def _miscounted(self, columns: Sequence[int]) -> int:
         """The states in which a ring with these columns loses another number of edges than K(m, n)."""
@@ -138,8 +137,7 @@ class Construction:
         if m < 0:
             return table.everywhere
         if m not in self._failures:
-            failed = [table.everywhere ^ table.columns[processor.name] for processor in self.processors]
-            self._failures[m] = table.counts(failed, m + _COUNTED - 1)[m:]
+            self._failures[m] = self._failed(self.processors, m + _COUNTED - 1)[m:]
         lost = table.counts([table.everywhere ^ column for column in columns], _COUNTED)[1:]
         return functools.reduce(operator.or_, map(operator.xor, lost, self._failures[m]))
 

@@ -31,9 +31,15 @@ class Change(NamedTuple):
 class Slip:
     """A small edit, or a pair of them, after which a model verifies. It prints in words.
 
-    ``model`` is the mended model. ``changes`` holds an (edge, old, new) triple for each edge that is edited: its
-    name, and its whole function before and after. ``edge``, ``old`` and ``new`` are those of the first triple.
-    A missing edge has None as ``old``. For an edit inside a Named part, ``edge`` is the name of that part.
+    Attributes
+    ----------
+    model : GLModel
+        The mended model.
+    changes : tuple
+        An (edge, old, new) triple for each edge that is edited: its name, and its whole function before and after. A
+        missing edge has None as ``old``. For an edit inside a Named part, ``edge`` is the name of that part.
+    edge, old, new
+        Those of the first triple.
     """
 
     changes: tuple[Change, ...]
@@ -74,7 +80,10 @@ class Slip:
 class Diagnosis(Sequence[Slip]):
     """What ``diagnose`` returns: a sequence of ``Slip``, the likeliest first, which prints in words.
 
-    ``gave_up`` is true if the search used up its budget, so that there may be slips which it did not find.
+    Attributes
+    ----------
+    gave_up : bool
+        Whether the search used up its budget, so that there may be slips which it did not find.
     """
 
     _slips: tuple[Slip, ...]
@@ -136,8 +145,26 @@ def diagnose(
 
     It looks for a wrong, missing or extra name, AND for OR, a missing or extra NOT, a misplaced bracket, a wrong k or
     weight, and an edge that is missing or joined to the wrong vertex. Where one edit does not do, it looks for two.
-    It stops after ``budget`` steps of work, and says so. The result is empty for a right model.
 
+    Parameters
+    ----------
+    model : GLModel
+        The model as it was typed.
+    works, fails : condition or str
+        The specification: the condition under which the system works, or the one under which it fails. Give exactly
+        one.
+    budget : int, optional
+        The steps of work after which the search stops, and says so.
+    node_limit : int, optional
+        The most nodes that a decision diagram may have. Past it, a ``TooLargeError`` is raised.
+
+    Returns
+    -------
+    Diagnosis
+        A sequence of ``Slip``, which is empty for a right model.
+
+    Examples
+    --------
     >>> draft = GLModel.cycle(["x1 ∨ x2", "x1x2 ∨ x3", "x1x2x3 ∨ x4x2", "x4 ∨ x5"])
     >>> slip = diagnose(draft, works="atleast(3, x1..x5)")[0]
     >>> print(slip)

@@ -80,6 +80,13 @@ def joined(kind: Any, terms: Iterable[Term]) -> Term:
     return operands[0] if len(operands) == 1 else Term(kind, operands)
 
 
+def contradictions(term: Term) -> set[Hashable]:
+    """The keys of the parts that stand in one AND, or one OR, with their own negations."""
+    found: set[Hashable] = set().union(*(contradictions(operand) for operand in term.operands if operand.operands))
+    negated = {operand.operands[0].key for operand in term.operands if operand.kind is NOT and term.kind in DUAL}
+    return found | negated.intersection(operand.key for operand in term.operands) if negated else found
+
+
 def read_terms(conditions: Sequence[Condition], budget: Budget) -> tuple[list[Term], dict[Named, Term]]:
     """The terms of some conditions, and those of their Named parts, inner ones first. Operands stand as they print."""
     terms: dict[Any, Term] = {}

@@ -16,7 +16,7 @@ from typing import Any
 import sympy
 
 from glsymbolic.logic.parts import Named
-from glsymbolic.models.slips.connectivity import Pieces, ring_demands
+from glsymbolic.models.slips.connectivity import Pieces
 from glsymbolic.models.slips.construction import Construction
 from glsymbolic.models.slips.drafts import AND, DUAL, OR, Draft, Term, joined, leaf, opposite
 from glsymbolic.models.slips.rewrites import Kind, divisions, rewrites
@@ -70,12 +70,8 @@ class Edits:
 
     def __iter__(self) -> Iterator[Edit]:
         draft, edges = self.draft, range(len(self.columns)) if self.only is None else sorted(self.only)
-        ring = _ring(len(draft.ends))
-        demands = (
-            ring_demands(self.table, self.columns) if draft.ends == ring and len(ring) == len(draft.vertices) else None
-        )
         for edge in edges:
-            demand = demands[edge] if demands else self._pieces_without(edge).demand(*draft.ends[edge])
+            demand = self._pieces_without(edge).demand(*draft.ends[edge])
             put = functools.partial(draft.with_formula, edge)
             yield from self._within(draft.functions[edge], demand, put, [edge], list(draft.definitions))
         yield from self._in_shared(edges)

@@ -19,7 +19,7 @@ from glsymbolic.models.mle_ring import SPELLED_OUT
 from glsymbolic.models.model import GLModel
 from glsymbolic.models.slips.budget import Budget, OutOfBudgetError
 from glsymbolic.models.slips.construction import Construction, Unlikeness
-from glsymbolic.models.slips.drafts import NOT, Draft, leaf, opposite, read_terms, written_size
+from glsymbolic.models.slips.drafts import NOT, Draft, contradictions, leaf, opposite, read_terms, written_size
 from glsymbolic.models.slips.edits import NARROW, WIDE, Edit, Edits, connected
 from glsymbolic.models.slips.rewrites import Kind
 from glsymbolic.models.slips.states import first_states, wrong_states
@@ -85,7 +85,8 @@ class Search:
         self.draft = Draft(graph.vertices, graph.ends, tuple(functions), definitions)
         self._specified = symbols_by_name([given.works])
         self.names = [leaf(without_assumptions(processor)) for processor in given.processors]
-        if any(type(part) is NOT for part in postorder(graph.functions)):
+        self._negations = {part for part in postorder(graph.functions) if type(part) is NOT}
+        if self._negations:
             self.names += [opposite(name) for name in self.names]
         n = len(given.processors)
         self._tabulate(first_states(given.wrong, n, n - len(graph.vertices) + 1))
@@ -169,9 +170,8 @@ class Search:
             distinct.setdefault(mend[-1].after.key, mend)
         for key, mend in distinct.items():
             self._unlikeness[key] = self.construction.unlikeness(mend[-1].after, self.draft)
-        last = {key for key, mend in distinct.items() if self.sparing_graph and mend[-1].after.ends != self.draft.ends}
-        for key, mend in sorted(distinct.items(), key=lambda item: (item[0] in last, self._unlikeness[item[0]])):
-            if key not in self._verified and self._wrong(mend[-1].after):
+        for key, mend in sorted(distinct.items(), key=lambda item: self._rank(item[1], self._unlikeness[item[0]])):
+            if key not in self._verified and (self._wrong(mend[-1].after) or any(map(_contradicts_itself, mend))):
                 continue
             if len(self.found) == (_MOST_SLIPS_WHEN_LARGE if self._is_large else _MOST_SLIPS):
                 self.has_more = True
@@ -180,6 +180,14 @@ class Search:
             if model is not None and all(model != other for _, other in self.found):
                 self._verified[key] = model
                 self.found.append((mend, model))
+
+    def _rank(self, mend: Mend, unlikeness: Unlikeness) -> tuple[bool, bool, bool, Unlikeness]:
+        """An overbar is easily dropped: one that stands elsewhere too, or a name's where K(m, n) is no guide."""
+        (edit, *others), bars = mend, self._negations
+        restores_bar = bool(bars) and not others and edit.kind is Kind.MISSING_NOT
+        restores_bar = restores_bar and (edit.new.condition() in bars or (edit.new.is_name and unlikeness.is_unrelated))
+        changes_graph = mend[-1].after.ends != self.draft.ends
+        return self.sparing_graph and changes_graph, not unlikeness.is_mle, not restores_bar, unlikeness
 
     def _if_right(self, draft: Draft) -> GLModel | None:
         self.budget.spend(self._steps_to_verify)
@@ -193,6 +201,12 @@ class Search:
         before, after = symbols_by_name(given.model._multigraph.functions), symbols_by_name(graph.functions)
         gone = before.keys() - after.keys() - self._specified.keys()
         return mended._over([x for x in given.processors if x.name not in gone])
+
+
+def _contradicts_itself(edit: Edit) -> bool:
+    """Whether an edit puts a part beside its own negation. Nobody means x ∧ ¬x, or x ∨ ¬x."""
+    before = set() if edit.old is None else contradictions(edit.before.formula(edit.place))
+    return not contradictions(edit.after.formula(edit.place)) <= before
 
 
 def _effort(mend: Mend) -> tuple[int, int, int]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 import operator
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
@@ -16,7 +15,7 @@ from numpy.typing import NDArray
 from glsymbolic.diagram.arrays import Diagram
 from glsymbolic.diagram.plan import whole_diagram
 from glsymbolic.logic.compiler import compile_conditions
-from glsymbolic.logic.nodes import AtLeast, Consecutive, Threshold
+from glsymbolic.logic.nodes import AtLeast, Consecutive, Threshold, whole_weights
 from glsymbolic.logic.operands import Condition, processors
 from glsymbolic.logic.parts import Named
 from glsymbolic.models.slips.budget import Budget
@@ -73,10 +72,7 @@ class Table:
         if kind is AtLeast:
             return self._reaching(parameters[0], [1] * len(columns), columns)
         if kind is Threshold:
-            numbers = [parameters[0], *parameters[1]]
-            scale = math.lcm(*(number.q for number in numbers))
-            level, *weights = (int(number.p * (scale // number.q)) for number in numbers)
-            return self._reaching(level, weights, columns)
+            return self._reaching(*whole_weights(*parameters), columns)
         if kind is Consecutive:
             k, circular = parameters
             line = [*columns, *columns[: k - 1]] if circular and k <= len(columns) else columns

@@ -2,29 +2,38 @@
 
 from __future__ import annotations
 
+import functools
 import importlib.metadata
+import math
 import platform
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import PurePath
 
 import glsymbolic
-from glsymbolic.analysis.estimation.estimate import checked_seed
 from glsymbolic.analysis.problem import checked_limit
-from glsymbolic.components.data import checked_time
-from glsymbolic.components.names import Components, known_states
-from glsymbolic.display import rich
+from glsymbolic.components.data import checked_time, names_in
+from glsymbolic.components.names import Components, name_of
+from glsymbolic.display.rich import Markup, element
+from glsymbolic.display.tables import Table
 from glsymbolic.errors import InputError, InputTypeError, listed, several, shown
-from glsymbolic.files.study import Study
+from glsymbolic.files.study import Study, given_states
 from glsymbolic.files.text import PathLike, as_path, file_label, require_writable, write_new
-from glsymbolic.logic.parts import Named
-from glsymbolic.reports.analysis import Request
-from glsymbolic.reports.page import findings, markup, system
-from glsymbolic.reports.page.findings import Values
-from glsymbolic.reports.page.markup import element, paragraph
-from glsymbolic.reports.page.solving import MAX_DETAILED, as_loaded, request_for, solved
-from glsymbolic.values import has_symbols, nearest_float, positive
+from glsymbolic.logic.dynamic import DynamicGate
+from glsymbolic.logic.modes import FailedIn
+from glsymbolic.logic.operands import as_condition
+from glsymbolic.logic.parts import Named, component_names, postorder
+from glsymbolic.models.slips.diagnosis import diagnosis_of
+from glsymbolic.models.verify import Verdict
+from glsymbolic.reports.analysis import Analysis, Results
+from glsymbolic.reports.finding import Block, Line, Request, left_out, on_page
+from glsymbolic.reports.findings import Probability, Specification
+from glsymbolic.reports.page import markup, system
+from glsymbolic.reports.verification import draw_witness
+from glsymbolic.values import nearest_float, positive
 
+_MAX_DETAILED, _LISTED = 12, 20
 _LIBRARIES = ("sympy", "numpy", "scipy", "oxidd", "python-flint")
 
 
@@ -43,9 +52,23 @@ def report(
 
     It holds the system and its picture, the data, the verdict on the model, the probability with its method, the
     formula, the curve over time, cut sets and importance, every warning and assumption, and what is needed to repeat
-    the work. A part that is too large is left out, with its reason. ``study`` is what ``load`` or ``load_all`` gives,
-    and the keywords are those of ``assess``. A file that exists is replaced only with ``overwrite``.
+    the work. A part that is too large is left out, with its reason.
 
+    Parameters
+    ----------
+    study : Study, or mapping from names to Study
+        What ``load`` or ``load_all`` gives.
+    path : str or path
+        The file to write. Its name must end in ``.html``.
+    overwrite : bool
+        Whether a file that exists may be replaced.
+    failed, working : components
+        Those whose state is known.
+    node_limit, rel_error, seed
+        As for ``assess``.
+
+    Examples
+    --------
     >>> import pathlib, tempfile
     >>> from glsymbolic import example, load
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -60,146 +83,167 @@ def report(
     if as_path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{file_label(path)}: a report's name must end in .html")
     require_writable(path, overwrite=overwrite)
-    studies = {str(name): as_loaded(each) for name, each in studies.items()}
-    states = known_states(failed, working, (name for each in studies.values() for name in each.components))
+    studies = {str(name): _as_loaded(each) for name, each in studies.items()}
+    states = given_states(failed, working, (name for each in studies.values() for name in each.components))
+    listing = _LISTED if len(studies) <= _MAX_DETAILED else 0
     request = Request(
         failed=[name for name, works in states.items() if not works],
         working=[name for name, works in states.items() if works],
+        cut_sets=listing,
+        likeliest=listing,
+        importance=listing,
         node_limit=None if node_limit is None else checked_limit(node_limit),
         rel_error=None if rel_error is None else positive.number(rel_error, "rel_error"),
-        seed=checked_seed(seed),
+        seed=seed,
+        for_page=True,
     )
     write_new(path, _page(studies, request), overwrite=overwrite)
 
 
+def _as_loaded(study: Study) -> Study:
+    """A study that was made by hand may have text for its conditions, and symbols or too few of its components."""
+    known = [name_of(component, "each of components") for component in study.components]
+    fails, specified = (
+        None if condition is None else as_condition(condition, "fails", [*known, *names_in(study.data)])
+        for condition in (study.fails, study.specified_fails)
+    )
+    used = component_names([fails] if specified is None else [fails, specified])
+    return replace(study, fails=fails, specified_fails=specified, components=tuple(dict.fromkeys([*known, *used])))
+
+
 def _page(studies: Mapping[str, Study], request: Request) -> str:
-    first, *others = studies.values()
+    every = studies.values()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        results = solved(studies, request)
-        summary = _summary(studies, results, request)
-        parts = (
-            _of_several(studies, results, request) if others else _of_one(first, results[next(iter(studies))], request)
-        )
+        results = Results.of(studies, request)
+        first, *others = results.analyses.values()
+        parts = _of_several(results) if others else _of_one(first, "h2")
         body = [*_section("Event tree", system.event_tree_blocks(studies)), *parts]
     fresh = {str(each.message): each.category for each in caught if issubclass(each.category, UserWarning)}
     for message, category in fresh.items():
         warnings.warn(message, category, stacklevel=3)
-    doubts = list(dict.fromkeys([*(doubt for study in studies.values() for doubt in study._warnings), *fresh]))
+    doubts = list(dict.fromkeys([*(doubt for study in every for doubt in study._origin.warnings), *fresh]))
+    summary = list((results if others else first).summary())
+    if is_sampled := any(_is_sampled(each) for each in results.analyses.values()):
+        summary.append(Line("Rest a safety claim on the upper end of the interval."))
     if doubts:
-        summary.append(paragraph(f"Read the {several(len(doubts), 'warning')} below first.", kind="alert"))
-    files = listed(dict.fromkeys(PurePath(name).name for name, _ in first._sources[:1]))
-    return markup.page(
-        ("" if others else first.title) or f"Report on {files or 'a system'}",
-        [
-            *_section("Result", summary),
-            *_section("Assumptions and warnings", _assumptions(list(studies.values()), doubts)),
-            *body,
-            *_section("Data", system.data_blocks(studies)),
-            *_section("Inputs", _inputs(studies, results, request)),
-        ],
-    )
+        summary.append(Line(f"Read the {several(len(doubts), 'warning')} below first.", kind="alert"))
+    files = listed(dict.fromkeys(PurePath(name).name for name, _ in first.study._origin.sources[:1]))
+    blocks = [*_section("Result", summary), *_section("Assumptions and warnings", _assumptions(every, doubts)), *body]
+    blocks += _section("Data", [*system.data_blocks(studies), *system.setting_blocks(studies)])
+    blocks += _section("Inputs", _inputs(studies, results.request if is_sampled else replace(request, seed=None)))
+    return markup.page(("" if others else first.study.title) or f"Report on {files or 'a system'}", blocks)
 
 
-def _summary(studies: Mapping[str, Study], results: Mapping[str, Values], request: Request) -> list[str]:
-    components = {name for study in studies.values() for name in study.components}
-    times = {name: _time(study) for name, study in studies.items()}
-    lead = [f"The system has {several(len(components), 'component')}."]
-    if len(set(times.values())) == 1:
-        lead += filter(None, set(times.values()))
-        times = dict.fromkeys(studies, "")
-    if len(studies) == 1:
-        ((name, study),) = studies.items()
-        lead += _states(request_for(study, request))
-        return [paragraph(" ".join(lead)), *findings.result_blocks(study, results[name])]
-    settings = {
-        name: " ".join([times[name], *_states(request_for(study, Request()))]).strip()
-        for name, study in studies.items()
-    }
-    return [paragraph(" ".join([*lead, *_states(request)])), *findings.table_blocks(studies, results, settings)]
+def _is_sampled(analysis: Analysis) -> bool:
+    return isinstance(analysis.result, Probability) and not analysis.result.is_exact
 
 
-def _time(study: Study) -> str:
-    if study.time is None:
-        return ""
-    time = checked_time(study.time, "time")
-    figure = shown(time) if has_symbols(time) else f"{nearest_float(time):.15g}"
-    return "The time is infinite." if figure == "inf" else f"The time is {figure}, in the unit of the rates."
+def _of_one(analysis: Analysis, level: str) -> Iterator[Block]:
+    yield from _section("System", system.system_blocks(analysis.study), level)
+    yield from _section("Verdict", _verdict(analysis.specification) if analysis.specification else (), level)
+    if isinstance(analysis.result, Probability):
+        yield from _section("Over time", _curve(analysis), level)
+    for finding in analysis.others:
+        yield from _section(finding.heading, finding.blocks(), level)
 
 
-def _states(request: Request) -> list[str]:
-    known = (request.failed, "have failed"), (request.working, "work")
-    return [f"These are known to {state}: {listed(names, system.MAX_ROWS)}." for names, state in known if names]
-
-
-def _of_one(study: Study, values: Values, request: Request, level: str = "h2") -> Iterator[str]:
-    yield from _section("System", system.system_blocks(study), level)
-    if study.specified_fails is not None:
-        yield from _section("Verdict", findings.verdict_blocks(study, values, request), level)
-    if "method" in values:
-        yield from _section("Formula", findings.formula_blocks(study, values), level)
-        yield from _section("Over time", findings.curve_blocks(study, values, request_for(study, request)), level)
-    yield from _section("Cut sets", findings.cut_set_blocks(values), level)
-    if "method" in values:
-        yield from _section("Importance", findings.importance_blocks(values), level)
-
-
-def _of_several(studies: Mapping[str, Study], results: Mapping[str, Values], request: Request) -> Iterator[str]:
-    if len(studies) > MAX_DETAILED:
-        reason = f"they are given for up to {MAX_DETAILED} results; ask for a report on one, with --top or load(top=)"
-        yield from _section(
-            "Details", [markup.left_out("The gates, formulas, curves, cut sets and importance are", reason)]
-        )
+def _of_several(results: Results) -> Iterator[Block]:
+    if len(results.analyses) > _MAX_DETAILED:
+        reason = f"they are given for up to {_MAX_DETAILED} results; ask for a report on one, with --top or load(top=)"
+        yield from _section("Details", [left_out("gates, curves, formulas, importance and cut sets", reason)])
         return
-    for name, study in studies.items():
-        yield element("h2", name if study.title in ("", name) else f"{name}: {study.title}")
-        yield from _of_one(study, results[name], request, "h3")
+    for name, analysis in results.analyses.items():
+        yield element("h2", name if analysis.study.title in ("", name) else f"{name}: {analysis.study.title}")
+        yield from _of_one(analysis, "h3")
 
 
-def _section(heading: str, blocks: Sequence[str], level: str = "h2") -> list[str]:
+def _section(heading: str, blocks: Iterable[Block], level: str = "h2") -> list[Block]:
+    blocks = on_page(blocks)
     return [element(level, heading), *blocks] if blocks else []
 
 
-def _assumptions(studies: Sequence[Study], doubts: Sequence[str]) -> list[str]:
+def _verdict(specification: Specification) -> Iterator[Block]:
+    yield Line("The specification says when the system should work. The model is compared with it in every state.")
+    if not isinstance(verdict := specification.verdict, Verdict):
+        yield from (verdict or specification).blocks()
+    elif verdict.ok:
+        yield Line(verdict)
+    else:
+        yield from markup.or_left_out("verdict", lambda: [_with_slips(verdict)])
+        draw = functools.partial(draw_witness, verdict)
+        yield from markup.or_left_out("picture", lambda: [markup.image(draw, "A wrong state", None)])
+
+
+def _with_slips(verdict: Verdict) -> Markup:
+    lines = element("div", *map(Line, str(verdict).split("\n")), kind="alert lines")
+    return lines + Markup(diagnosis_of(verdict, None)._repr_html_())
+
+
+def _curve(analysis: Analysis) -> Sequence[Block]:
+    study, request = analysis.study, analysis.request
+    if not study._follows_time:
+        return [Line("Nothing in this system depends on time.")]
+    if _is_sampled(analysis):
+        return [left_out("curve", "it needs the whole decision diagram, which is too large")]
+    if nearest_float(checked_time(study.time, "time")) == math.inf:
+        return [left_out("curve", "it would have no end; ask for a report at a finite time")]
+    draw = functools.partial(study.draw, failed=request.failed, working=request.working, node_limit=request.node_limit)
+    return markup.or_left_out("curve", lambda: [markup.image(lambda ax: draw(ax=ax), "The probability against time")])
+
+
+def _assumptions(studies: Collection[Study], doubts: Sequence[str]) -> list[Block]:
     has_groups = any(study.data.get("common") for study in studies)
+    is_dynamic = any(
+        study.data.get("dependencies") or any(isinstance(part, DynamicGate) for part in postorder([study.fails]))
+        for study in studies
+    )
+    has_modes = any(isinstance(part, FailedIn) for part in postorder([study.fails for study in studies]))
     assumed = [
-        "Each component either works or has failed.",
+        "Each component either works or has failed"
+        + ", and one with failure modes is then in just one" * has_modes
+        + ".",
         "Components fail independently of each other"
+        + " except through the spares, triggers and orders that are shown" * is_dynamic
         + (", apart from the common-cause groups under Data." if has_groups else ": no common cause is declared."),
     ]
+    if is_dynamic:
+        assumed.append("A spare takes over at once, and ages at its dormancy until then.")
+        assumed.append("Importance conditions on a component's state at that time, which tells about the others too.")
     if any(study.data.get("rate") is not None for study in studies):
         assumed.append("Each component works at time 0, fails at a constant rate, and is not repaired.")
     if any(study.data.get("law") is not None for study in studies):
-        assumed.append("Each component follows its law under Data. With repair, the probability is that of being down.")
-    assumed += dict.fromkeys(assumption for study in studies for assumption in study._assumptions)
-    warned = [paragraph("Warning: ", doubt, kind="alert") for doubt in doubts] or [paragraph("There were no warnings.")]
-    return [markup.bullets(assumed), *warned]
+        assumed.append(
+            "Each component follows its law under Data. With repair, the probability and its curve are those of being "
+            "down at a time, and the unreliability is that of having been down by then."
+        )
+    if any(study.time is not None for study in studies):
+        assumed.append("The time is in the unit of the rates.")
+    assumed += dict.fromkeys(assumption for study in studies for assumption in study._origin.assumptions)
+    warned = [Line("Warning: ", doubt, kind="alert") for doubt in doubts] or [Line("There were no warnings.")]
+    return [element("ul", *(element("li", item) for item in assumed)), *warned]
 
 
-def _inputs(studies: Mapping[str, Study], results: Mapping[str, Values], request: Request) -> list[str]:
-    sources = dict.fromkeys(source for study in studies.values() for source in study._sources)
+def _inputs(studies: Mapping[str, Study], request: Request) -> list[Block]:
+    sources = dict.fromkeys(source for study in studies.values() for source in study._origin.sources)
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in _LIBRARIES)
-    is_sampled = any(values.get("method", "exact") != "exact" for values in results.values())
     top, *others = (study.fails for study in studies.values())
     is_tree = isinstance(top, Named) and not any(name.lower().endswith(".toml") for name, _ in sources)
     options = {
         "--top": top.name if is_tree and not others else None,
         "--node-limit": request.node_limit,
         "--rel-error": request.rel_error,
-        "--seed": request.seed if is_sampled else None,
+        "--seed": request.seed,
     }
     given = " ".join(f"{flag} {value}" for flag, value in options.items() if value is not None)
     return [
-        paragraph(
-            f"This report was written by glsymbolic {glsymbolic.__version__}, ",
-            f"with Python {platform.python_version()}, {versions}.",
-        ),
-        paragraph(
+        Line(f"Written by glsymbolic {glsymbolic.__version__}, with Python {platform.python_version()}, {versions}."),
+        Line(
             "To repeat it, run ",
             element("code", "glsymbolic report"),
             " on the same files, with the time and the known states given under Result",
             *([" and the options ", element("code", given)] if given else []),
             ". A file is the same if its SHA-256 hash is." if sources else ". This study was not read from a file.",
         ),
-        rich.table([[PurePath(name).name, element("code", digest)] for name, digest in sources], ["file", "SHA-256"]),
+        Table([{"file": PurePath(name).name, "SHA-256": element("code", digest)} for name, digest in sources]),
     ]

@@ -5,64 +5,101 @@ from __future__ import annotations
 import functools
 import itertools
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import sympy
 
 from glsymbolic.analysis.conditions.views import condition_label
-from glsymbolic.display.labels import Label, clipped
+from glsymbolic.analysis.dynamic.dependencies import Dependency, InOrder, Trigger, conditions_of, is_certain
+from glsymbolic.components.common import CommonCause
+from glsymbolic.components.law import Law
+from glsymbolic.components.split import Split
+from glsymbolic.display import rich
+from glsymbolic.display.labels import TOO_LONG, Label, clipped
 from glsymbolic.display.placement import placed
+from glsymbolic.display.tables import Figure, Table
 from glsymbolic.errors import TooLargeError, listed, several
+from glsymbolic.files.model.laws import KINDS
 from glsymbolic.files.study import Study
 from glsymbolic.files.views import DATA_HEADINGS
+from glsymbolic.logic.dynamic import DynamicGate, Spare
 from glsymbolic.logic.graphs import Network
+from glsymbolic.logic.modes import FailedIn
 from glsymbolic.logic.nodes import AtLeast, Connected
-from glsymbolic.logic.operands import Condition
+from glsymbolic.logic.operands import Condition, negated
 from glsymbolic.logic.parts import Named, operands_of, postorder
+from glsymbolic.logic.printing import condition_html
+from glsymbolic.markov.modes import Modes
+from glsymbolic.reports.analysis import by_initiator
+from glsymbolic.reports.finding import Block, Line, left_out
 from glsymbolic.reports.page import markup
-from glsymbolic.reports.page.markup import element, paragraph
-from glsymbolic.reports.results import by_initiator
 from glsymbolic.values import by_name
 
 MAX_ROWS = 500
 
 _MOST_BOXES, _DEEPEST = 60, 7
 _GATES = {sympy.And: "AND", sympy.Or: "OR", sympy.Not: "NOT", sympy.Xor: "XOR"}
+_DYNAMIC_GATES = {
+    "spare": "SPARE: a unit of",
+    "pand": "PAND: all, in order",
+    "por": "POR: the first, before any other",
+}
+_LAW_NAMES = {made: kind.replace("_", " ").capitalize() for kind, made in KINDS.items()}
+_GIVEN_AS = DATA_HEADINGS | {"dormancy": "dormancy"}
+_GROUP_MODELS = {"mgl": "multiple Greek letter"}
 _NOTATION = (
-    "In a formula, a component's name is true while the component works. The sign ¬ is NOT, ∨ is OR, and ∧ is AND, "
-    "as is standing side by side."
+    "In a formula, a component's name is true while the component works. The sign ¬ is NOT, ∨ is OR, and ∧ is AND."
 )
 
 
-def system_blocks(study: Study) -> list[str]:
+def system_blocks(study: Study) -> list[Block]:
     if (model := study.model) is None:
-        blocks = markup.or_left_out("The picture is", lambda: _picture(study.fails))
-        rows = [("the sequence follows" if study._initiator else "the system has failed", study.fails)]
+        blocks = markup.or_left_out("picture", lambda: _picture(study.fails))
+        rows = [("the sequence follows" if study._origin.initiator else "the system has failed", study.fails)]
     else:
         blocks = [
-            paragraph(
+            Line(
                 "The system is given as a GL-model (graph-logic model). Each edge of the graph is lost when its "
                 "function is false, and the system works while the graph is connected."
             ),
-            *markup.or_left_out("The picture is", lambda: [markup.diagram(lambda ax: model.draw(ax=ax), "The model")]),
+            *markup.or_left_out("picture", lambda: [markup.diagram(lambda ax: model.draw(ax=ax), "The model")]),
         ]
-        rows = []
+        rows = [(f"edge {name} is kept", function) for name, function in model.functions.items()]
     if study.specified_fails is not None:
         rows.append(("by the specification, the system has failed", study.specified_fails))
+    for rule in study.data.get("dependencies") or ():
+        rows += _rule_rows(rule, conditions_of(rule, study.components))
     named = [part for part in postorder([study.fails, *(row[1] for row in rows)]) if isinstance(part, Named)]
     rows += [(part.name, part.condition) for part in reversed(named)]
-    cells = [[name, study.labels.get(name, ""), condition_label(condition).text] for name, condition in rows[:MAX_ROWS]]
-    return [*blocks, paragraph(_NOTATION), *_table(cells, ["this", "description", "is true when"], len(rows))]
+    cells = ({"this": name, "description": study.labels.get(name, ""), "is true when": _typeset(c)} for name, c in rows)
+    has_modes = any(isinstance(part, FailedIn) for part in postorder([study.fails]))
+    modes = " x@m is true while x is down in its failure mode m." * has_modes
+    return [*blocks, Line(_NOTATION, modes), *_table(cells, len(rows))]
 
 
-def _picture(fails: Condition) -> list[str]:
+def _rule_rows(rule: Dependency, conditions: Sequence[Condition]) -> list[tuple[str, Condition]]:
+    if isinstance(rule, Trigger):
+        chance = "" if is_certain(rule) else f", with the probability {rule.probability}"
+        return [(f"a trigger fails {listed(rule.victims, MAX_ROWS)}{chance}", conditions[0])]
+    if isinstance(rule, InOrder):
+        return [(f"step {i} of {len(conditions)} in an enforced order", x) for i, x in enumerate(conditions, 1)]
+    return [("a further gate that competes for spares", conditions[0])]
+
+
+def _typeset(condition: Condition) -> str:
+    if condition_label(condition) is TOO_LONG:
+        return TOO_LONG.text
+    return rich.Markup(condition_html(condition))
+
+
+def _picture(fails: Condition) -> list[Block]:
     if isinstance(fails, sympy.Not) and isinstance(fails.args[0], Connected):
         return _network(fails.args[0])
     lead = "Each box of the picture is true according to the boxes on its right."
-    return [paragraph(lead), _tree(_gates(fails), "The gates")]
+    return [Line(lead), _tree(_gates(fails), "The gates")]
 
 
-def _network(works: Connected) -> list[str]:
+def _network(works: Connected) -> list[Block]:
     network = Network(*works._parameters)
     if len(network.parts) > _MOST_BOXES:
         raise TooLargeError(f"a page holds a network of {_MOST_BOXES} parts, and this one has {len(network.parts):,}")
@@ -76,7 +113,7 @@ def _network(works: Connected) -> list[str]:
     places = placed(len(nodes), [link[:2] for link in links])
     goal = f"vertex {network.terminals[0] + 1} reaches the other dark vertices"
     return [
-        paragraph(
+        Line(
             f"The system works while {goal}. An edge or a vertex can be passed while its label is true. ",
             "The vertices are numbered afresh from 1.",
         ),
@@ -108,8 +145,14 @@ def _gate(part: Condition) -> tuple[str, Sequence[Condition]]:
         return f"{clipped(part.name)} works", ()
     if isinstance(part, sympy.Not) and part.args[0].is_Symbol:
         return f"{clipped(part.args[0].name)} has failed", ()
+    if isinstance(part, FailedIn):
+        return f"{clipped(part.component.name)} has failed as {clipped(part.mode)}", ()
     if isinstance(part, Named):
         return "the same as", [part]
+    if isinstance(part, sympy.Not) and isinstance(part.args[0], Spare):
+        return "SPARE: no unit is left of", [negated(unit) for unit in operands_of(part.args[0])]
+    if isinstance(part, DynamicGate):
+        return _DYNAMIC_GATES[part._call], operands_of(part)
     if isinstance(part, AtLeast):
         return f"at least {part.args[0]} of", operands_of(part)
     if type(part) in _GATES:
@@ -117,22 +160,18 @@ def _gate(part: Condition) -> tuple[str, Sequence[Condition]]:
     return clipped(condition_label(part).text, 60), ()
 
 
-def event_tree_blocks(studies: Mapping[str, Study]) -> list[str]:
+def event_tree_blocks(studies: Mapping[str, Study]) -> list[Block]:
     """The paths from each initiating event to its sequences."""
-    blocks: list[str] = []
+    blocks: list[Block] = []
     for initiator, own in by_initiator(studies).items():
         if initiator:
-            blocks += markup.or_left_out("The picture of the event tree is", functools.partial(_event_tree, own))
+            blocks += markup.or_left_out("picture of the event tree", functools.partial(_event_tree, own))
     return blocks
 
 
-def _event_tree(studies: Mapping[str, Study]) -> list[str]:
-    ends = sorted(
-        (number, forks, name)
-        for name, study in studies.items()
-        for number, forks in zip(study._path_numbers, study._paths, strict=True)
-    )
-    outline = [(0, clipped(next(iter(studies.values()))._initiator))]
+def _event_tree(studies: Mapping[str, Study]) -> list[Block]:
+    ends = sorted((*path, name) for name, study in studies.items() for path in study._origin.paths.items())
+    outline = [(0, clipped(next(iter(studies.values()))._origin.initiator))]
     before: list[str] = []
     for _, forks, name in ends[: _MOST_BOXES + 1]:
         steps = [f"{clipped(event, 24)}: {clipped(state, 12)}" for event, state in forks]
@@ -140,7 +179,7 @@ def _event_tree(studies: Mapping[str, Study]) -> list[str]:
         outline += list(enumerate([*steps, f"→ {clipped(name)}"], 1))[shared:]
         before = steps
     return [
-        paragraph("Each path from left to right is one way to the sequence at its end."),
+        Line("Each path from left to right is one way to the sequence at its end."),
         _tree(outline, "The event tree"),
     ]
 
@@ -153,37 +192,65 @@ def _tree(outline: Sequence[tuple[int, str]], description: str) -> str:
     return markup.diagram(lambda ax: draw_tree(outline, ax), description)
 
 
-def data_blocks(studies: Mapping[str, Study]) -> list[str]:
+def data_blocks(studies: Mapping[str, Study]) -> list[Block]:
     users: dict[tuple[str, ...], list[str]] = {}  # sequences share components, and each is listed once
     for title, study in studies.items():
-        keyword = next((keyword for keyword in DATA_HEADINGS if study.data.get(keyword) is not None), None)
-        if keyword is None:
-            continue
-        try:
-            pairs = by_name(study.data[keyword])
-        except ValueError as error:  # probabilities that wait for a time
-            return [markup.left_out("The data is", error)]
-        for key, value in [(name, study.data[keyword]) for name in study.components] if pairs is None else pairs:
-            shown = markup.number(value, 15) if isinstance(value, float) else str(value)
-            users.setdefault((str(key), study.labels.get(str(key), ""), DATA_HEADINGS[keyword], shown), []).append(
-                title
-            )
+        for keyword in (keyword for keyword in _GIVEN_AS if study.data.get(keyword) is not None):
+            try:
+                pairs = by_name(study.data[keyword])
+            except ValueError as error:  # probabilities that wait for a time
+                return [left_out("data", error)]
+            for key, value in [(name, study.data[keyword]) for name in study.components] if pairs is None else pairs:
+                row = str(key), study.labels.get(str(key), ""), _GIVEN_AS[keyword], _in_words(value)
+                users.setdefault(row, []).append(title)
     if not users:
-        return [paragraph("The components have no data.")]
-    values = Counter(row[0] for row in users)
-    cells = [[*row, listed(titles) * (values[row[0]] > 1)] for row, titles in itertools.islice(users.items(), MAX_ROWS)]
-    blocks = _table(cells, ["component", "description", "given as", "value", "in"], len(users))
-    groups = list(dict.fromkeys(str(group) for study in studies.values() for group in study.data.get("common") or ()))
-    if groups:
-        blocks.append(paragraph("A common cause is one event that fails several members of a group. The groups are:"))
-        blocks += _table([[element("code", group)] for group in groups[:MAX_ROWS]], [], len(groups))
+        return [Line("The components have no data.")]
+    values, headings = (
+        Counter((row[0], row[2] == "dormancy") for row in users),
+        ["component", "description", "given as", "value", "in"],
+    )
+    cells = ([*row, listed(titles) * (values[row[0], row[2] == "dormancy"] > 1)] for row, titles in users.items())
+    blocks = _table((dict(zip(headings, row, strict=True)) for row in cells), len(users))
+    if groups := dict.fromkeys(group for study in studies.values() for group in study.data.get("common") or ()):
+        blocks.append(Line("A common cause is one event that fails several members of a group. The groups are:"))
+        blocks += _table(map(_group_row, groups), len(groups))
     return blocks
 
 
-def _table(rows: Sequence[Sequence[str]], header: Sequence[str], count: int) -> list[str]:
-    """The first rows of ``count``."""
-    table = markup.table(rows, header)
-    if count == len(rows):
+def setting_blocks(studies: Mapping[str, Study]) -> list[Block]:
+    settings = dict.fromkeys(row for study in studies.values() for row in study._origin.settings)
+    lead = Line(
+        "The files also define these, which are shown as they are written. A house event is a switch, which a path of "
+        "an event tree may turn over. The time that was used stands under Result."
+    )
+    rows = (dict(zip(["name", "description", "kind", "value", "unit"], row, strict=True)) for row in settings)
+    return [lead, *_table(rows, len(settings))] if settings else []
+
+
+def _in_words(value: object) -> rich.Markup:
+    """A number, or a law that a model file can hold by the words of that file. Anything else is as it prints."""
+    if isinstance(value, Split):
+        shares = (rich.joined([mode, " ", _in_words(share)]) for mode, share in value._shares.items())
+        return rich.joined([_in_words(value.whole), "; split into the modes ", rich.joined(shares, ", ")])
+    if isinstance(value, Modes):
+        modes = zip(value._modes, map(_in_words, value._parts), strict=True)
+        return rich.joined((rich.joined(["in the mode ", str(mode), ", ", law]) for mode, law in modes), "; ")
+    kind = _LAW_NAMES.get(type(value))
+    if kind and isinstance(value, Law):
+        parts = (rich.joined([name.replace("_", " "), " ", _in_words(x)]) for name, x in value._parameters.items())
+        return rich.joined([kind, ": ", rich.joined(parts, ", ")])
+    return rich.escaped(Figure(value, ".15g") if isinstance(value, float) else value)
+
+
+def _group_row(group: CommonCause) -> dict[str, object]:
+    model, factors = _GROUP_MODELS.get(group._model, f"{group._model} factor"), map(_in_words, group._factors)
+    members = listed(group.members, MAX_ROWS)
+    return {"group": group.name or "", "members": members, "model": model, "factors": rich.joined(factors, ", ")}
+
+
+def _table(rows: Iterable[Mapping[str, object]], count: int) -> list[Block]:
+    """The first of ``count`` rows."""
+    table = Table(list(itertools.islice(rows, MAX_ROWS)))
+    if count <= MAX_ROWS:
         return [table]
-    reason = f"a table here holds {MAX_ROWS} rows"
-    return [table, markup.left_out(f"The other {several(count - len(rows), 'row is', 'rows are')}", reason)]
+    return [table, left_out(f"other {several(count - MAX_ROWS, 'row')}", f"a table here holds {MAX_ROWS} rows")]

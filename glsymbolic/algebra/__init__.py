@@ -1,0 +1,1 @@
+"""Exact algebra on python-flint: rational functions, and closed forms in time."""

@@ -1,0 +1,87 @@
+"""The failures that follow one failure at once: a trigger's victims, one at a time, in every order that may matter."""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from glsymbolic.analysis.dynamic.lumping import Lumping
+from glsymbolic.analysis.dynamic.rules import Flags, Indices, Rules, Shape
+from glsymbolic.errors import TooLargeError
+
+_MOST_FLAGS = 100_000_000  # in the states of one moment
+
+
+class RaceError(Exception):
+    """The order in which these nodes fail, all at one moment, changes what follows."""
+
+
+class Outcomes(NamedTuple):
+    """States with nothing left to fail at once. Each comes from the column ``origins``, which may have several."""
+
+    states: Flags
+    origins: Indices
+    racers: Flags  # for each origin, the components whose orders were tried
+
+
+class Cascade:
+    def __init__(self, shape: Shape) -> None:
+        self.rules = Rules(shape)
+        self.lumping = Lumping(self.rules)
+
+    def settled(self, states: Flags) -> Outcomes:
+        origins = np.arange(states.shape[1])
+        racers, done = np.zeros((self.rules.size, len(origins)), bool), []
+        while len(origins):
+            planes = self.rules.planes(states)
+            busy = np.flatnonzero((planes.struck & ~planes.down).any(axis=0))
+            if not len(busy):
+                done.append((states, origins))
+                break
+            later, columns, victims = self._next(states.take(busy, axis=1))
+            columns = busy[columns]
+            rest = np.delete(np.arange(len(origins)), columns)
+            done.append((states.take(rest, axis=1), origins[rest]))
+            states, origins = later, origins[columns]
+            is_fork = np.bincount(columns)[columns] > 1
+            racers[victims[is_fork], origins[is_fork]] = True
+            states, origins = self.distinct(states, origins)
+        return Outcomes(np.hstack([each for each, _ in done]), np.hstack([each for _, each in done]), racers)
+
+    def distinct(self, states: Flags, origins: Indices) -> tuple[Flags, Indices]:
+        """Orders that have led from one origin to states with the same future go on as one."""
+        is_kept = np.bincount(origins)[origins] == 1
+        if is_kept.all():
+            return states, origins
+        forked = np.flatnonzero(~is_kept)
+        keys = zip(origins[forked].tolist(), self.lumping.keys(states.take(forked, axis=1))[0], strict=True)
+        is_kept[list(dict(zip(keys, forked.tolist(), strict=True)).values())] = True
+        return states.compress(is_kept, axis=1), origins[is_kept]
+
+    @functools.cached_property
+    def reach(self) -> tuple[Flags, Flags]:
+        return self.rules.reach()
+
+    def _next(self, states: Flags) -> tuple[Flags, Indices, Indices]:
+        """The states one step on, with the column that each comes from and a victim that has failed in it.
+
+        A victim that shares no dynamic gate with another commutes with them all, so all such fail first, together
+        (partial order reduction). Where there is none, each victim in turn is the next.
+        """
+        planes, (reach, may_be_stopped) = self.rules.planes(states), self.reach
+        pending = planes.struck & ~planes.down & self.lumping.graph(states)[0]
+        victims = np.flatnonzero(pending.any(axis=1))
+        leads = reach[victims].astype(np.float32)
+        free = pending & ~may_be_stopped[:, None]
+        free[victims] &= leads @ (leads.T @ pending[victims] > 1) == 0
+        has_free = free.any(axis=0)
+        columns, victims = np.nonzero((pending & ~has_free).T)
+        if len(columns) * len(states) > _MOST_FLAGS:
+            raise TooLargeError("too many components fail at one moment to try their orders")
+        plain = np.flatnonzero(has_free)
+        columns, victims = np.hstack([plain, columns]), np.hstack([free[:, plain].argmax(axis=0), victims])
+        planes.down[:] |= free
+        later, allowed = self.rules.after(states, columns, victims)
+        return later.compress(allowed, axis=1), columns[allowed], victims[allowed]

@@ -1,0 +1,179 @@
+"""One dynamic gate over independent inputs, whose law is one integral whether they age or not.
+
+With F, R and f for a lifetime's distribution, reliability and density, the gate has occurred by t with the probability
+
+- pand(A, B): the integral of f_B(u) F_A(u) from 0 to t;
+- por(A, B, …): that of f_A(u) R_B(u) …;
+- a primary P with a spare S of dormancy d: that of f_P(u) F_S(d u + t − u).
+"""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import sympy
+
+from glsymbolic.analysis.dynamic.laws import Unit, equals
+from glsymbolic.analysis.dynamic.split import Subtree
+from glsymbolic.analysis.dynamic.tree import Node, under
+from glsymbolic.analysis.measures.antiderivatives import TIME, integral
+from glsymbolic.components.composite import Composite
+from glsymbolic.components.law import ExactPair, FloatPair, Law
+from glsymbolic.errors import GLError, TooLargeError
+from glsymbolic.markov.law import ModelLaw
+from glsymbolic.values import Floats
+
+_MOST_NODES = 200
+_TOLERANCE = 1e-10
+
+
+class Life(NamedTuple):
+    works: Any
+    failed: Any
+    density: Any
+
+
+class IntegralLaw(Composite, ModelLaw):
+    """The last of ``_nodes`` is the gate. The parts are the laws of the components, in their order there."""
+
+    _nodes: tuple[Node, ...]
+    dormancy: Any
+
+    @classmethod
+    def of(cls, subtree: Subtree, units: Mapping[int, Unit]) -> Self | None:
+        """None unless the subtree is such a gate, over static gates that share nothing."""
+        *others, gate = nodes = subtree.nodes
+        inputs = [below for node in nodes for below in node.inputs]
+        is_tree = len(set(inputs)) == len(inputs) == len(others) < _MOST_NODES and subtree.outputs == (len(others),)
+        is_static = not any(subtree.causes) and all(node.kind in ("component", "count") for node in others)
+        if not (is_tree and is_static and (gate.kind == "por" or len(gate.inputs) == 2)):
+            return None
+        if any(unit.law.states().without_zeros().start.keys() & unit.law.states().down for unit in units.values()):
+            return None
+        last = under(gate.inputs[-1:], lambda at: nodes[at].inputs)
+        pace, *paces = (units[at].pace for at in last if at in units)
+        if not all(equals(other - pace, 0) for other in paces) or any(
+            sum(node.weights) > _MOST_NODES for node in nodes
+        ):
+            return None
+        law = cls._of(dormancy=sympy.S.One if isinstance(pace, int) else pace)
+        return law._with(_nodes=nodes)._holding([unit.law for unit in units.values()])
+
+    @property
+    def _form(self) -> tuple[Any, ...]:
+        return super()._form, self._nodes
+
+    def _exact(self, t: sympy.Expr) -> ExactPair:
+        u = sympy.Dummy("u", positive=True)
+        if t == 0 or (t is sympy.oo and self._nodes[-1].kind == "spare"):
+            q = sympy.Mul(*(life.failed for life in self._inputs_at(lambda law, _: _exactly(law, t), u, u)))
+            return 1 - q, q
+        q = sympy.Integral(self._terms(_exactly, u, t - u).failed, (u, 0, t))
+        if all(part.states().is_markov for part in self._parts):  # sums of exponentials have a closed form
+            end = t if t is sympy.oo else sympy.Dummy("t", positive=True)
+            with contextlib.suppress(GLError):
+                q = integral(self._terms(_exactly, TIME, end - TIME).failed, sympy.S.Zero, end).xreplace({end: t})
+        return 1 - q, q
+
+    def _in_turn(self, t: sympy.Expr) -> list[sympy.Expr]:
+        is_cold = self._nodes[-1].kind == "spare" and self.dormancy == 0
+        return [life.works for life in self._inputs_at(_exactly, t, t)] if is_cold else []
+
+    def _exact_frequencies(self, t: sympy.Expr) -> ExactPair:
+        return Law._exact_frequencies(self, t)
+
+    def _float_frequencies(self, t: Floats) -> FloatPair:
+        (density,) = self._float_sums(t, lambda _: [{2: 1}])  # the third column of the chances
+        return density, np.zeros(1)
+
+    def _chances_at(self, times: Floats) -> Floats:
+        """The reliability, the distribution and the density."""
+        times = np.where(times < np.inf, times, 2 * self._marks(np.inf)[-1])
+        leader, _ = self._inputs_at(_in_floats, times, 0.0)
+        works, failed = (self._integral(times, side) for side in range(2))
+        density = self._terms(_in_floats, times, 0.0).failed
+        if self._nodes[-1].kind == "spare":
+            density = density + self._integral(times, 2)
+        return np.transpose([leader.works + works, failed, density])
+
+    def _inputs_at(self, life: Callable[[Law, Any], Life], u: Any, rest: Any) -> tuple[Life, Life]:
+        """The input whose failure at u decides, and the others as one, a further time ``rest`` on."""
+        gate = self._nodes[-1]
+        laws = dict(zip((at for at, node in enumerate(self._nodes) if not node.inputs), self._parts, strict=True))
+
+        def of(at: int, age: Any) -> Life:
+            node = self._nodes[at]
+            return _counted(node, [of(below, age) for below in node.inputs]) if node.inputs else life(laws[at], age)
+
+        first, *others = gate.inputs[::-1] if gate.kind == "pand" else gate.inputs
+        age = self.dormancy * u + rest if gate.kind == "spare" else u
+        return of(first, u), _counted(Node("count", level=1, weights=(1,) * len(others)), [of(x, age) for x in others])
+
+    def _terms(self, life: Callable[[Law, Any], Life], u: Any, rest: Any) -> Life:
+        """What is integrated over u for each of the three."""
+        leader, (works, failed, density) = self._inputs_at(life, u, rest)
+        sides = (failed, works) if self._nodes[-1].kind == "por" else (works, failed)
+        return Life(*(leader.density * factor for factor in (*sides, density)))
+
+    def _integral(self, times: Floats, side: int) -> Floats:
+        """By the tanh-sinh rule, from each end to the middle, since a density may have a pole at either."""
+        from scipy.integrate import tanhsinh
+
+        def integrand(x: Floats, t: Floats, is_late: Any) -> Floats:
+            x, t, is_late = np.broadcast_arrays(x, t, is_late)
+            u, rest = np.where(is_late, t - x, x), np.where(is_late, x, t - x)
+            return np.nan_to_num(self._terms(_in_floats, u.ravel(), rest.ravel())[side], posinf=0).reshape(x.shape)
+
+        marks, t = self._marks(float(times.max())), times[:, None]
+        with np.errstate(all="ignore"):
+            cuts = np.hstack([marks + 0 * t, np.nan_to_num((t - marks) / (1 - np.float64(self.dormancy)))])
+            edges = np.sort(np.clip([np.hstack([0 * t, each, t]) for each in (cuts, t - cuts)], 0, t / 2))
+            pieces = halves, rows, _ = np.nonzero(np.diff(edges) > 0)
+            ends = edges[..., :-1][pieces], edges[..., 1:][pieces]
+            found = tanhsinh(
+                integrand, *ends, args=(times[rows], halves), minlevel=3, maxlevel=6, rtol=1e-12, atol=1e-305
+            )
+        area, error = (np.bincount(rows, np.nan_to_num(each), len(times)) for each in (found.integral, found.error))
+        if (error > _TOLERANCE * area + 1e-300).any():
+            raise TooLargeError("the integral of a dynamic gate does not settle", "assess() samples its histories")
+        return area.astype(float)
+
+    def _marks(self, until: float) -> Floats:
+        """Where to cut the integral: at the laws' scales and corners, and every so often until all have run out."""
+        scales = self._scales() or [1.0]
+        times = np.exp2(np.arange(np.log2(min(scales)), 990, 4))
+        works = np.array([_in_floats(law, np.append(times, np.inf)).works for law in self._parts])
+        times = times[: 1 + (works[:, :-1] > works[:, -1:]).any(axis=0).sum()]
+        marks = np.unique([*scales, *times, *self._corners(min(until, times[-1]))])
+        return marks[marks <= until]
+
+    def _possible(self, t: Floats) -> tuple[Any, Any]:
+        return False, False
+
+    def __repr__(self) -> str:
+        return f"a {self._nodes[-1].kind} gate"
+
+
+def _exactly(law: Law, age: sympy.Expr) -> Life:
+    return Life(*law._exact(age), law._exact_frequencies(age)[0] if age != 0 else sympy.S.Zero)
+
+
+def _in_floats(law: Law, ages: Floats) -> Life:
+    with np.errstate(all="ignore"):
+        return Life(*np.broadcast_arrays(*law._floats(ages), law._float_frequencies(ages)[0], ages)[:3])
+
+
+def _counted(node: Node, inputs: list[Life]) -> Life:
+    """A count over independent inputs, one input after another, for each level that is left. Nothing is subtracted."""
+    lives = [Life(0, 1, 0), *[Life(1, 0, 0)] * node.level]
+    exactly = [1] + [0] * node.level  # the chance of each failed weight below the level
+    for weight, (p, q, density) in zip(node.weights, inputs, strict=True):
+        for level in range(node.level, 0, -1):
+            kept, lost = lives[level], lives[lower := max(level - weight, 0)]
+            decides = density * sum(exactly[lower:level])
+            lives[level] = Life(*(p * a + q * b + more for a, b, more in zip(kept, lost, (0, 0, decides), strict=True)))
+        exactly = [p * chance + (q * exactly[at - weight] if at >= weight else 0) for at, chance in enumerate(exactly)]
+    return lives[-1]

@@ -1,0 +1,150 @@
+"""Which states of a subtree have the same future, so that a chain needs only one of them.
+
+What is left of a subtree in a state is a labelled graph: the nodes that can still affect an output, and how they do.
+Colour refinement (Weisfeiler and Leman) puts the nodes in an order that hardly depends on their names, and the graph
+in that order is the state's key. Equal keys mean isomorphic graphs, so a poor order costs states and never accuracy.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+from typing import Any
+
+import numpy as np
+
+from glsymbolic.analysis.dynamic.rules import Flags, Rules
+from glsymbolic.analysis.dynamic.tree import under
+
+_ROUNDS = 6
+_STRIKES, _WAITS, _WANTED, _ORDERED, _NODE = (kind << 28 for kind in range(1, 6))  # kinds of labels
+
+
+class Lumping:
+    """An edge leads from a node to one that matters to it."""
+
+    def __init__(self, rules: Rules) -> None:
+        self.rules, (nodes, causes, homes, outputs, habits) = rules, rules.shape
+        inputs = [
+            (at, below, node.weights[place] if node.kind == "count" else int(node.kind == "por" and place > 0))
+            for at, node in enumerate(nodes)
+            for place, below in enumerate(node.inputs)
+        ]
+        self._waits = (rules.habits[:, 1] != rules.habits[:, 2]) | [node.kind == "spare" for node in nodes]
+        held_back = [
+            (leaf, at, before, after)
+            for at, order in enumerate(nodes)
+            for before, after in itertools.pairwise(order.inputs if order.kind == "order" else ())
+            for leaf in under([after], lambda node: nodes[node].inputs)
+            if not nodes[leaf].inputs
+        ]
+        groups = [
+            inputs,
+            [(victim, cause, _STRIKES) for victim, own in enumerate(causes) for cause in own],
+            [(part, unit, _WAITS) for part, unit in enumerate(homes) if unit >= 0 and self._waits[part]],
+            [(unit, gate, _WANTED) for gate, unit in rules.claims],
+            [(leaf, order, _ORDERED) for leaf, order, _, _ in held_back],
+        ]
+        self._groups = [np.array(group, np.intp).reshape(-1, 3).T for group in groups]
+        self._sources, self._targets, self._labels = np.concatenate(self._groups, axis=1)
+        self._held_back = np.array(held_back, np.intp).reshape(-1, 4).T
+        self._from, self._to = (_incidence(ends, rules.size) for ends in (self._sources, self._targets))
+        kinds = np.array([nodes[gate].kind for gate, _, _ in inputs], str)
+        self._counted, self._claimed = np.flatnonzero(kinds == "count"), np.flatnonzero(kinds == "spare")
+        self._ranked = np.flatnonzero((kinds != "count") & (kinds != "por"))
+        self._first_ranked = np.searchsorted(self._sources[self._ranked], self._sources[self._ranked])
+        self._levels = np.array([node.level for node in nodes], np.uint32)
+        self._outputs = np.isin(np.arange(rules.size), outputs)
+        # What a node is while it works, while it waits, and once it is settled.
+        numbers: dict[Any, int] = {}
+        places = {at: place for place, at in enumerate(outputs)}
+        self._identities = np.array(
+            [
+                [numbers.setdefault((places.get(at), *what), len(numbers)) for what in (awake, (*awake, h.waiting), ())]
+                for at, (node, h) in enumerate(zip(nodes, habits, strict=True))
+                for awake in [(node.kind, h.working)]
+            ],
+            np.uint32,
+        ).T[:, :, None]
+
+    def graph(self, states: Flags) -> tuple[Flags, Flags]:
+        """The nodes that still matter, and the edges among them."""
+        down, safe, struck, awake, taken, holds = self.rules.planes(states)
+        (gate, below, _), (victim, cause, _), (part, home, _), (unit, _, _), _ = self._groups
+        reads = ~(down | safe)[gate] & ~down[below]
+        reads[self._counted] &= ~safe[below[self._counted]]
+        reads[self._claimed] &= holds | ~taken[unit]
+        leaf, _, before, after = self._held_back
+        edges = np.concatenate(
+            [
+                reads,
+                ~(down | struck)[victim] & ~safe[cause],
+                ~(down[part] | (down | awake)[home]),
+                reads[self._claimed] & ~(holds & awake[unit]),
+                ~(down[leaf] | down[before] | down[after]),
+            ]
+        )
+        live, count = np.repeat(self._outputs[:, None], states.shape[1], axis=1), -1
+        while count < (count := int(np.count_nonzero(live))):
+            live |= self._to @ (live[self._sources] & edges)
+        return live, edges & live[self._sources]
+
+    def keys(self, states: Flags) -> tuple[list[bytes], Flags]:
+        """The key of each state, and the nodes that still matter."""
+        live, edges = self.graph(states)
+        identities, details = self._node_labels(states)
+        labels = np.repeat(self._labels.astype(np.uint32)[:, None], states.shape[1], axis=1)
+        counts = np.cumsum(edges[self._ranked], axis=0, dtype=np.uint32)
+        labels[self._ranked] = counts - (counts - edges[self._ranked])[self._first_ranked]  # its place among those left
+        colours = self._refined(_mixed(_mixed(identities) + details), (_mixed(labels) * 2 + 1) * edges)
+        places = self._places(np.where(live, colours // 2, np.uint64(1 << 31)), self.rules.planes(states).holds)
+        codes = np.concatenate(
+            [
+                (places[self._sources] << 48 | places[self._targets] << 32 | labels) * edges,
+                (places << 48 | identities.astype(np.uint64) << 32 | details + _NODE) * live,
+            ]
+        )
+        codes = np.sort(codes[codes.any(axis=1)].T.copy())
+        rows = zip(codes, (codes == 0).sum(axis=1).tolist(), strict=True)
+        return [hashlib.blake2b(row[absent:], digest_size=16).digest() for row, absent in rows], live
+
+    def _node_labels(self, states: Flags) -> tuple[Any, Any]:
+        down, safe, struck, *_ = self.rules.planes(states)
+        settled, (working, waiting, fixed) = down | safe, self._identities
+        asleep = self.rules.asleep(states) & self._waits[:, None]
+        identities = np.where(settled, fixed, np.where(asleep, waiting, working))
+        _, below, weights = self._groups[0]
+        reached = np.zeros((len(self._sources), states.shape[1]), np.uint32)
+        reached[self._counted] = down[below[self._counted]] * weights[self._counted, None]
+        missing = self._levels[:, None] - self._from @ reached
+        return identities, np.where(settled, down, 2 * missing + struck)
+
+    def _refined(self, colours: Any, strengths: Any) -> Any:
+        for _ in range(min(_ROUNDS, self.rules.size)):
+            heard = _mixed(self._from @ (colours[self._targets] * strengths))
+            colours = _mixed(3 * colours + heard + self._to @ (colours[self._sources] * strengths))
+        return colours
+
+    def _places(self, colours: Any, holds: Flags) -> Any:
+        """The place of each node by its colour, and then by its number: for a claimed spare, that of its gate."""
+        numbers = np.arange(self.rules.size, dtype=np.uint64)[:, None]
+        holders = np.zeros((self.rules.size + 1, holds.shape[1]), np.uint64)  # the last row is for no home
+        (rows, columns), (units, gates, _) = np.nonzero(holds), self._groups[3]
+        holders[units[rows], columns] = gates[rows]
+        ties = np.where(holders[self.rules.homes] > 0, holders[self.rules.homes], numbers)
+        order = np.sort((colours << 32 | ties << 16 | numbers).T.copy()).astype(np.uint16)
+        places = np.empty_like(ties)
+        places[order.T, np.arange(ties.shape[1])] = numbers
+        return places
+
+
+def _incidence(ends: Any, size: int) -> Any:
+    """The matrix that adds up, for each node, the edges with an end there."""
+    from scipy import sparse
+
+    return sparse.csc_array((np.ones(len(ends), bool), ends, np.arange(len(ends) + 1)), shape=(size, len(ends)))
+
+
+def _mixed(values: Any) -> Any:
+    values = (values + 1) * np.uint32(0x9E3779B1)
+    return values ^ (values >> 15)

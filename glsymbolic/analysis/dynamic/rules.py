@@ -1,0 +1,160 @@
+"""What a failure does to a subtree. The same rules build its chain and follow sampled histories.
+
+Many states are worked on at once: each is a column of one array of Booleans, and each node has a row in each plane.
+
+References
+----------
+Volk, Junges and Katoen, "Fast dynamic fault tree analysis by model checking techniques", 2018.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from glsymbolic.analysis.dynamic.tree import Node
+
+Flags: TypeAlias = NDArray[np.bool_]
+Indices: TypeAlias = NDArray[np.intp]
+
+
+class Habits(NamedTuple):
+    """How a component fails, as numbers that are equal where the laws are. 0 stands for never."""
+
+    at_start: int = 0
+    waiting: int = 0
+    working: int = 0
+
+
+class Shape(NamedTuple):
+    """A subtree without its names and values. Subtrees of one shape have one chain."""
+
+    nodes: tuple[Node, ...]
+    causes: tuple[tuple[int, ...], ...]
+    homes: tuple[int, ...]
+    outputs: tuple[int, ...]
+    habits: tuple[Habits, ...]
+
+
+class Planes(NamedTuple):
+    """Views of some states. ``holds`` has a row for each unit of each spare gate, and the others one for each node."""
+
+    down: Flags  # its event has occurred
+    safe: Flags  # its event can never occur
+    struck: Flags  # a component that is about to fail, with no time passing
+    awake: Flags  # a unit that no longer waits
+    taken: Flags  # a unit that some gate has claimed
+    holds: Flags
+
+
+class Rules:
+    def __init__(self, shape: Shape) -> None:
+        self.shape, self.size = shape, len(shape.nodes)
+        self.habits = np.array(shape.habits)
+        self.homes = np.array(shape.homes)
+        # Each (gate, unit), in the order of the rows of ``holds``.
+        self.claims = [(at, u) for at, node in enumerate(shape.nodes) if node.kind == "spare" for u in node.inputs]
+        self._gates = [(at, node, np.array(node.inputs)) for at, node in enumerate(shape.nodes) if node.inputs]
+        self._strikes = [(victim, cause) for victim, causes in enumerate(shape.causes) for cause in causes]
+        is_component = np.array([not node.inputs for node in shape.nodes])
+        self._is_spent = is_component & ~self.habits[:, 1:].any(axis=1) & [not causes for causes in shape.causes]
+
+    def planes(self, states: Flags) -> Planes:
+        return Planes._make([*(states[i * self.size : (i + 1) * self.size] for i in range(5)), states[5 * self.size :]])
+
+    def asleep(self, states: Flags) -> Flags:
+        """Which nodes are waiting."""
+        return ~self.planes(states).awake[self.homes] & (self.homes >= 0)[:, None]
+
+    def start(self, struck: Flags) -> Flags:
+        """The states at time 0, just before the ``struck`` components fail."""
+        states = np.zeros((5 * self.size + len(self.claims), struck.shape[1]), bool)
+        planes = self.planes(states)
+        planes.struck[:], planes.safe[:] = struck, self._is_spent[:, None] & ~struck
+        for row, (gate, unit) in enumerate(self.claims):
+            if unit == self.shape.nodes[gate].inputs[0]:
+                planes.holds[row] = planes.taken[unit] = True
+        self.follow(states)
+        return states
+
+    def allows(self, components: list[int]) -> bool:
+        """Whether the orders let these components be the only ones that are down."""
+        states = self.start(np.zeros((self.size, 1), bool))
+        self.planes(states).down[components] = True
+        return bool(self.follow(states)[0])
+
+    def after(self, states: Flags, columns: Indices, components: Indices) -> tuple[Flags, Flags]:
+        """Some columns, each after one failure, and whether the orders allow that failure."""
+        states = states.take(columns, axis=1)
+        self.planes(states).down[components, np.arange(len(columns))] = True
+        return states, self.follow(states)
+
+    def follow(self, states: Flags) -> Flags:
+        """Bring the gates up to date with the components, in place. It gives the columns that break no order."""
+        planes = down, safe, struck, awake, _, holds = self.planes(states)
+        allowed, row = np.ones(states.shape[1], bool), 0
+        for at, node, inputs in self._gates:
+            true = down[inputs]
+            match node.kind:
+                case "count":
+                    down[at] = _reaches(true, node.weights, node.level)
+                    safe[at] = _reaches(safe[inputs], node.weights, sum(node.weights) - node.level + 1)
+                case "pand":
+                    safe[at] |= _out_of_order(true) | safe[inputs].any(axis=0)
+                    down[at] = true.all(axis=0) & ~safe[at]
+                case "por":
+                    safe[at] |= (true.any(axis=0) & ~true[0]) | safe[inputs[0]]
+                    down[at] = true[0] & ~safe[at]
+                case "order":
+                    allowed &= ~_out_of_order(true)
+                case "spare":
+                    down[at] = _claim(planes, node.inputs, holds[row : row + len(inputs)], true)
+                    row += len(inputs)
+        for row, (gate, unit) in reversed(list(enumerate(self.claims))):  # outer gates first
+            awake[unit] |= holds[row] if self.homes[gate] < 0 else holds[row] & awake[self.homes[gate]]
+        for victim, cause in self._strikes:
+            struck[victim] |= down[cause]
+        return allowed
+
+    def reach(self) -> tuple[Flags, Any]:
+        """For each node, the dynamic gates that its failure may affect, and whether an order may stop it."""
+        nodes = self.shape.nodes
+        leads = [(below, at) for at, node in enumerate(nodes) for below in node.inputs]
+        leads += [(cause, victim) for victim, cause in self._strikes]
+        claimant = {unit: gate for gate, unit in self.claims}
+        rivals = [(gate, claimant[unit]) for gate, unit in self.claims]
+        leads += [*rivals, *(pair[::-1] for pair in rivals)]
+        dynamic = [at for at, node in enumerate(nodes) if node.kind not in ("component", "count")]
+        reach, before = np.equal.outer(np.arange(self.size), dynamic), -1
+        while (count := reach.sum()) > before:
+            before = count
+            for source, target in reversed(leads):
+                reach[source] |= reach[target]
+        is_order = [nodes[at].kind == "order" for at in dynamic]
+        return reach, reach[:, is_order].any(axis=1)
+
+
+def _reaches(true: Flags, weights: tuple[int, ...], level: int) -> Any:
+    if level <= min(weights):
+        return true.any(axis=0)
+    if level == sum(weights):
+        return true.all(axis=0)
+    return np.array(weights, np.float32) @ true >= level
+
+
+def _out_of_order(true: Flags) -> Any:
+    return (true[1:] > true[:-1]).any(axis=0)
+
+
+def _claim(planes: Planes, units: tuple[int, ...], holds: Flags, failed: Flags) -> Any:
+    """Where a gate has lost its unit, it takes the first that works and is free. It gives where there is none."""
+    holds &= ~failed
+    lacking = ~holds.any(axis=0)
+    for row, unit in enumerate(units[1:], 1):
+        claimed = lacking & ~(failed[row] | planes.taken[unit])
+        holds[row] |= claimed
+        planes.taken[unit] |= claimed
+        lacking &= ~claimed
+    return lacking

@@ -1,0 +1,212 @@
+"""A dynamic tree cut into a static top, for the diagram, and the subtrees whose history matters.
+
+Events that share a spare, an order or a trigger are in one subtree. Its outputs are the events that the top reads.
+
+References
+----------
+Gulati and Dugan, "A modular approach for analyzing static and dynamic fault trees", 1997.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from glsymbolic.analysis.dynamic.tree import Node, Tree, TreeError, failure, under
+from glsymbolic.errors import shown
+from glsymbolic.logic.circuit import FALSE, Builder, Circuit, Op, is_negated, negation, node_of, position_of
+
+
+class Subtree(NamedTuple):
+    """Events numbered from 0, each after its inputs, and then the orders among them.
+
+    ``causes`` and ``homes`` are as in ``Tree``, with -1 for no home. ``events`` has their literals there.
+    """
+
+    nodes: tuple[Node, ...]
+    causes: tuple[tuple[int, ...], ...]
+    homes: tuple[int, ...]
+    outputs: tuple[int, ...]
+    events: tuple[int, ...]
+
+    @property
+    def components(self) -> dict[int, int]:
+        """For each node that is a component, its position among the tree's variables."""
+        return {at: position_of(self.events[at]) for at, node in enumerate(self.nodes) if node.kind == "component"}
+
+
+class Split:
+    """``timed`` lists the events whose history matters. A trigger whose victims are not among them is just an OR."""
+
+    def __init__(self, tree: Tree, roots: Sequence[int]) -> None:
+        self.tree = tree
+        self._owners: dict[int, int] = {}  # for each node in a subtree, one event of that subtree
+        ordered = [*tree.gates.values(), *(event for order in tree.orders for event in order.inputs)]
+        self.timed = list(under(ordered, self._read_by))
+        neighbours: dict[int, list[int]] = {event: [] for event in self.timed}
+        for first, *others in [(e, *self._read_by(e)) for e in self.timed] + [order.inputs for order in tree.orders]:
+            neighbours[first] += others
+            for other in others:
+                neighbours[other].append(first)
+        for event in (event for event in self.timed if node_of(event) not in self._owners):
+            self._owners |= dict.fromkeys(map(node_of, under([event], neighbours.__getitem__)), event)
+        self._triggered: set[int] = set()
+        self._roots = self._without_triggers(roots)
+        self._gather()
+
+    def subtrees(self) -> list[Subtree]:
+        return [self._subtree(owner, outputs) for owner, outputs in self._outputs().items()]
+
+    def refuse_repair(self, repaired: Iterable[str]) -> None:
+        events = self._triggered.union(self.timed)
+        read = {getattr(name, "component", name) for name, event in self.tree.failures.items() if event in events}
+        for name in sorted(read.intersection(repaired)):
+            raise TreeError(
+                f"{shown(name)} is repaired or tested, but repair under a spare, pand or por gate, in a trigger or in "
+                "an order is not supported; model that part as a MarkovChain",
+                name,
+            )
+
+    def top(self, names: Sequence[tuple[int, str]]) -> Circuit:
+        """The roots over a variable for each (event, name), true until it occurs. An event's last is the one read."""
+        builder = Builder(name for _, name in names)
+        moved = {event: failure(position) for position, (event, _) in enumerate(names)}
+        for literal in self._top_literals():
+            if literal not in moved:
+                moved[literal] = self._remade(builder, literal, moved)
+        return builder.finish(*(_lookup(moved, root) for root in self._roots))
+
+    def widened(self, subtree: Subtree) -> Split | None:
+        """The split in which a subtree takes in all that lies between its outputs and the gate where they meet."""
+        outputs = {subtree.events[at] for at in subtree.outputs}
+        read: dict[int, set[int]] = {}
+        for literal in self._top_literals():
+            below = [each for each in self._top_inputs(literal) if read[each]]
+            read[literal] = (outputs & {literal}).union(*(read[each] for each in below))
+            if read[literal] == outputs:
+                return self.joined(below) if set(self._leaves(below)) - outputs else None
+        return None
+
+    def joined(self, parts: Iterable[int] | None = None) -> Split:
+        """The split in which one subtree holds all the leaves of some parts of the top, or of the whole."""
+        split, leaves = copy.copy(self), self._leaves(self._roots if parts is None else parts)
+        owners = {node_of(leaf): leaf for leaf in leaves} | self._owners
+        joined = {owners[node_of(leaf)] for leaf in leaves}
+        split._owners = {node: leaves[0] if owner in joined else owner for node, owner in owners.items()}
+        split._gather()
+        return split
+
+    def _read_by(self, event: int) -> list[int]:
+        return [*self.tree.inputs(event), *self.tree.causes.get(event, ())]
+
+    def _top_inputs(self, literal: int) -> Sequence[int]:
+        return () if node_of(literal) in self._owners else self.tree.inputs(literal)
+
+    def _top_literals(self, roots: Iterable[int] | None = None) -> list[int]:
+        roots = self._roots if roots is None else roots
+        return list(under([self.tree.as_event(root) or root for root in roots if node_of(root)], self._top_inputs))
+
+    def _leaves(self, roots: Iterable[int]) -> list[int]:
+        return [literal for literal in self._top_literals(roots) if not self._top_inputs(literal)]
+
+    def _remade(self, builder: Builder, literal: int, moved: dict[int, int]) -> int:
+        """A literal of the top, on the ``moved`` inputs."""
+        if node_of(literal) in self._owners or not (gate := self.tree.gate(literal)):
+            return literal
+        return _signed(builder.like(gate, [_lookup(moved, each) for each in gate.inputs]), literal)
+
+    def _without_triggers(self, roots: Sequence[int]) -> list[int]:
+        """Each victim in the top as the OR of its own failure and its causes.
+
+        Triggers may form cycles, so this is a least fixed point. Each round settles one more event that closes a cycle.
+        """
+        tree = self.tree
+
+        def read_by(literal: int) -> Sequence[int]:
+            return () if node_of(literal) in self._owners else self._read_by(literal)
+
+        order = list(under([tree.as_event(root) or root for root in roots], read_by))
+        place = {literal: at for at, literal in enumerate(order)}
+        moved = {each: FALSE for literal in order for each in read_by(literal) if place.get(each, 0) >= place[literal]}
+        victims = [literal for literal in order if literal in tree.causes and read_by(literal)]
+        self._triggered = set(under(victims, read_by))
+        for _ in range(len(moved) + 1):
+            for literal in order:
+                causes = [moved[cause] for cause in read_by(literal)] if literal in tree.causes else []
+                moved[literal] = tree.builder.any_of([self._remade(tree.builder, literal, moved), *causes])
+        return [_lookup(moved, root) for root in roots]
+
+    def _gather(self) -> None:
+        """Move into a subtree all that the top reads of it alone, which leaves it fewer outputs and fewer states."""
+        moved: dict[int, int] = {}
+        for literal in self._top_literals():
+            gate = self.tree.gate(literal) if node_of(literal) not in self._owners else None
+            if gate and gate.op in (Op.AND, Op.AT_LEAST):
+                inputs = [_lookup(moved, each) for each in gate.inputs]
+                made = self._conjunction(inputs) if gate.op is Op.AND else self._count(gate.detail, inputs)
+                moved[literal] = self._owned(_signed(made, literal))
+            else:
+                moved[literal] = self._owned(self._remade(self.tree.builder, literal, moved))
+        self._roots = [_lookup(moved, root) for root in self._roots]
+
+    def _conjunction(self, inputs: list[int]) -> int:
+        flat: list[int] = []
+        for literal in inputs:
+            gate = None if is_negated(literal) or node_of(literal) in self._owners else self.tree.gate(literal)
+            is_mixed = gate and gate.op is Op.AND and any(node_of(each) in self._owners for each in gate.inputs)
+            flat += gate.inputs if gate and is_mixed else [literal]
+        builder = self.tree.builder
+        return builder.all_of([self._owned(builder.all_of(own)) if own[1:] else own[0] for own in self._groups(flat)])
+
+    def _count(self, k: int, inputs: list[int]) -> int:
+        """Only the number of a subtree's true inputs matters: whether it is at least 1, at least 2, and so on."""
+        builder, groups = self.tree.builder, self._groups(inputs)
+        steps = [builder.at_least(j + 1, group) for group in groups for j in range(min(k, len(group)))]
+        return builder.at_least(k, inputs if len(groups) == 1 else [*map(self._owned, steps)])
+
+    def _groups(self, inputs: list[int]) -> list[list[int]]:
+        groups: dict[object, list[int]] = {}
+        for at, literal in enumerate(inputs):
+            owner = self._owners.get(node_of(literal))
+            groups.setdefault((owner, bool(self.tree.event(literal))) if owner else at, []).append(literal)
+        return list(groups.values())
+
+    def _owned(self, literal: int) -> int:
+        """The literal, which joins a subtree if it is a gate over that subtree's events alone."""
+        owners = {self._owners.get(node_of(each)) for each in self.tree.inputs(literal)}
+        if len(owners) == 1 and (owner := owners.pop()) and self.tree.as_event(literal):
+            self._owners[node_of(literal)] = owner
+        return literal
+
+    def _outputs(self) -> dict[int, list[int]]:
+        outputs: dict[int, list[int]] = {}
+        for literal in (literal for literal in self._top_literals() if node_of(literal) in self._owners):
+            outputs.setdefault(self._owners[node_of(literal)], []).append(literal)
+        return outputs
+
+    def _subtree(self, owner: int, outputs: list[int]) -> Subtree:
+        tree = self.tree
+        timed = dict.fromkeys(event for event in self.timed if self._owners[node_of(event)] == owner)
+        events = tuple(under([*outputs, *timed], tree.inputs))
+        number = {event: at for at, event in enumerate(events)}.__getitem__
+        orders = [order for order in tree.orders if order.inputs[0] in timed]
+        nodes = [*filter(None, map(tree.event, events)), *orders]
+        return Subtree(
+            tuple(node._replace(inputs=tuple(map(number, node.inputs))) for node in nodes),
+            (*(tuple(map(number, tree.causes.get(e, ()) if e in timed else ())) for e in events), *[()] * len(orders)),
+            (*(number(tree.homes[e]) if e in tree.homes else -1 for e in events), *[-1] * len(orders)),
+            tuple(map(number, outputs)),
+            events,
+        )
+
+
+def _signed(literal: int, like: int) -> int:
+    return negation(literal) if is_negated(like) else literal
+
+
+def _lookup(moved: dict[int, int], literal: int) -> int:
+    """``moved`` holds a literal or its negation, or neither for a constant."""
+    if literal in moved or negation(literal) not in moved:
+        return moved.get(literal, literal)
+    return negation(moved[negation(literal)])

@@ -1,0 +1,1 @@
+"""Private: missions, whose phases each have a condition and a stress of their own."""

@@ -1,0 +1,83 @@
+"""The law of one of the independent variables that stand for a block."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import sympy
+
+from glsymbolic.components.composite import Derived
+from glsymbolic.components.law import ExactPair, FloatPair, Law
+from glsymbolic.components.states import StateModel
+from glsymbolic.values import Floats, vanishes
+
+
+class Branch(Derived):
+    """A variable that is false when a law is in one of the ``modes``, given that it is in none of those ``before``.
+
+    Such variables are independent, and the first that is false tells the law's state.
+    """
+
+    modes: frozenset[Hashable]
+    before: frozenset[Hashable]
+    _repaired: bool = False  # whether any variable of the block can become true again
+
+    @classmethod
+    def of(cls, law: Law, modes: frozenset[Hashable], before: frozenset[Hashable], *, repaired: bool) -> Self:
+        return cls._of()._with(modes=modes, before=before, _repaired=repaired)._holding([law])
+
+    @property
+    def _form(self) -> tuple[Any, ...]:
+        return super()._form, self.modes, self.before, self._repaired
+
+    def states(self) -> StateModel:
+        """That of the whole law, which is down in these modes."""
+        model = self.whole.states()
+        return replace(model, down=frozenset().union(*(model.modes[mode] for mode in self.modes)), modes={})
+
+    def _between_tests(self) -> Law | None:
+        between = super()._between_tests()
+        return between and between._with(_repaired=False)
+
+    def _exact_flows(self, t: sympy.Expr) -> dict[tuple[Hashable, Hashable], sympy.Expr]:
+        return self.whole._exact_flows(t)
+
+    def _float_flows(self, t: Floats) -> dict[tuple[Hashable, Hashable], Floats]:
+        return self.whole._float_flows(t)
+
+    def _rates(self) -> None:
+        return None
+
+    def _sides(self, works: Any, chances: Mapping[Hashable, Any]) -> tuple[Any, Any]:
+        """Both are sums, so that neither loses its digits to a subtraction from 1."""
+        rest = [chance for mode, chance in chances.items() if mode not in self.modes and mode not in self.before]
+        return sum(rest, works), sum(chance for mode, chance in chances.items() if mode in self.modes)
+
+    def _exact(self, t: sympy.Expr) -> ExactPair:
+        whole = self.whole
+        rest, q = self._sides(whole._exact(t)[0], whole._exact_modes(t))
+        if self.before:
+            q = sympy.S.Zero if vanishes(q) else q / (rest + q)
+        return 1 - q, q
+
+    def _floats(self, t: Floats) -> FloatPair:
+        whole = self.whole
+        rest, q = self._sides(whole._floats(t)[0], whole._float_modes(t))
+        return np.where(q > 0, rest / (rest + q), 1.0), np.where(q > 0, q / (rest + q), 0.0)
+
+    def _crossings(self, flows: Mapping[tuple[Hashable, Hashable], Any], zero: Any) -> tuple[Any, Any]:
+        into = [flow for (source, target), flow in flows.items() if target in self.modes and source not in self.modes]
+        out = [flow for (source, target), flow in flows.items() if source in self.modes and target not in self.modes]
+        return sum(into, zero), sum(out, zero)
+
+    def _exact_frequencies(self, t: sympy.Expr) -> ExactPair:
+        return self._crossings(self.whole._exact_flows(t), sympy.S.Zero)
+
+    def _float_frequencies(self, t: Floats) -> FloatPair:
+        return self._crossings(self.whole._float_flows(t), np.zeros(1))
+
+    def __repr__(self) -> str:
+        return repr(self.whole)

@@ -1,0 +1,142 @@
+"""Laws that are made of other laws."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import Any, Self
+
+import numpy as np
+import sympy
+
+from glsymbolic.components.law import ExactPair, FloatPair, Law, exposure_at, surviving
+from glsymbolic.components.states import StateModel
+from glsymbolic.values import Floats, Value, vanishes
+
+
+class Composite(Law):
+    """A law with ``_parts``. Their parameters count as its own, so that whatever changes a law's changes theirs."""
+
+    _templates: tuple[Law, ...]
+
+    def _holding(self, parts: Sequence[Law]) -> Self:
+        theirs = {f"{i}.{name}": value for i, part in enumerate(parts) for name, value in part._parameters.items()}
+        names = (*(name for name in self._names if "." not in name), *theirs)
+        timed, has_formula = any(part._timed for part in parts), all(part._has_formula for part in parts)
+        return self._with(_templates=tuple(parts), _names=names, _timed=timed, _has_formula=has_formula, **theirs)
+
+    @property
+    def _parts(self) -> list[Law]:
+        parts = enumerate(self._templates)
+        return [part._with(**{name: vars(self)[f"{i}.{name}"] for name in part._names}) for i, part in parts]
+
+    @property
+    def _form(self) -> tuple[Any, ...]:
+        return super()._form, *(part._form for part in self._templates)
+
+    @property
+    def _inputs(self) -> list[Value]:
+        own = [vars(self)[name] for name in self._names if "." not in name]
+        return own + [value for part in self._parts for value in part._inputs]
+
+    def _substituted(self, values: dict[sympy.Symbol, sympy.Expr]) -> Self:
+        parts = [part._substituted(values) for part in self._parts]
+        return Law._substituted(self._holding(parts), values)
+
+    def _rounded(self) -> Self:
+        return Law._rounded(self._holding([part._rounded() for part in self._parts]))
+
+    def _corners(self, until: float) -> list[float]:
+        return [time for part in self._parts for time in part._corners(until)]
+
+    def _scales(self) -> list[float]:
+        return [scale for part in self._parts for scale in part._scales()]
+
+
+class Derived(Composite):
+    """A law that is worked out from one other, the ``whole``."""
+
+    @property
+    def whole(self) -> Law:
+        return self._parts[0]
+
+    def _tests(self) -> tuple[tuple[Value, Value], ...]:
+        return self.whole._tests()
+
+    def _between_tests(self) -> Law | None:
+        between = self.whole._between_tests()
+        return between and self._holding([between])
+
+    def _flagged(self, **flags: Any) -> Self:
+        return self._holding([self.whole._flagged(**flags)])
+
+
+class ScaledHazard(Derived):
+    """A lifetime whose hazard is a ``factor`` times that of another law, so that its p is that law's to this power."""
+
+    factor: Any
+
+    @classmethod
+    def of(cls, law: Law, factor: Value) -> Self:
+        return cls._of(factor=factor)._holding([law])
+
+    def _exact(self, t: sympy.Expr) -> ExactPair:
+        p = self.whole._exact(t)[0]
+        p = sympy.exp(self.factor * p.exp) if isinstance(p, sympy.exp) else p**self.factor
+        p = sympy.Integer(vanishes(self.factor)) if p.is_Pow and p.base == 0 else p
+        return p, 1 - p
+
+    def _floats(self, t: Floats) -> FloatPair:
+        return surviving(exposure_at(self.factor, self.whole._exposure(t)))
+
+    def _possible(self, t: Floats) -> tuple[Any, Any]:
+        p, q = self.whole._possible(t)
+        return p, q & (self.factor > 0)
+
+    def _exact_frequencies(self, t: sympy.Expr) -> ExactPair:
+        (p, _), (density, _) = self.whole._exact(t), self.whole._exact_frequencies(t)
+        return sympy.S.Zero if p == 0 else self.factor * density / p * self._exact(t)[0], sympy.S.Zero
+
+    def _float_frequencies(self, t: Floats) -> FloatPair:
+        return exposure_at(self.factor * self._floats(t)[0], self.whole._hazard(t)), np.zeros(1)
+
+    def _scales(self) -> list[float]:
+        return [scale / share for scale in super()._scales() for share in (1.0, self.factor) if share]
+
+    def __repr__(self) -> str:
+        return repr(self.whole)
+
+
+class AtTime(Derived):
+    """A law at a ``time`` of its own, whatever the time of the question is."""
+
+    time: Any
+    schedules: tuple[tuple[Value, Value], ...]
+
+    @classmethod
+    def of(cls, law: Law, time: Value, schedules: tuple[tuple[Value, Value], ...]) -> Self:
+        """``schedules`` are those of the tested law that it stands for."""
+        return cls._of(time=time)._with(schedules=schedules)._holding([law])
+
+    def _tests(self) -> tuple[tuple[Value, Value], ...]:
+        return self.schedules
+
+    def states(self) -> StateModel:
+        return self.whole.states()
+
+    def _exact(self, t: sympy.Expr) -> ExactPair:
+        return self.whole._exact(self.time)
+
+    def _floats(self, t: Floats) -> FloatPair:
+        return self.whole._floats(np.atleast_1d(self.time))
+
+    def _exact_frequencies(self, t: sympy.Expr) -> ExactPair:
+        return self.whole._exact_frequencies(self.time)
+
+    def _float_frequencies(self, t: Floats) -> FloatPair:
+        return self.whole._float_frequencies(np.atleast_1d(self.time))
+
+    def _exact_flows(self, t: sympy.Expr) -> dict[tuple[Hashable, Hashable], sympy.Expr]:
+        return self.whole._exact_flows(self.time)
+
+    def _float_flows(self, t: Floats) -> dict[tuple[Hashable, Hashable], Floats]:
+        return self.whole._float_flows(np.atleast_1d(self.time))

@@ -1,0 +1,1 @@
+"""The search for a GL-model with fewer operations and edges."""

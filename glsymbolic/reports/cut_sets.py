@@ -1,0 +1,184 @@
+"""The cut sets that ``analyze`` lists: the smallest, and the likeliest."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+from glsymbolic.analysis.explaining.likeliest import CutSet, likeliest
+from glsymbolic.analysis.explaining.minimal_sets import DELETE_TERM, MinimalSets, minimal_sets, sets_of
+from glsymbolic.analysis.problem import Problem
+from glsymbolic.components.common import CommonCause, checked_groups
+from glsymbolic.diagram.certain_components import certain_states
+from glsymbolic.display import rich
+from glsymbolic.display.tables import Figure, Table
+from glsymbolic.errors import DynamicError, InputError, printable, several
+from glsymbolic.files.study import Study
+from glsymbolic.logic.modes import FailedIn, component_of
+from glsymbolic.logic.parts import postorder
+from glsymbolic.reports.finding import UNASKED_NODES, Block, Finding, Line, Request, Sheet, explanation, for_json
+from glsymbolic.values import nearest_float
+
+_ROWS_ON_A_PAGE = 500  # and the terminal lists up to a million
+
+
+@dataclass(frozen=True)
+class _Kind:
+    """How many sets there are in all, and what they are. ``switches`` counts the events that were made constants."""
+
+    count: int
+    is_delete_term: bool
+    switches: int
+    lacks_common_events: bool
+
+    @classmethod
+    def of(cls, sets: MinimalSets, switches: int, lacks_common_events: bool) -> _Kind:
+        return cls(sets.count, sets._kind == DELETE_TERM, switches, lacks_common_events)
+
+    @property
+    def name(self) -> str:
+        return "delete-term" if self.is_delete_term else "minimal"
+
+    def blocks(self, listed: int, which: str) -> Iterator[Block]:
+        if self.is_delete_term:
+            yield Line(
+                "This outcome needs some components to work, so its cut sets are delete-term ones: the least sets of "
+                "failures that bring it about while all else works."
+            )
+        if self.switches:
+            yield Line(f"Events of probability 0 or 1 ({self.switches:,} here) count as constants, and are in no set.")
+        if self.lacks_common_events:
+            yield Line(
+                "A common cause that needs a chain is no member of these sets. It makes the members of its group "
+                "likelier to fail together."
+            )
+        some = f", of which the {which} {listed}" if self.count > listed else ""
+        yield Line(several(self.count, f"{self.name} cut set"), some, ":" if self.count else "")
+
+
+@dataclass(frozen=True)
+class CutSets(Finding):
+    """The ``smallest`` of the cut sets that the known states leave."""
+
+    heading, noun, keys = "Cut sets", "cut sets", ("cut_sets", "cut_set_count", "cut_set_kind", "cut_sets_left_out")
+
+    kind: _Kind
+    smallest: tuple[tuple[str, ...], ...]
+
+    @classmethod
+    def of(cls, study: Study, request: Request) -> CutSets:
+        with_modes = {part.component.name for part in postorder([study.fails]) if isinstance(part, FailedIn)}
+        groups = checked_groups(study.data.get("common"))
+        common = [group for group in groups if with_modes.isdisjoint(group.members)]
+        sets, switches = _with_switches_set(study, request) or (_by_structure(study, request, common), 0)
+        smallest = tuple(tuple(x.name for x in members) for members in islice(sets, request.cut_sets))
+        return cls(_Kind.of(sets, switches, len(common) < len(groups)), smallest)
+
+    def values(self) -> dict[str, Any]:
+        return {"cut_set_count": self.kind.count, "cut_set_kind": self.kind.name, "cut_sets": self.smallest}
+
+    def sheets(self) -> Iterator[Sheet]:
+        rows = [{"kind": self.kind.name, "order": len(x), "members": ", ".join(x)} for x in self.smallest]
+        yield Sheet("cut_sets", ["kind", "order", "members"], rows)
+
+    def blocks(self) -> Iterator[Block]:
+        if not self.kind.is_delete_term:
+            yield explanation(
+                "A minimal cut set is a set of components whose failure fails the system, with none to spare."
+            )
+        yield from self.kind.blocks(len(self.smallest), "smallest")
+        yield from (printable(f"  {{{', '.join(members)}}}") for members in self.smallest)
+        rows = [{"size": len(x), "components": rich.names(x, 30)} for x in self.smallest[:_ROWS_ON_A_PAGE]]
+        yield rich.escaped(Table(rows))
+
+
+def _by_structure(study: Study, request: Request, common: list[CommonCause]) -> MinimalSets:
+    if study.data.get("dependencies"):
+        raise DynamicError("triggers, orders or competing spares", "a cut set")
+    states = dict.fromkeys(study.components) | study._states(request.failed, request.working)
+    return minimal_sets("cut", study.fails, None, common, _limit(request), states, monotone=not study._origin.initiator)
+
+
+def _with_switches_set(study: Study, request: Request) -> tuple[MinimalSets, int] | None:
+    """Those of a sequence that has successes, and switches: events of probability 0 or 1, which must not vary."""
+    with contextlib.suppress(InputError):  # it may have no data
+        if study._origin.initiator and not (problem := _problem(study, request)).circuit.falls_as_written():
+            certain = certain_states(problem.data)
+            constants = {
+                at: x for at, x in certain.items() if at in problem.data.known or not problem.data.laws[at]._timed
+            }
+            if switches := _switches(problem, constants):
+                return sets_of("cut", study.fails, problem.circuit, constants, problem.node_limit), switches
+    return None
+
+
+@dataclass(frozen=True)
+class Likeliest(Finding):
+    """The likeliest cut sets, with their probabilities."""
+
+    heading, noun = "Likeliest cut sets", "likeliest cut sets"
+    keys = ("likeliest_cut_sets", "likeliest_cut_set_kind", "likeliest_cut_sets_left_out")
+
+    kind: _Kind
+    sets: list[CutSet]
+
+    @classmethod
+    def of(cls, study: Study, request: Request) -> Likeliest:
+        problem = _problem(study, request)
+        sets, every, constants = likeliest(study.fails, problem, request.likeliest)
+        return cls(
+            _Kind.of(every, _switches(problem, constants), any(len(x.block.names) > 1 for x in problem.blocks)), sets
+        )
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "members": [x.name for x in each.members],
+                "probability": nearest_float(each.probability),
+                "share": nearest_float(each.share),
+            }
+            for each in self.sets
+        ]
+
+    def values(self) -> dict[str, Any]:
+        rows = [row | {"share": for_json(row["share"])} for row in self._rows()]
+        return {"likeliest_cut_sets": rows, "likeliest_cut_set_kind": self.kind.name}
+
+    def sheets(self) -> Iterator[Sheet]:
+        rows = [
+            {**row, "kind": self.kind.name, "order": len(row["members"]), "members": ", ".join(row["members"])}
+            for row in self._rows()
+        ]
+        yield Sheet("likeliest_cut_sets", ["kind", "order", "members", "probability", "share"], rows)
+
+    def blocks(self) -> Iterator[Block]:
+        yield explanation(
+            "A set's probability is the chance that all its members have failed, and its share is that over the "
+            "exact result. Sets overlap, so the shares need not add up to 1."
+        )
+        yield from self.kind.blocks(len(self.sets), "likeliest")
+        rows = [
+            ({key: Figure(row[key], ".4g") for key in ("probability", "share")}, row["members"]) for row in self._rows()
+        ]
+        yield from [str(Table([row | {"members": f"{{{', '.join(names)}}}"} for row, names in rows]))] if rows else []
+        yield rich.escaped(Table([row | {"components": rich.names(x, 30)} for row, x in rows[:_ROWS_ON_A_PAGE]]))
+
+
+def _limit(request: Request) -> int | None:
+    return request.node_limit or (UNASKED_NODES if request.for_page else None)
+
+
+def _problem(study: Study, request: Request) -> Problem:
+    try:
+        return Problem.of(study.fails, study._given(request.failed, request.working), _limit(request), argument="fails")
+    except DynamicError as error:
+        raise DynamicError(error.what, "a cut set") from None
+
+
+def _switches(problem: Problem, constants: Mapping[int, bool]) -> int:
+    observed = set(map(component_of, problem.evidence.names if problem.evidence else ()))
+    unknown = (constants.keys() - problem.data.known.keys()) & problem.structure.positions_read()
+    return sum(component_of(problem.data.names[at]) not in observed for at in unknown)

@@ -1,0 +1,147 @@
+"""What is asked of ``analyze``, and what every finding has in common.
+
+A finding is a frozen dataclass. Its ``values`` are its keys in JSON, and its ``blocks`` are how it reads. A ``Line``
+or a ``Table`` is shown in the terminal and on the page alike. A plain string is for the terminal alone, and ``Markup``,
+such as an explanation or a picture, is for the page alone. Its ``sheets`` are its tables in CSV.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar
+
+from glsymbolic.components.names import items_of
+from glsymbolic.display.rich import Markup, element
+from glsymbolic.display.tables import Table
+from glsymbolic.errors import InputError, TooLargeError
+from glsymbolic.files.study import Study, given_states
+from glsymbolic.values import nearest_float
+
+# Work that nobody asked for should not take long to give up.
+UNASKED_NODES = 2_000_000
+
+_Found = TypeVar("_Found")
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of ``analyze``. ``cut_sets``, ``likeliest`` and ``importance`` say how many to list."""
+
+    failed: Sequence[str] = ()
+    working: Sequence[str] = ()
+    cut_sets: int = 0
+    importance: int = 0
+    trials: int | None = None
+    node_limit: int | None = None
+    rel_error: float | None = None
+    seed: int | None = None
+    likeliest: int = 0
+    measures: Sequence[str] = ()
+    formulas: bool = True
+    for_page: bool = False  # a page shows what it can even of a study that has no probability
+
+    def about(self, study: Study) -> Request:
+        """The request with the known states that bear on a study, among them those in its own data.
+
+        Its own are checked, and so each mode among them is a ``ModeName``.
+        """
+        failed, working = study._own_states(dict.fromkeys(self.failed, False) | dict.fromkeys(self.working, True))
+        failed += items_of(study.data.get("failed"), "failed")
+        working += items_of(study.data.get("working"), "working")
+        failed, working = study._own_states(given_states(failed, working, study.components))
+        return replace(self, failed=failed, working=working)
+
+
+class Line:
+    """A paragraph of text, figures and formulas. ``kind`` is its class on the page."""
+
+    def __init__(self, *parts: object, kind: str = "") -> None:
+        self.parts, self.kind = parts, kind
+
+    def __str__(self) -> str:
+        return "".join(map(str, self.parts))
+
+    def __html__(self) -> Markup:
+        return element("p", *self.parts, kind=self.kind)
+
+
+Block: TypeAlias = Line | Table | Markup | str
+
+
+class Sheet(NamedTuple):
+    """A table for a spreadsheet, with the name of its file."""
+
+    name: str
+    columns: Sequence[str]
+    rows: Sequence[Mapping[str, Any]]
+
+    @classmethod
+    def of(cls, name: str, rows: Sequence[Mapping[str, Any]]) -> Sheet:
+        return cls(name, list(dict.fromkeys(column for row in rows for column in row)), rows)
+
+
+class Finding:
+    heading: ClassVar[str] = "Result"  # the part of the page that it belongs to
+    noun: ClassVar[str]  # what is missing when it is left out
+    keys: ClassVar[tuple[str, ...]] = ()  # those of JSON then: null, or the reason if they end in _left_out
+
+    def values(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def blocks(self) -> Iterator[Block]:
+        raise NotImplementedError
+
+    def sheets(self) -> Iterator[Sheet]:
+        return iter(())
+
+
+@dataclass(frozen=True)
+class LeftOut(Finding):
+    """A finding of some ``kind`` that cannot be given, so that the others still are."""
+
+    kind: type[Finding]
+    reason: str | InputError | TooLargeError
+
+    @property
+    def heading(self) -> str:  # type: ignore[override]
+        return self.kind.heading
+
+    def values(self) -> dict[str, Any]:
+        return {key: str(self.reason) if key.endswith("_left_out") else None for key in self.kind.keys}
+
+    def blocks(self) -> Iterator[Block]:
+        yield f"No {self.kind.noun}: {self.reason}"
+        yield left_out(self.kind.noun, self.reason)
+
+
+def attempt(kind: type[Finding], find: Callable[..., _Found], *arguments: Any) -> _Found | LeftOut:
+    try:
+        return find(*arguments)
+    except (InputError, TooLargeError) as error:
+        return LeftOut(kind, error.with_traceback(None))  # a traceback would hold on to the diagrams
+
+
+def for_json(number: Any) -> Any:
+    """JSON has no infinity, so inf and nan go as text."""
+    if number is None or type(number) is int:
+        return number
+    number = nearest_float(number)
+    return number if math.isfinite(number) else str(number)
+
+
+def left_out(noun: str, reason: object) -> Markup:
+    return element("p", f"The {noun} {'are' if noun.endswith('s') else 'is'} left out: {reason}.", kind="left-out")
+
+
+def explanation(*parts: object) -> Markup:
+    return element("p", *parts)
+
+
+def in_terminal(blocks: Iterable[Block]) -> str:
+    return "\n".join(str(block) for block in blocks if not isinstance(block, Markup))
+
+
+def on_page(blocks: Iterable[Block]) -> list[Block]:
+    return [block for block in blocks if hasattr(block, "__html__")]

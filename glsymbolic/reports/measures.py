@@ -1,0 +1,61 @@
+"""``analyze --measure``: the measures over time, beside the probability."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from glsymbolic.analysis.measures.average import average
+from glsymbolic.analysis.measures.frequency import frequency
+from glsymbolic.analysis.measures.mttf import mttf
+from glsymbolic.analysis.measures.unreliability import unreliability
+from glsymbolic.display.tables import Figure
+from glsymbolic.errors import InputError, TooLargeError, shown, suggestion
+from glsymbolic.files.study import Study
+from glsymbolic.reports.finding import Block, Finding, Line, Request, for_json
+from glsymbolic.values import nearest_float
+
+_MEASURES: dict[str, tuple[Any, str]] = {
+    "unreliability": (unreliability, "Probability of having been down by that time (unreliability)"),
+    "mttf": (mttf, "Mean time to the first failure (MTTF)"),
+    "average": (average, "Average probability of being down, up to that time"),
+    "frequency": (frequency, "Frequency of going down, at that time"),
+}
+
+
+@dataclass(frozen=True)
+class Measure(Finding):
+    """The ``value`` of a measure, or the ``reason`` why it has none. Some take known failures to be ``at_start``."""
+
+    name: str
+    value: float | None
+    reason: str = ""
+    at_start: bool = False
+
+    @classmethod
+    def of(cls, study: Study, request: Request, name: str) -> Measure:
+        if name not in _MEASURES:
+            hint = suggestion(name, _MEASURES)
+            raise InputError(f"--measure must be one of {', '.join(_MEASURES)}, got {shown(name)}{hint}")
+        if name == "frequency" and study._origin.initiator:
+            raise InputError(
+                "--measure frequency is not for a sequence, whose frequency comes from its initiating event"
+            )
+        try:
+            value = _MEASURES[name][0](study, **{x: getattr(request, x) for x in ("failed", "working", "node_limit")})
+        except (InputError, TooLargeError) as error:
+            return cls(name, None, str(error))
+        return cls(name, nearest_float(value), at_start=bool(request.failed) and name in ("unreliability", "mttf"))
+
+    def values(self) -> dict[str, Any]:
+        return {self.name: for_json(self.value)} | ({f"{self.name}_left_out": self.reason} if self.reason else {})
+
+    def blocks(self) -> Iterator[Block]:
+        label = _MEASURES[self.name][1]
+        if self.value is None:
+            yield Line(f"{label}: left out, since {self.reason}", kind="left-out")
+        else:
+            yield Line(
+                label, ", with the failed ones down at the start" * self.at_start, ": ", Figure(self.value, ".9g")
+            )
