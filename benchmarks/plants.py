@@ -1,11 +1,12 @@
 """Real plant models with event trees, beside SCRAM.
 
-    python benchmarks/plants.py FOLDER [--cap SECONDS]
+    python benchmarks/plants.py FOLDER [--cap SECONDS] [--before CHECKOUT] [--likeliest]
 
 FOLDER holds Open-PSA files, and expected.csv with the columns file, sequence and probability. Our time is reading a
 file and solving all its sequences, with default settings, in a fresh process whose imports are done. SCRAM's is one run
 of `scram --bdd --probability true --ccf true -l 1`, which is stopped at the cap and then counts as that long. SCRAM is
-given a copy of the file without the harmless defects that it refuses.
+given a copy of the file without the harmless defects that it refuses. With --before, load_all alone is also timed
+beside that of another checkout of glsymbolic, and nothing else is run. With --likeliest, only the cut sets are timed.
 """
 
 import argparse
@@ -21,9 +22,10 @@ from xml.etree import ElementTree
 from aralia import assessed
 from measure import agree, apart, serve_job, timed
 
-READING = {"mhtgr-sgtl-s.xml": 1, "synthetic-5000-gates.xml": 2}  # the ratio aimed at
+READING = {"mhtgr-sgtl-s.xml": 1, "synthetic-5000-gates.xml": 1}  # the ratio aimed at
 HARD = "synthetic-hard-300.xml"  # it has no expected value
 UNCERTAIN = ("pwr-lloca-1.xml", "mhtgr-sgtl-s.xml", "synthetic-5000-gates.xml")
+RANKED = "pwr-trans-1.xml"
 TRIALS = 10_000
 REPEATS = 3  # of a run that takes under a second or two
 
@@ -45,11 +47,49 @@ def solve(path):
     return {name: result.value for name, result in results.items() if result.method == "exact"}, seconds
 
 
+def read(folder, checkout):
+    sys.path.insert(0, checkout)
+    gl, paths = warmed_up(), sorted(Path(folder).glob("*.xml"))
+    if not Path(gl.__file__).is_relative_to(checkout):
+        sys.exit(f"there is no glsymbolic in {checkout}")
+    return timed(lambda: [len(gl.load_all(path)) for path in paths])
+
+
+def reading_contest(folder, before):
+    checkouts = Path(__file__).resolve().parents[1], before.resolve()
+    rounds = [[apart(read, str(folder), str(checkout)) for checkout in checkouts] for _ in range(REPEATS)]
+    ours, theirs = (min(runs, key=lambda run: run["seconds"]) for runs in zip(*rounds, strict=True))
+    if ours["value"] is None or ours["value"] != theirs["value"]:
+        sys.exit(f"the numbers of studies differ: {ours['value']} and {theirs['value']}")
+    ratio = ours["seconds"] / theirs["seconds"]
+    print(f"load_all: ours {ours['seconds']:.2f} s; before {theirs['seconds']:.2f} s; ratio {ratio:.3g} (aim 0.5)")
+
+
 def draw(path):
     gl = warmed_up()
     studies = lambda: gl.load_all(path).items()  # noqa: E731
     results, seconds = timed(lambda: {name: study.uncertainty(samples=TRIALS, seed=1) for name, study in studies()})
     return {name: (result.mean, result.std_error) for name, result in results.items()}, seconds
+
+
+def likeliest(path):
+    gl = warmed_up()
+
+    def work():
+        return {name: gl.likeliest_cut_sets(study, 100) for name, study in gl.load_all(path).items()}
+
+    found, seconds = timed(work)
+    return {name: len(sets) for name, sets in found.items() if sets}, seconds
+
+
+def likeliest_run(path, rows):
+    run = apart(likeliest, str(path))
+    if set(run["value"] or ()) != {row["sequence"] for row in rows if float(row["probability"])}:
+        sys.exit(f"the sequences that have cut sets are not those whose probability is above 0: {run['value']}")
+    print(
+        f"the 100 likeliest cut sets of each sequence of {path.name}: {sum(run['value'].values())} sets of "
+        f"{len(run['value'])} sequences; {run['seconds']:.2f} s (aim 20), {run['megabytes']:.0f} MB (aim 1,000)"
+    )
 
 
 def scram(path, cap, *options):
@@ -153,11 +193,18 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
     parser.add_argument("--cap", type=float, default=60, help="the seconds after which SCRAM is stopped")
+    parser.add_argument("--before", type=Path, help="another checkout, whose reading is compared with ours")
+    parser.add_argument("--likeliest", action="store_true", help="time only the likeliest cut sets")
     arguments = parser.parse_args()
+    if arguments.before:
+        return reading_contest(arguments.folder, arguments.before)
     rows = {}
     with (arguments.folder / "expected.csv").open() as table:
         for row in csv.DictReader(table):
             rows.setdefault(row["file"], []).append(row)
+    likeliest_run(arguments.folder / RANKED, rows[RANKED])
+    if arguments.likeliest:
+        return None
     with tempfile.TemporaryDirectory() as folder:
         times = {name: contest(arguments.folder / name, rows[name], Path(folder), arguments.cap) for name in rows}
         ours, theirs = map(sum, zip(*(pair for name, pair in times.items() if name.startswith("pwr-")), strict=True))
