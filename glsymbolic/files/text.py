@@ -134,7 +134,9 @@ def decode(data: bytes, source: str, encoding: str | None = None, *, remedy: str
     marked, body = _marked(data)
     chosen = marked or encoding or _unmarked_utf16(body)
     text = _strictly(body, chosen, source, remedy) if chosen else _undeclared(body, source, remedy)
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{source}, line {line}: a zero byte, so the file is damaged or is not text; {remedy}")

@@ -8,7 +8,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from typing import Any, NamedTuple
-from xml.etree.ElementTree import Element
 
 import numpy as np
 
@@ -41,6 +40,11 @@ class DataReader:
         self._parameters = definitions.parameters
         self._groups = groups_by_member(definitions)
         self._has_deviates = any(document.tags & DEVIATES for document in definitions.documents)
+        self._plain = {
+            event: _plain_probability(event.body.get("value", ""))
+            for event in definitions.events.everything
+            if event.body is not None and event.body.tag == "float"
+        }
 
     def partners(self, events: Iterable[Definition]) -> list[Definition]:
         """The members of all the common-cause groups that hold any of the events."""
@@ -50,9 +54,9 @@ class DataReader:
 
     def data(self, fails: Condition, events: list[Definition], weight: Weight | None) -> tuple[dict[str, Any], Origin]:
         """The data of ``events``, with what a study needs to work it out at another time or in draws."""
-        groups = dict.fromkeys(self._groups[event] for event in events if event in self._groups)
+        groups = dict.fromkeys(filter(None, map(self._groups.get, events)))
         if not (weight or groups or self._has_deviates):
-            q = {event.name: _plain_probability(event.body) for event in events}
+            q = {event.name: self._plain.get(event) for event in events}
             if None not in q.values():
                 return {"q": q}, Origin()
         if without := [event for event in events if event.body is None]:
@@ -135,13 +139,9 @@ def _assumptions(program: Program, groups: Sequence[Group]) -> tuple[str, ...]:
     return tuple(assumption for assumption, holds in found.items() if holds)
 
 
-def _plain_probability(body: Element | None) -> float | None:
-    """The usual case, spared the cost of a program: one number, which a float holds with its complement."""
-    return _plain_number(body.get("value")) if body is not None and body.tag == "float" else None
-
-
 @functools.lru_cache(maxsize=1024)  # a plant has few different values
-def _plain_number(text: str) -> float | None:
+def _plain_probability(text: str) -> float | None:
+    """The usual case, spared the cost of a program: one number, which a float holds with its complement."""
     if not FLOAT.fullmatch(text):
         return None
     return abs(q) if 1e-300 < (q := float(text)) < NEAR_ONE or Decimal(text) in (0, 1) else None

@@ -19,7 +19,7 @@ MAX_INCLUDES = 10_000
 
 EVENT_KINDS = ("gate", "basic-event", "house-event")
 CONSEQUENCES = ("consequence", "consequence-group")
-_WITH_ONE_BODY = {f"define-{kind}": kind for kind in (*EVENT_KINDS, "parameter")}
+_WITH_ONE_BODY = (*EVENT_KINDS, "parameter")
 _OF_EVENT_TREES = ("define-event-tree", "define-rule", "define-initiating-event", "define-initiating-event-group")
 # The namespace of each definition, under the tag that refers to it.
 _SPACES = {
@@ -27,7 +27,11 @@ _SPACES = {
     **{f"define-{kind}": kind for kind in ("parameter", "CCF-group", "event-tree", "rule", *CONSEQUENCES)},
     **{f"define-{kind}": "initiating-event" for kind in ("initiating-event", "initiating-event-group")},
 }
+_KINDS = {
+    tag: tag[len("define-") :] for tag in (*_SPACES, "define-functional-event", "define-sequence", "define-branch")
+}
 _CONTAINERS = ("define-fault-tree", "define-component", "model-data")
+_ROLES = {"private": True, "public": False}
 _NOTES = ("label", "attributes")
 
 
@@ -75,18 +79,18 @@ class Definition:
 
 def defined(document: Document, element: Element, scope: str = "", private: bool = False) -> Definition:
     """The definition that an element makes. Its body is its first child that is no label or attributes."""
-    name, kind = name_of(document, element), _WITH_ONE_BODY.get(element.tag) or element.tag.removeprefix("define-")
+    name, kind = name_of(document, element), _KINDS[element.tag]
     definition = Definition(kind, scope + name if private else name, scope, None, "", element, document)
     if document.flaws and (flawed := [part for part in _own_parts(element) if part in document.flaws]):
         definition.defect = functools.partial(document.refusal, flawed[0])
     for child in element[:]:  # iterating an element itself ends in an exception, which is slow
-        if child.tag == "label":
+        if (tag := child.tag) == "label":
             definition.label = " ".join((child.text or "").split())
-        elif child.tag != "attributes":
+        elif tag != "attributes":
             if definition.body is None:
                 definition.body = child
-            elif element.tag in _WITH_ONE_BODY:
-                definition.spoil(f"it takes one formula or expression, and <{child.tag}> is a second", child)
+            elif kind in _WITH_ONE_BODY:
+                definition.spoil(f"it takes one formula or expression, and <{tag}> is a second", child)
     if definition.body is None and kind in ("gate", "parameter"):
         definition.spoil(f"it has no {'formula' if kind == 'gate' else 'value'}")
     return definition
@@ -204,9 +208,9 @@ class Definitions:
                 for element in document.root:
                     # Only what stands bare in an included file joins the container of the <include>.
                     if element.tag not in ("define-fault-tree", "model-data", *_OF_EVENT_TREES):
-                        self._collect(document, document.root, element, place)
+                        self._collect(document, document.root, [element], place)
                     elif not read_into:
-                        self._collect(document, document.root, element, _Place(place.files))
+                        self._collect(document, document.root, [element], _Place(place.files))
                 read_into.add(place.scope)
 
     @property
@@ -218,27 +222,29 @@ class Definitions:
         found = (each.defect for space in spaces for each in (*space.everything, *space.repeats))
         return list(dict.fromkeys(filter(None, found)))
 
-    def _collect(self, document: Document, container: Element, element: Element, place: _Place) -> None:
-        tag = element.tag
-        if element in document.flaws:
-            raise document.refusal(element)
-        private = _is_private(document, element) if element.get("role") is not None else place.private
-        if tag in _SPACES and not (place.depth and tag in _OF_EVENT_TREES):
-            private = private and bool(place.scope)
-            self.names[_SPACES[tag]].add(defined(document, element, place.scope, private), private)
-        elif tag in _CONTAINERS and (place.depth > 0) == (tag == "define-component"):
-            if place.depth >= MAX_COMPONENT_DEPTH:
-                raise TooLargeError(
-                    f"{document.place(element)}: components nest deeper than the limit of {MAX_COMPONENT_DEPTH}"
-                )
-            scope = place.scope if tag == "model-data" else f"{place.scope}{name_of(document, element)}."
-            inner = _Place(place.files, scope, private, place.depth + 1)
-            for child in element:
-                self._collect(document, element, child, inner)
-        elif tag == "include":
-            self._include(document, element, place)
-        elif tag not in _NOTES:
-            raise document.error(element, f"<{tag}> cannot stand directly inside <{container.tag}>")
+    def _collect(self, document: Document, container: Element, elements: list[Element], place: _Place) -> None:
+        files, scope, inherited, depth = place
+        for element in elements:
+            tag, role = element.tag, element.get("role")
+            if element in document.flaws:
+                raise document.refusal(element)
+            private = inherited if role is None else _ROLES.get(role.strip())
+            if private is None:
+                raise document.error(element, f"role must be private or public, got {shown(role)}")
+            if tag in _SPACES and not (depth and tag in _OF_EVENT_TREES):
+                private = private and scope != ""
+                self.names[_SPACES[tag]].add(defined(document, element, scope, private), private)
+            elif tag in _CONTAINERS and (depth > 0) == (tag == "define-component"):
+                if depth >= MAX_COMPONENT_DEPTH:
+                    raise TooLargeError(
+                        f"{document.place(element)}: components nest deeper than the limit of {MAX_COMPONENT_DEPTH}"
+                    )
+                inner = scope if tag == "model-data" else f"{scope}{name_of(document, element)}."
+                self._collect(document, element, element[:], _Place(files, inner, private, depth + 1))
+            elif tag == "include":
+                self._include(document, element, place)
+            elif tag not in _NOTES:
+                raise document.error(element, f"<{tag}> cannot stand directly inside <{container.tag}>")
 
     def _include(self, document: Document, element: Element, place: _Place) -> None:
         path = _included(document, place.files[-1].parent, element)
@@ -254,16 +260,9 @@ class Definitions:
 
 def name_of(document: Document, element: Element) -> str:
     name = element.get("name", "").strip()
-    if not name or not name.replace("\xa0", " ").isprintable():
+    if not name or not (name.isprintable() or name.replace("\xa0", " ").isprintable()):
         raise document.error(element, f"<{element.tag}> needs a name of visible characters, got {shown(name)}")
     return name
-
-
-def _is_private(document: Document, element: Element) -> bool:
-    role = element.get("role", "")
-    if role.strip() not in ("private", "public"):
-        raise document.error(element, f"role must be private or public, got {shown(role)}")
-    return role.strip() == "private"
 
 
 def _included(document: Document, folder: Path, element: Element) -> Path:

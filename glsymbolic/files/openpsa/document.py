@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -89,6 +90,7 @@ _NOT_MARKUP = r"!--.*?-->|!\[CDATA\[.*?\]\]>|\?.*?\?>"  # after a <
 _ENTITY = re.compile(rf"<(?:{_NOT_MARKUP})|&(?!#|(?:amp|lt|gt|quot|apos);)([\w.:-]+);", re.DOTALL)
 _START_TAG = re.compile(rf"""<(?:([^!?/])|{_NOT_MARKUP}|!(?:[^"'<>]|"[^"]*"|'[^']*')*)""", re.DOTALL)
 _TEXT = re.compile(r">(?<!<label>)\s*+[^<]")  # which may be stray; searching the elements for it is far slower
+_INDENT = re.compile(r"\n[ \t]++<")  # half of a usual file, of which the parser would make strings
 _NO_ENTITIES = "entities are never expanded or fetched; write the text in place, or give all the files together"
 
 
@@ -99,19 +101,25 @@ class Document:
     """
 
     def __init__(self, path: PathLike) -> None:
-        self.source, self._text = file_label(path), read_text(path)
+        self.source, self._text = file_label(path), _INDENT.sub("\n<", read_text(path))
         self.root, self._path = self._parse(), os.path.realpath(path)
         namespace = self.root.tag[: self.root.tag.find("}") + 1]
         for element in self.root.iter() if namespace else ():
             element.tag = element.tag.removeprefix(namespace)
+        # The fast parser keeps no places, so each element is paired with its start tag in the text, when asked for.
+        starts = (match.start() for match in _START_TAG.finditer(self._text) if match.lastindex)
+        self._offsets: dict[Element, int] = {}
+        self._unplaced = zip(self.root.iter(), starts, strict=True)
         if self.root.tag != "opsa-mef":
             raise self.error(self.root, f"an Open-PSA file begins with <opsa-mef>, got {_tag_of(self.root)}")
         # A large file has few outlines, each a tag with its attributes and its length, so one of each is checked.
-        elements = list(self.root.iter())[1:]
-        outlines = {(element.tag, len(element), *element.keys()): element for element in elements}
+        outlines = {(element.tag, len(element), *element.keys()): element for element in self._inner()}
         self.tags = {element.tag for element in outlines.values()}
         is_suspect = any(map(_flaw, outlines.values())) or _TEXT.search(self._text) or "<![CDATA[" in self._text
-        self.flaws = set(filter(_flaw, elements)) if is_suspect else set()
+        self.flaws = set(filter(_flaw, self._inner())) if is_suspect else set()
+
+    def _inner(self) -> Iterator[Element]:
+        return itertools.islice(self.root.iter(), 1, None)
 
     @functools.cached_property
     def deviates(self) -> dict[Element, tuple[str, int]]:
@@ -120,17 +128,13 @@ class Document:
         return {element: (self._path, number) for number, element in enumerate(found)}
 
     def place(self, element: Element) -> str:
+        while element not in self._offsets:
+            self._offsets.update([next(self._unplaced)])
         return self._place_at(self._offsets[element])
 
     def _place_at(self, offset: int) -> str:
         line = self._text.count("\n", 0, offset) + 1
         return f"{self.source}, line {line}"
-
-    @functools.cached_property
-    def _offsets(self) -> dict[Element, int]:
-        """The fast parser keeps no places, so each element is paired with its start tag in the text."""
-        starts = [match.start() for match in _START_TAG.finditer(self._text) if match.lastindex]
-        return dict(zip(self.root.iter(), starts, strict=True))
 
     def refusal(self, element: Element) -> InputError:
         """The error for an element that has a flaw."""

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import functools
+import itertools
+import operator
 import re
 from collections.abc import Iterable, Mapping
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 from xml.etree.ElementTree import Element
 
 import sympy
@@ -30,6 +32,14 @@ _PLAIN = {"and": sympy.And, "or": sympy.Or}
 _DEEPEST = 20  # sympy recurses through plain connectives, so deeper ones are cut into named parts
 
 
+class Parts(NamedTuple):
+    """All that a formula uses. Each of the ``gates`` stands after its inputs, and the formula itself is the last."""
+
+    basic_events: list[Definition]
+    house_events: list[Definition]
+    gates: list[Definition]
+
+
 class Formulas:
     """The gates of a model. Each becomes a condition when it is first asked for, and is shared from then on.
 
@@ -39,37 +49,52 @@ class Formulas:
     def __init__(self, events: Namespace) -> None:
         self._events = events
         self.gates = [event for event in events.everything if event.kind == "gate"]
+        self._is_gate = set(self.gates).__contains__
         self._inputs: dict[Definition, list[Definition]] = {}
         self._nested: set[Definition] = set()  # the formulas with more than one connective
-        self._under: dict[Definition, list[Definition]] = {}
+        self._under: dict[Definition, Parts] = {}
         self._tree = FaultTree()  # the gates with only basic events, AND and OR below them
         # The other conditions, for each choice of house events that an event tree has turned over.
         self._conditions: dict[frozenset[Definition], dict[Definition, Condition]] = {}
         self._asked: dict[tuple[Definition, Houses], Condition] = {}
         self._rebuilt = 0
-        for gate in self.gates:
-            self.resolve(gate)
+        self.resolve(self.gates)
 
-    def resolve(self, formula: Definition) -> None:
-        """Find its inputs. What is wrong with them becomes its defect."""
-        inputs = self._inputs[formula] = []
-        find, scope = self._events.find, formula.scope
-        for element in formula.body.iter() if formula.body is not None and not formula.defect else ():
+    def resolve(self, formulas: Iterable[Definition]) -> None:
+        """Find their inputs. What is wrong with those becomes the formula's defect."""
+        by_path, public = self._events.by_path, self._events.public
+        for formula in formulas:
+            inputs = self._inputs[formula] = []
+            body, scope = formula.body, formula.scope
+            if body is None or formula.defect:
+                continue
+            is_outermost = scope.count(".") < 2
+            for element in body[:] if body.tag in _PLAIN else [body]:
+                name = element.get("name", "").strip()
+                # Nearly all of a large file is plain references, which are spared the search for other meanings.
+                target = by_path.get(scope + name) or (is_outermost and "." not in name and public.get(name))
+                if target and target.kind == element.tag:
+                    inputs.append(target)
+                else:
+                    self._resolve_within(formula, element)
+
+    def _resolve_within(self, formula: Definition, part: Element) -> None:
+        for element in part.iter():
             if (tag := element.tag) in _FORMULAS:
                 if element is not formula.body:
                     self._nested.add(formula)
             elif tag not in _REFERENCES:
                 formula.spoil(f"<{tag}> cannot stand in a Boolean formula", element)
-            elif len(meanings := find(element.get("name", "").strip(), scope)) != 1:
+            elif len(meanings := self._events.find(element.get("name", "").strip(), formula.scope)) != 1:
                 formula.defect = formula.defect or functools.partial(self._events.unresolved, element, formula)
             else:
-                inputs.append(target := meanings[0])
-                if tag != target.kind and (wanted := element.get("type", tag).strip()) not in ("event", target.kind):
+                self._inputs[formula].append(target := meanings[0])
+                if (wanted := element.get("type", tag).strip()) not in ("event", target.kind):
                     formula.spoil(f"it refers to the {target} as a {shown(wanted)}", element)
 
     def tops(self) -> list[Definition]:
         """The gates that feed no other. Any defect or cycle is refused, since it can hide the one that was meant."""
-        used = {event for gate in self.gates for event in self._inputs[gate.sound()]}
+        used = set().union(*[self._inputs[gate.sound()] for gate in self.gates])
         tops = [gate for gate in self.gates if gate not in used]
         for top in tops:
             self.under(top)
@@ -79,7 +104,7 @@ class Formulas:
 
     def unused_cycle(self) -> InputError | None:
         """The error for a cycle among the gates that nothing has asked for."""
-        unused = set(self.gates).difference(*self._under.values())
+        unused = set(self.gates).difference(*(parts.gates for parts in self._under.values()))
         try:
             roots = [gate for gate in self.gates if gate in unused]
             for _ in dependency_order(roots, lambda gate: filter(unused.__contains__, self._inputs[gate])):
@@ -88,23 +113,25 @@ class Formulas:
             return error
         return None
 
-    def under(self, formula: Definition) -> list[Definition]:
-        """All the gates and events that a formula uses, each after its inputs, and then the formula itself."""
+    def under(self, formula: Definition) -> Parts:
         if formula not in self._under:
             gates = list(dependency_order([formula], self._gates_in))
-            events = {event.sound(): None for gate in gates for event in self._inputs[gate] if event.kind != "gate"}
-            self._under[formula] = [*events, *gates]
+            inputs = dict.fromkeys(itertools.chain.from_iterable(map(self._inputs.__getitem__, gates)))
+            for part in filter(operator.attrgetter("defect"), inputs):
+                part.sound()
+            basic, houses = ([x for x in inputs if x.kind == kind] for kind in ("basic-event", "house-event"))
+            self._under[formula] = Parts(basic, houses, gates)
         return self._under[formula]
 
     def _gates_in(self, formula: Definition) -> Iterable[Definition]:
-        return [event for event in self._inputs[formula.sound()] if event.kind == "gate"]
+        return filter(self._is_gate, self._inputs[formula.sound()])
 
     def condition(self, formula: Definition, houses: Houses = ()) -> Condition:
         """The condition that a formula is true, with some house events set."""
         if (formula, houses) not in self._asked:
             parts = self.under(formula)
-            turned = frozenset(house for house, value in houses if value != _is_on(house) and house in parts)
-            self._rebuilt += len(parts) if houses else 0
+            turned = frozenset(x for x, value in houses if value != _is_on(x) and x in parts.house_events)
+            self._rebuilt += sum(map(len, parts)) if houses else 0
             if self._rebuilt > MAX_REBUILT:
                 raise TooLargeError(
                     f"{formula.document.place(formula.element)}: the paths set house events in so many ways that more "
@@ -119,11 +146,11 @@ class Formulas:
         def condition_of(part: Definition) -> Condition:
             return conditions[part] if part in conditions else tree.condition(part.name)
 
-        for part in self.under(formula):
-            if part.kind == "basic-event" or part in conditions or (part.kind == "gate" and part.name in tree.gates):
-                continue
-            if part.kind == "house-event":
-                conditions[part] = sympy.true if _is_on(part) != (part in turned) else sympy.false
+        parts = self.under(formula)
+        for house in parts.house_events:
+            conditions[house] = sympy.true if _is_on(house) != (house in turned) else sympy.false
+        for part in parts.gates:
+            if part in conditions or (part.kind == "gate" and part.name in tree.gates):
                 continue
             body, inputs = part.body, self._inputs[part]
             assert body is not None

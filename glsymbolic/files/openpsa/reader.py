@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
@@ -66,9 +67,10 @@ class _Model:
         self._defects: list[Callable[[], InputError]] = []
         self._contents: dict[Definition, tuple[set[Definition], dict[str, str]]] = {}
         self._named: dict[str, Sequence] = {}
-        self._declared = tuple([event.name for event in definitions.events.everything if event.kind == "basic-event"])
-        self._settings = tuple(_settings(definitions))
-        self._rank = {name: position for position, name in enumerate(in_natural_order(self._declared))}
+        events = [event for event in definitions.events.everything if event.kind == "basic-event"]
+        self._declared, self._settings = tuple([event.name for event in events]), tuple(_settings(definitions))
+        places = dict(zip(in_natural_order(self._declared), itertools.count()))
+        self._rank = dict(zip(events, map(places.__getitem__, self._declared), strict=True))
 
     def all_tops(self) -> Mapping[str, Top]:
         tops: Mapping[str, Top] = self._sequences()
@@ -109,8 +111,7 @@ class _Model:
         """Each by the shortest of its names that no other has."""
         walk = Walk(self._definitions)
         formulas = dict.fromkeys(formula for sequence in walk.sequences for formula in sequence.formulas)
-        for formula in formulas:
-            self._formulas.resolve(formula)
+        self._formulas.resolve(formulas)
         self._defects += [*walk.defects.values(), *filter(None, (formula.defect for formula in formulas))]
         counts = Counter(name for sequence in walk.sequences for name in set(sequence.names))
         named = {min(each.names, key=lambda name: counts[name] > 1): each for each in walk.sequences}
@@ -151,7 +152,7 @@ class _Model:
             used.update(self._contents[formula][0])
             labels.update(self._contents[formula][1])
         check_count(len(used), f"the fault tree {shown(name)}")
-        events = sorted(used, key=lambda event: self._rank[event.name])
+        events = sorted(used, key=self._rank.__getitem__)
         fails, weight = (
             (self._formulas.condition(top), None)
             if isinstance(top, Definition)
@@ -163,10 +164,10 @@ class _Model:
         return Study(fails, data, components, labels=labels, _origin=origin), used
 
     def _events_and_labels(self, formula: Definition) -> tuple[set[Definition], dict[str, str]]:
-        parts = self._formulas.under(formula)
-        events = {part for part in parts if part.kind == "basic-event"}
+        events, houses, gates = self._formulas.under(formula)
         partners = self._data.partners(events)
-        return events.union(partners), {part.name: part.label for part in (*reversed(parts), *partners) if part.label}
+        parts = itertools.chain(reversed(gates), houses, reversed(events), partners)
+        return {*events, *partners}, {part.name: part.label for part in parts if part.label}
 
     def _sequence_condition(self, name: str, sequence: Sequence) -> tuple[Condition, Weight | None]:
         """The OR of its paths' formulas. The numbers that they collect are the probability of one more event."""
