@@ -118,7 +118,9 @@ def test_ctrl_c_gives_the_best_so_far(monkeypatch):
 
 
 def test_a_wrong_result_is_never_returned(monkeypatch):
-    monkeypatch.setattr(annealing.Pieces, "care", lambda self, u, v: (self.sets.nowhere, self.sets.true))
+    monkeypatch.setattr(
+        annealing.Annealer, "_care", lambda self, *_: (self.algebra.sets.nowhere, self.algebra.sets.true)
+    )
     with pytest.raises(RuntimeError, match="does not verify"):
         gl.mle_model(2, 5).minimize(keep_graph=True, budget=20)
 

@@ -14,6 +14,7 @@ from typing import NamedTuple, TypeAlias
 
 from glsymbolic.diagram.state_sets import States
 from glsymbolic.models.minimize.formulas import AND, OR, Algebra, Care, Formula, Path
+from glsymbolic.models.pieces import Pieces
 
 _MOVES = 20  # for each visit to an edge, at most
 _WITHIN_EDGE = 0.6  # the share of moves that stay in one function, and so need no pass over the graph
@@ -38,45 +39,6 @@ def vertices_of(edges: Edges) -> list[int]:
     return list(dict.fromkeys([end for edge in edges for end in edge[:2]]))
 
 
-class Pieces:
-    """Where a graph is connected, and where one more edge would connect it, by eliminating vertex after vertex."""
-
-    def __init__(self, algebra: Algebra, vertices: Sequence[int], edges: Edges) -> None:
-        self.sets = sets = algebra.sets
-        nowhere = sets.nowhere
-        links: dict[int, dict[int, States]] = {vertex: {} for vertex in vertices}
-        for u, v, formula in edges:
-            if u != v:
-                links[u][v] = links[v][u] = links[u].get(v, nowhere) | formula.where[True]
-        *order, last = sorted(links, key=lambda vertex: len(links[vertex]))
-        one, two = sets.everywhere, sets.everywhere  # where at most so many pieces have come off
-        for vertex in order:
-            near, attached = list(links[vertex].items()), nowhere
-            algebra.work += 16 + 3 * len(near) ** 2
-            for position, (u, first) in enumerate(near):
-                attached |= first
-                own = links[u]
-                del own[vertex]
-                for v, second in near[:position]:
-                    own[v] = links[v][u] = own.get(v, nowhere) | (first & second)
-            one, two = one & attached, one | (two & attached)
-        self.connected, self.in_two = one, two ^ one
-        self.reached = {last: sets.everywhere}
-        for vertex in reversed(order):
-            reached = nowhere
-            for u, link in links[vertex].items():
-                reached |= link & self.reached[u]
-            self.reached[vertex] = reached
-
-    def joined_by(self, u: int, v: int) -> States:
-        return self.in_two & (self.reached[u] ^ self.reached[v])
-
-    def care(self, u: int, v: int) -> Care:
-        """What a further edge must do, given that some function on it makes the model right."""
-        joined = self.joined_by(u, v)
-        return joined & self.sets.false, joined & self.sets.true
-
-
 class Annealer:
     """A model that is right after every move. With ``max_edges`` None, the graph stays as it is."""
 
@@ -98,7 +60,7 @@ class Annealer:
         """Prune one edge's function, and try some moves that start from it."""
         algebra = self.algebra
         (u, v, formula), others = self.edges[position], [*self.edges[:position], *self.edges[position + 1 :]]
-        care = Pieces(algebra, vertices_of(self.edges), others).care(u, v)
+        care = self._care(self._pieces(vertices_of(self.edges), others), u, v)
         formula = algebra.pruned(formula, care)
         for _ in range(min(1 + formula.size, _MOVES)):
             algebra.work += 40
@@ -123,6 +85,17 @@ class Annealer:
                 return
         self.edges = self._tidied([*others[:position], Edge(u, v, formula), *others[position:]])
 
+    def _pieces(self, vertices: Sequence[int], edges: Edges) -> Pieces:
+        def spend(pairs: int) -> None:
+            self.algebra.work += 16 + 3 * pairs
+
+        return Pieces(self.algebra.sets.everywhere, vertices, [(u, v, f.where[True]) for u, v, f in edges], spend)
+
+    def _care(self, pieces: Pieces, u: int, v: int) -> Care:
+        """What a further edge must do, given that some function on it makes the model right."""
+        joined = pieces.joined_by(u, v)
+        return joined & self.algebra.sets.false, joined & self.algebra.sets.true
+
     def _some_part(self, formula: Formula) -> Path:
         """A part at random, with large parts the likelier: moving them is what factors a formula."""
         path = []
@@ -146,7 +119,7 @@ class Annealer:
     def _widened(self, edges: Edges, wrong: States, parts: Sequence[Formula], most: int) -> Edges | None:
         """The model that also survives in the wrong states, in each of which its graph is in two pieces."""
         vertices = vertices_of(self.edges)
-        pieces = Pieces(self.algebra, vertices, edges)
+        pieces = self._pieces(vertices, edges)
         sides: dict[States, list[int]] = {}
         for vertex in vertices:
             sides.setdefault(pieces.reached[vertex] & wrong, []).append(vertex)
@@ -156,7 +129,7 @@ class Annealer:
         if not self._has_room(edges):
             pairs = [pair for pair in pairs if pair in places]
         for u, v in pairs[:_TRIES]:
-            spared = pieces.care(u, v)[False]
+            spared = self._care(pieces, u, v)[False]
             if (position := places.get((u, v))) is None:
                 if new := self.algebra.fitted((spared, wrong), parts, most):
                     return [*edges, Edge(u, v, new)]
@@ -179,9 +152,9 @@ class Annealer:
                 (u, v, formula), others = edges[position], [*edges[:position], *edges[position + 1 :]]
             else:
                 break
-            pieces = Pieces(self.algebra, ends, others)
+            pieces = self._pieces(ends, others)
             if pieces.connected & wrong == self.algebra.sets.nowhere and (
-                new := self._mended(formula, AND, wrong, pieces.care(u, v)[True], parts, most)
+                new := self._mended(formula, AND, wrong, self._care(pieces, u, v)[True], parts, most)
             ):
                 return [*others[:position], Edge(u, v, new), *others[position:]]
         return None

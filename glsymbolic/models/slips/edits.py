@@ -16,7 +16,7 @@ from typing import Any
 import sympy
 
 from glsymbolic.logic.parts import Named
-from glsymbolic.models.slips.connectivity import Pieces
+from glsymbolic.models.pieces import Pieces
 from glsymbolic.models.slips.construction import Construction
 from glsymbolic.models.slips.drafts import AND, DUAL, OR, Draft, Term, joined, leaf, opposite
 from glsymbolic.models.slips.rewrites import Kind, divisions, rewrites
@@ -71,7 +71,7 @@ class Edits:
     def __iter__(self) -> Iterator[Edit]:
         draft, edges = self.draft, range(len(self.columns)) if self.only is None else sorted(self.only)
         for edge in edges:
-            demand = self._pieces_without(edge).demand(*draft.ends[edge])
+            demand = self.table.demand_on_edge(self._pieces_without(edge), *draft.ends[edge])
             put = functools.partial(draft.with_formula, edge)
             yield from self._within(draft.functions[edge], demand, put, [edge], list(draft.definitions))
         yield from self._in_shared(edges)
@@ -148,7 +148,7 @@ class Edits:
     def _pieces_without(self, edge: int) -> Pieces:
         if edge not in self._without:
             columns = [0 if other == edge else column for other, column in enumerate(self.columns)]
-            self._without[edge] = Pieces(self.table, len(self.draft.vertices), self.draft.ends, columns)
+            self._without[edge] = self.table.pieces(len(self.draft.vertices), self.draft.ends, columns)
         return self._without[edge]
 
     def _moved(self, edge: int) -> Iterator[Edit]:
@@ -159,11 +159,11 @@ class Edits:
             choices = [(draft, fixed, self._pieces_without(edge))]
             if degrees[old] == 1:  # the slip itself may have made this vertex
                 smaller = _without_vertex(draft, old, fixed)
-                pieces = Pieces(self.table, len(smaller.vertices), smaller.ends, self.columns)
+                pieces = self.table.pieces(len(smaller.vertices), smaller.ends, self.columns)
                 choices.append((smaller, smaller.ends[edge][0], pieces))
             for graph, u, pieces in choices:
                 for v in range(len(graph.vertices)):
-                    wrong = pieces.demand(u, v).missed_by(self.columns[edge]).bit_count()
+                    wrong = self.table.demand_on_edge(pieces, u, v).missed_by(self.columns[edge]).bit_count()
                     if wrong < self.bound and v != u:
                         ends = (*graph.ends[:edge], (u, v) if side else (v, u), *graph.ends[edge + 1 :])
                         put = functools.partial(replace(graph, ends=ends).with_formula, edge)
@@ -178,7 +178,8 @@ class Edits:
         longer = replace(draft, vertices=(*draft.vertices, size + 1), ends=ends)
 
         def demand(at: int) -> Demand:
-            return Pieces(self.table, size + 1, ends, [*self.columns[:at], 0, *self.columns[at:]]).demand(*ends[at])
+            pieces = self.table.pieces(size + 1, ends, [*self.columns[:at], 0, *self.columns[at:]])
+            return self.table.demand_on_edge(pieces, *ends[at])
 
         for at, function in self.construction.left_out(draft, size + 1, self.thorough):
             yield from self._added(longer, at, demand(at), function)
@@ -187,12 +188,12 @@ class Edits:
 
     def _missing_between_vertices(self) -> Iterator[Edit]:
         draft, size = self.draft, len(self.draft.vertices)
-        pieces = Pieces(self.table, size, draft.ends, self.columns)
+        pieces = self.table.pieces(size, draft.ends, self.columns)
         if pieces.connected & self.table.demand.fail and self.bound <= 1:
             return
         left_out = [] if draft.begins_with_ring else list(self.construction.left_out(draft, size, self.thorough))
         for u, v in combinations(range(size), 2):
-            if (demand := pieces.demand(u, v)).hopeless < self.bound:
+            if (demand := self.table.demand_on_edge(pieces, u, v)).hopeless < self.bound:
                 for at, function in left_out:
                     longer = replace(draft, ends=(*draft.ends[:at], (u, v), *draft.ends[at:]))
                     yield from self._added(longer, min(at, len(draft.ends)), demand, function)
@@ -245,7 +246,7 @@ class Edits:
 
 def connected(table: Table, draft: Draft) -> int:
     values = table.values(draft.definitions)
-    return Pieces(table, len(draft.vertices), draft.ends, [values.learn(term) for term in draft.functions]).connected
+    return table.pieces(len(draft.vertices), draft.ends, [values.learn(term) for term in draft.functions]).connected
 
 
 def _with_shared(draft: Draft, holders: Mapping[int, Term], common: Collection[Hashable], new: Term) -> Draft:

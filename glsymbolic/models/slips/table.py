@@ -18,6 +18,7 @@ from glsymbolic.logic.compiler import compile_conditions
 from glsymbolic.logic.nodes import AtLeast, Consecutive, Threshold, whole_weights
 from glsymbolic.logic.operands import Condition, processors
 from glsymbolic.logic.parts import Named
+from glsymbolic.models.pieces import Pieces
 from glsymbolic.models.slips.budget import Budget
 from glsymbolic.models.slips.drafts import AND, NOT, OR, Term, assembled, read_terms
 
@@ -60,6 +61,15 @@ class Table:
         """Those for the first definitions asked about are kept, since most edits leave the definitions alone."""
         self._first = self._first or Values(self, definitions)
         return self._first if self._first.definitions is definitions else Values(self, definitions)
+
+    def pieces(self, vertices: int, ends: Sequence[tuple[int, int]], columns: Sequence[int]) -> Pieces:
+        edges = [(u, v, column) for (u, v), column in zip(ends, columns, strict=True)]
+        return Pieces(self.everywhere, range(vertices), edges, self.budget.spend)
+
+    def demand_on_edge(self, pieces: Pieces, u: int, v: int) -> Demand:
+        """What is asked of a further edge between two vertices."""
+        self.budget.spend(6)
+        return self.demand.on_part(pieces.connected, pieces.connected | pieces.joined_by(u, v))
 
     def gate(self, kind: Any, parameters: tuple[Any, ...], columns: Sequence[int]) -> int:
         self.budget.spend(2 + len(columns))
