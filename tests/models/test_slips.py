@@ -236,3 +236,10 @@ def test_a_dropped_overbar_comes_first_and_no_edit_holds_a_contradiction(case):
         assert (found[0].model, len(found) > 1) == (right, True)
         gates = [gate for slip in found for gate in slip.new.atoms(sp.And, sp.Or)]
         assert [gate for gate in gates if any(~part in gate.args for part in gate.args)] == []
+
+
+def test_a_lone_overbar_inside_a_count_is_less_likely_than_a_wrong_k():
+    no_run = "¬consecutive(4, ¬x1..x14)"
+    f1, f2, f3, f4 = (f"atleast({i}, x1..x7) ∨ atleast({j}, x8..x14)" for i, j in [(2, 4), (2, 3), (3, 2), (4, 1)])
+    found = gl.diagnose(ring(f"({f1}) {no_run}", f2, f3, f"({f4}) {no_run}"), works=no_run)
+    assert str(found[0]) == "in f1, k is wrong: atleast(2, x1..x7) should be atleast(1, x1..x7)"

@@ -40,6 +40,7 @@ class Edit:
     put: Callable[[Term], Draft]  # the draft with a term in that part's place
     guessed: int = 0  # the names in the function of a missing edge, if no construction foretells it
     twins: tuple[int, ...] = ()  # further edges that share the part, and change with it
+    inside: Term | None = None  # the gate that has the part as an operand
 
     @functools.cached_property
     def after(self) -> Draft:
@@ -117,7 +118,7 @@ class Edits:
             for kind, new in rewrites(term, inside, names, joins, self.width):
                 self.table.budget.spend(3)
                 if (wrong := asked.missed_by(self.values.of(new)).bit_count()) < self.bound:
-                    yield Edit(kind, places[0], term, new, wrong, self.draft, put, twins=tuple(places[1:]))
+                    yield Edit(kind, places[0], term, new, wrong, self.draft, put, 0, tuple(places[1:]), inside)
 
     def _parts(
         self, term: Term, inside: Term | None, demand: Demand, put: Callable[[Term], Draft]

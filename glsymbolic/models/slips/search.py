@@ -19,7 +19,7 @@ from glsymbolic.models.mle_ring import SPELLED_OUT
 from glsymbolic.models.model import GLModel
 from glsymbolic.models.slips.budget import Budget, OutOfBudgetError
 from glsymbolic.models.slips.construction import Construction, Unlikeness
-from glsymbolic.models.slips.drafts import NOT, Draft, contradictions, leaf, opposite, read_terms, written_size
+from glsymbolic.models.slips.drafts import DUAL, NOT, Draft, contradictions, leaf, opposite, read_terms, written_size
 from glsymbolic.models.slips.edits import NARROW, WIDE, Edit, Edits, connected
 from glsymbolic.models.slips.rewrites import Kind
 from glsymbolic.models.slips.states import first_states, wrong_states
@@ -186,6 +186,9 @@ class Search:
         (edit, *others), bars = mend, self._negations
         restores_bar = bool(bars) and not others and edit.kind is Kind.MISSING_NOT
         restores_bar = restores_bar and (edit.new.condition() in bars or (edit.new.is_name and unlikeness.is_unrelated))
+        if restores_bar and edit.inside is not None and edit.inside.kind not in DUAL:
+            # A call such as atleast counts things of one kind, so a bar is missing there only beside other bars.
+            restores_bar = any(operand.kind is NOT for operand in edit.inside.operands)
         changes_graph = mend[-1].after.ends != self.draft.ends
         return self.sparing_graph and changes_graph, not unlikeness.is_mle, not restores_bar, unlikeness
 
