@@ -6,22 +6,23 @@ import functools
 import graphlib
 import re
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import sympy
 
-from glsymbolic.analysis.dynamic.dependencies import Dependency, InOrder, Trigger
+from glsymbolic.analysis.dynamic.dependencies import Dependency, InOrder, Trigger, bare, conditions_of
 from glsymbolic.analysis.dynamic.split import Split
 from glsymbolic.analysis.dynamic.tree import Tree, TreeError, under
 from glsymbolic.components.law import Law
-from glsymbolic.components.laws import Exponential, Fixed, Repairable
+from glsymbolic.components.laws import Exponential, Fixed, Repairable, Weibull
 from glsymbolic.components.standby import Standby
 from glsymbolic.errors import AccuracyWarning, InputError, listed, shown, suggestion
 from glsymbolic.files.galileo_text import Source, Statement
 from glsymbolic.files.origin import Origin
 from glsymbolic.files.study import Study
-from glsymbolic.logic.dynamic import PriorityAnd, PriorityOr, Spare
+from glsymbolic.logic.dynamic import PriorityAnd, PriorityOr, Spare, spares_lost
 from glsymbolic.logic.nodes import AtLeast
 from glsymbolic.logic.operands import Condition, in_given_order, negated
 from glsymbolic.logic.parts import Named
@@ -35,8 +36,16 @@ _KINDS = {
 }
 _RULES = ("seq", "fdep", "pdep")
 _VOTE = re.compile(r"vot([0-9]{1,9})|([0-9]{1,9})of([0-9]{1,9})")
-_KEYS = ("lambda", "prob", "dorm", "repair", "phases", "cov", "res", "repl")
-_LAWS = {("lambda",): Exponential, ("lambda", "repair"): Repairable, ("prob",): lambda q: Fixed(q=q)}
+_NEUTRAL = {"dorm": 1.0, "repair": 0.0, "phases": 1.0, "cov": 1.0, "res": 0.0, "repl": 1.0}  # the same as no value
+_OF_LAWS = ("lambda", "prob", "rate", "shape", "repair", "phases")
+_KEYS = tuple(dict.fromkeys([*_OF_LAWS, *_NEUTRAL]))
+_LAWS: dict[tuple[str, ...], Callable[..., Law]] = {
+    ("lambda",): Exponential,
+    ("lambda", "repair"): Repairable,
+    ("lambda", "phases"): lambda rate, phases: Standby(rate, spares=whole_number(phases, "phases", least=1) - 1),
+    ("prob",): lambda q: Fixed(q=q),
+    ("rate", "shape"): lambda scale, shape: Weibull(scale=scale, shape=shape),
+}
 
 
 def read_galileo(path: Path, top: str | None, time: ValueLike | None) -> dict[str, Study]:
@@ -60,7 +69,7 @@ class _Reader:
         self.kinds = dict.fromkeys(self.gates, "") | {gate.name: self._kind(gate) for gate in suspects_first}
         self.rules = {name: gate for name, gate in self.gates.items() if self.kinds[name] in _RULES}
         self.laws: dict[str, Law] = {}
-        self.dormancies: dict[str, Scalar] = {}
+        self.values: dict[str, dict[str, Scalar]] = {}  # by event, without the neutral ones
         self.conditions: dict[str, Condition] = {}
         check_count(len(self.statements) - len(self.gates), source.label)
         for event in (each for each in self.statements.values() if not each.kind):
@@ -82,14 +91,16 @@ class _Reader:
 
     def study(self, top: str) -> Study:
         dependencies = [found for rule in self.rules.values() if (found := self._dependency(rule))]
-        read = set(under([top, *self.rules], lambda name: self.statements[name].inputs if name in self.gates else ()))
-        dependencies += [self.conditions[n] for n, kind in self.kinds.items() if kind == "spare" and n not in read]
+        read = [self.conditions[top], *(condition for rule in dependencies for condition in conditions_of(rule, ()))]
+        spares = [self.conditions[name] for name, kind in self.kinds.items() if kind == "spare"]
+        unread = set(spares_lost(spares, read))
+        dependencies += [gate for gate in spares if bare(gate) in unread]
         try:
             tree = Tree(self.conditions[top], dependencies)
             if repaired := {name for name, law in self.laws.items() if law._repaired}:
                 Split(tree, [tree.top]).refuse_repair(repaired)
         except TreeError as error:
-            raise self.source.error(str(error), self.statements[error.part].line) from None
+            raise self.source.error(str(error), self.statements.get(error.part, self.source.top).line) from None
         names = {*tree.components, *tree.strangers}
         laws = {name: law for name, law in self.laws.items() if name in names}
         if laws and all(type(law) is Exponential for law in laws.values()):
@@ -97,13 +108,15 @@ class _Reader:
         else:
             data = {"law": laws}
         if waiting := [name for name in laws if tree.failures.get(name) in tree.homes]:
-            data["dormancy"] = {name: self.dormancies.get(name, 1.0) for name in waiting}
-        for name in (name for name in waiting if type(laws[name]) is Standby and self.dormancies[name] != 1.0):
+            data["dormancy"] = {name: self.values.get(name, {}).get("dorm", 1.0) for name in waiting}
+        for name in (name for name in waiting if type(laws[name]) is Standby and "dorm" in self.values[name]):
             problem = f"{shown(name)}: phases= in a waiting spare is not supported, since tools differ on its dormancy"
             raise self.source.error(problem, self.statements[name].line)
         if dependencies:
             data["dependencies"] = dependencies
-        self._warn_of_coverage(names)
+        for key in ("cov", "res"):
+            if events := [name for name in laws if key in self.values.get(name, ())]:
+                self._warn(f"{key}= is left out for {listed(events)}", events[0])
         is_timed = any(law._timed for law in laws.values())
         origin = Origin(declared=tuple(self.laws), data_at=None if is_timed else functools.partial(_at_any_time, data))
         return Study(self.conditions[top], data, tree.components, title=top, _origin=origin)
@@ -124,18 +137,18 @@ class _Reader:
     def _add_event(self, event: Statement) -> None:
         for key in (key for key in event.values if key not in _KEYS):
             raise InputError(
-                f"{shown(key + '=')} is not supported{suggestion(key, _KEYS)} (an event has {listed(_KEYS)})"
+                f"{shown(key + '=')} is not supported{suggestion(key, _KEYS)} (an event has {listed(_KEYS, 10)})"
             )
-        values = {key: self.source.number(text, key) for key, text in event.values.items()}
-        if values.get("repl", 1.0) != 1.0:
+        numbers = {key: self.source.number(text, key) for key, text in event.values.items()}
+        self.values[event.name] = values = {key: value for key, value in numbers.items() if value != _NEUTRAL.get(key)}
+        if "repl" in values:
             raise InputError("repl= above 1 is not supported; write an event for each copy")
-        given = tuple(key for key in ("lambda", "prob", "repair") if key in values and (values[key] or key != "repair"))
-        phases = whole_number(values.get("phases", 1), "phases", least=1)
-        if given not in _LAWS or (phases > 1 and given != ("lambda",)):
-            raise InputError("an event has either prob=, or lambda= with at most one of repair= and phases=")
-        law = _LAWS[given](*(values[key] for key in given))  # type: ignore[operator]
-        self.laws[event.name] = law if phases == 1 else Standby(values["lambda"], spares=phases - 1)
-        self.dormancies[event.name] = nonnegative(values.get("dorm", 1.0), "dorm")
+        if (given := tuple(key for key in _OF_LAWS if key in values)) not in _LAWS:
+            raise InputError(
+                "an event has either prob=, or lambda= with repair= or phases= at most, or rate= and shape="
+            )
+        nonnegative(values.get("dorm", 1.0), "dorm")
+        self.laws[event.name] = _LAWS[given](*(values[key] for key in given))
         self.conditions[event.name] = negated(sympy.Symbol(event.name))
 
     def _stand_ins(self) -> dict[str, str]:
@@ -166,8 +179,9 @@ class _Reader:
         kind, inputs = self.kinds[gate.name], [self.conditions[name] for name in gate.inputs if name not in self.rules]
         if len(inputs) < len(gate.inputs) and kind != "or":
             rule = next(name for name in gate.inputs if name in self.rules)
-            doubt = f"{shown(rule)} is a dependency and no event, so {shown(gate.name)} is read without it, as in Storm"
-            warnings.warn(str(self.source.error(doubt, gate.line)), AccuracyWarning, stacklevel=2)
+            self._warn(
+                f"{shown(rule)} is a dependency and no event, so {shown(gate.name)} is read without it", gate.name
+            )
         if not inputs:
             fails = sympy.false
         elif vote := _VOTE.fullmatch(gate.kind):
@@ -204,9 +218,6 @@ class _Reader:
             chance = self.source.number(rule.values["pdep"], "pdep") if rule.kind == "pdep" else 1
             return Trigger(self.conditions[cause], [self.stand_ins.get(name, name) for name in victims], chance)
 
-    def _warn_of_coverage(self, names: set[str]) -> None:
-        for key, neutral in (("cov", 1.0), ("res", 0.0)):
-            events = [each for each in self.statements.values() if each.name in names and key in each.values]
-            if events := [each for each in events if self.source.number(each.values[key], key) != neutral]:
-                doubt = f"{key}= is left out for {listed(each.name for each in events)}, as in Storm"
-                warnings.warn(str(self.source.error(doubt, events[0].line)), AccuracyWarning, stacklevel=2)
+    def _warn(self, doubt: str, name: str) -> None:
+        located = self.source.error(f"{doubt}, as in Storm", self.statements[name].line)
+        warnings.warn(str(located), AccuracyWarning, stacklevel=2)

@@ -9,7 +9,7 @@ import sympy
 
 from glsymbolic.errors import InputError, shown
 from glsymbolic.logic.operands import Condition, ConditionLike, as_conditions
-from glsymbolic.logic.parts import Node, is_constant
+from glsymbolic.logic.parts import Node, is_constant, key_of, postorder
 
 
 class DynamicGate(Node):
@@ -121,3 +121,12 @@ class PriorityOr(DynamicGate):
 
     def __new__(cls, conditions: Iterable[ConditionLike] | str) -> Condition:
         return cls._over(conditions, "conditions")
+
+
+def spares_lost(written: Sequence[Condition], kept: Sequence[Condition]) -> list[Condition]:
+    """The spare gates in the ``written`` conditions that are not in those ``kept``, as after an AND with false."""
+    present = set(map(key_of, postorder(kept, into_named=False))) if written else ()
+    absent = [each for each in written if key_of(each) not in present]
+    doubtful = [part for part in postorder(absent) if isinstance(part, Spare)]
+    gates = {part for part in postorder(kept) if isinstance(part, Spare)} if doubtful else ()
+    return [gate for gate in doubtful if gate not in gates]

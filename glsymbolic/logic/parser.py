@@ -10,12 +10,13 @@ from typing import Any
 import sympy
 
 from glsymbolic.errors import GLError, InputError, InputTypeError, refusing_deep_nesting, shown
-from glsymbolic.logic.dynamic import PriorityAnd, PriorityOr, Spare
+from glsymbolic.logic.dynamic import PriorityAnd, PriorityOr, Spare, spares_lost
 from glsymbolic.logic.grammar import Item, Reader
 from glsymbolic.logic.lexer import Token, Vocabulary, located, tokens
 from glsymbolic.logic.modes import FailedIn
 from glsymbolic.logic.nodes import AtLeast, Connected, Consecutive, Threshold
 from glsymbolic.logic.operands import Condition, all_of, any_of, as_condition, as_conditions, negated
+from glsymbolic.logic.parts import spelled
 from glsymbolic.logic.patterns import block, rows_of, within
 from glsymbolic.values import whole_number
 
@@ -136,11 +137,21 @@ def _items(text: str, vocabulary: Vocabulary) -> list[Item]:
     found = _tokens(text, vocabulary)
     if not found:
         raise located(text, 0, "expected a condition, found nothing")
-    return _Reader(text).read(found, _CALLS)
+    reader = _Reader(text)
+    items = reader.read(found, _CALLS)
+    written = [*reader.spares, *(token.value for token in found if token.kind == "NAME" and not token.value.is_Symbol)]
+    for gate in spares_lost(written, [item.value for item in items if item.kind == "condition"]):
+        raise InputError(
+            f"{shown(spelled(gate))} cancels out of the condition, so it would no longer compete for its spares; "
+            "take it out of the text and, if it is to compete, list it in dependencies= or as a [[spare]]"
+        )
+    return items
 
 
 class _Reader(Reader):
     """An item is a "condition", or a "number", "members", "weighted" or "part" that a call will take."""
+
+    spares: tuple[Condition, ...] = ()
 
     def condition(self, item: Item) -> Condition:
         if item.kind == "condition":
@@ -234,9 +245,12 @@ class _Reader(Reader):
             problem = f"{call.value} asks for {shown(values[0])}, but what follows gives {shown(reach)} at most"
             raise self.error(call, problem)
         try:
-            return Item("condition", _called(call.value, values, operands), call.position)
+            made = _called(call.value, values, operands)
         except GLError as error:
             raise self.error(call, f"in {call.value}, {error}", type(error)) from None
+        if call.value == "spare":
+            self.spares += (made,)
+        return Item("condition", made, call.position)
 
 
 def _fits(call: str, rest: list[Item]) -> bool:

@@ -45,6 +45,22 @@ def test_the_words_are_still_names(text):
     assert {"spare", "por"} & {symbol.name for symbol in gl.parse(text).free_symbols}
 
 
+@pytest.mark.parametrize("idle", ["{} & false", "~({} | 1)", "({0} xor {0})", "~atleast(0, {}, x)"])
+def test_a_spare_gate_that_cancels_out_is_refused(idle, tmp_path):
+    with pytest.raises(gl.InputError, match=r'"spare\(b, s\)" cancels out'):
+        gl.parse("~spare(a, s) | " + idle.format("spare(b, s)"))
+    assert gl.parse("~spare(a, s) | " + idle.format("spare(a, s)")) == ~gl.Spare("a, s")
+    text = f'format = 1\n[definitions]\nB = "spare(b, s)"\n[model]\nfails = "~spare(a, s) | {idle.format("B")}"'
+    (tmp_path / "pool.toml").write_text(text)
+    with pytest.raises(gl.InputError, match="cancels out"):
+        gl.load(tmp_path / "pool.toml")
+
+
+def test_a_spare_gate_that_a_known_state_hides_still_competes():
+    fails, data = "~spare(a, s) | ~spare(b, s) & ~y", {"rate": 1, "dormancy": 0, "working": ["y"]}
+    assert gl.mttf(fails, **data) == sympy.Rational(3, 2)  # a gets the spare half of the time
+
+
 def test_formulas_in_t():
     by_hand = a / (a + b) * (1 - sympy.exp(-(a + b) * t)) - sympy.exp(-b * t) * (1 - sympy.exp(-a * t))
     assert sympy.cancel(sympy.expand(gl.probability("pand(~a, ~b)", rate={"a": a, "b": b}, t=t) - by_hand)) == 0

@@ -108,6 +108,18 @@ def test_phases_make_an_erlang_lifetime(load):
         load("toplevel T; T wsp A B; A lambda=1; B lambda=2 phases=2 dorm=0.5;")
 
 
+def test_the_rate_of_a_weibull_event_is_its_scale_as_in_storm(load):
+    study = load("toplevel T; T and A B; A rate=4 shape=3; B rate=2 shape=1 dorm=0;", time=1)
+    assert gl.probability(study) == pytest.approx(math.expm1(-1 / 64) * math.expm1(-1 / 2))
+    cold = load("toplevel T; T csp A B; A rate=100 shape=2; B rate=100 shape=2 dorm=0;")
+    assert gl.mttf(cold) == pytest.approx(100 * math.sqrt(math.pi))
+
+
+@pytest.mark.parametrize("rest", ["T or A; R seq B", "T or A G; G and B N; N or F; F fdep a z; z lambda=1"])
+def test_a_spare_gate_that_only_an_idle_statement_reads_still_competes(load, rest):
+    assert gl.probability(load(POOL.replace('"T" or A B', rest), time=1)) == pytest.approx(0.496785, rel=5e-6)
+
+
 def test_a_tree_of_fixed_probabilities_takes_a_time_and_may_never_fail(load):
     study = load("toplevel T; T and A B; A prob=0.5; B prob=.25;")
     assert (gl.probability(study), gl.probability(study, t=1), gl.mttf(study)) == (0.125, 0.125, math.inf)
@@ -143,6 +155,8 @@ def test_another_gate_may_be_the_top_and_the_rest_still_compete(load):
         ("B wsp b s", "B wsp M s; M or a", 'line 4: "B" and "A" share the primary "M"'),
         ("B wsp b s", "B wsp b M; M or s b", 'line 4: the modules "s" and "M" overlap in "s"'),
         ("A wsp a s", "A wsp a s s", 'line 3: "A" has a unit twice'),
+        ("b lambda", "C wsp c s s; c lambda=1; b lambda", 'line 6: "C" has a unit twice'),
+        ("B wsp b s", "B wsp b C; C wsp c s s; F fdep a C; c lambda=1", "has a unit twice"),
         ("b lambda", "F fdep a T; b lambda", 'line 6: "F": its victim "T" is a gate'),
         ("b lambda=0.5", "b lambda=0.5 repair=1", 'line 6: "b" is repaired or tested, but repair under a spare'),
         ("B wsp", "B mutex", 'line 4: "B": the gate "mutex" is not supported'),
@@ -153,6 +167,8 @@ def test_another_gate_may_be_the_top_and_the_rest_still_compete(load):
         ("lambda=1", "lamda=1", '"lamda=" is not supported; did you mean "lambda"'),
         ("lambda=1", "lambda=-1", 'line 5: "a": .* must not be negative'),
         ("lambda=1", "lambda=1 prob=0.5", "either prob=, or lambda="),
+        ("lambda=1", "mean=0.5 stddev=1", 'line 5: "a": "mean=" is not supported'),
+        ("lambda=1", "shape=2", "or rate= and shape="),
         ("lambda=1", "prob=2", "between 0 and 1"),
         ("lambda=1", "lambda=1/0", 'line 5: "a": lambda'),
         ("lambda=1", "lambda=9**9**9", "must be a number such as"),
