@@ -16,7 +16,7 @@ from glsymbolic.components.common import CommonCause
 from glsymbolic.components.data import Laws, PerComponent
 from glsymbolic.components.names import Components
 from glsymbolic.components.resolved import ComponentData
-from glsymbolic.errors import InputError, InputTypeError, TooLargeError, shown
+from glsymbolic.errors import InputError, InputTypeError, NoLawsError, TooLargeError, shown
 from glsymbolic.logic.operands import ConditionLike
 from glsymbolic.values import Floats, Value, ValueLike, has_symbols, is_array, nearest_float, nonnegative
 
@@ -88,7 +88,7 @@ def draw_probability(
         raise InputError(f"of must be probability or unreliability, got {getattr(of, '__name__', None) or shown(of)}")
     times = times_to_draw(t, "t")
     if rate is None and law is None:
-        raise InputError("a curve needs rate= or law=, since p= and q= do not change with time")
+        raise NoLawsError("a curve needs rate= or law=, since p= and q= do not change with time")
     data = {"rate": rate, "law": law, "t": 1.0, "common": common, "failed": failed, "working": working}
     data |= {"dormancy": dormancy, "dependencies": dependencies}
     problem = Problem.of(condition, data, node_limit, at_start=of is unreliability, dynamic=True)

@@ -26,7 +26,7 @@ from glsymbolic.components.resolved import ComponentData
 from glsymbolic.diagram.arrays import DEFAULT_NODE_LIMIT
 from glsymbolic.diagram.certain_components import certain_states
 from glsymbolic.diagram.plan import Plan, block_plan, plan
-from glsymbolic.errors import DynamicError, InputError, UnsolvedError, listed
+from glsymbolic.errors import DynamicError, InputError, NoLawsError, UnsolvedError, listed
 from glsymbolic.logic.circuit import Builder, Circuit, negation, variable
 from glsymbolic.logic.compiler import compile_with_modes
 from glsymbolic.logic.modes import ModeName
@@ -188,7 +188,7 @@ class Problem:
     ) -> Problem:
         """For a question that has no meaning without time."""
         if data.get("rate") is None and data.get("law") is None:
-            raise InputError(
+            raise NoLawsError(
                 f"{question} needs rate= or law=, with t=; p= and q= do not say how a component changes in time"
             )
         return cls.of(fails, data, node_limit, argument="fails", dynamic=dynamic)

@@ -9,7 +9,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from glsymbolic.components.data import Data
 from glsymbolic.components.names import by_component
-from glsymbolic.errors import DynamicError, InputTypeError, shown
+from glsymbolic.errors import DynamicError, InputTypeError, NoLawsError, shown
 from glsymbolic.values import by_name
 
 _Arguments = ParamSpec("_Arguments")
@@ -30,6 +30,10 @@ class SystemWithData:
 
     def _keywords(self, asked: Mapping[str, Any], wanted: Container[str]) -> dict[str, Any]:
         """The ``wanted`` data, at the time and with the known states that were ``asked`` for."""
+        raise NotImplementedError
+
+    def _refuse_expressions(self, question: str) -> None:
+        """Say so, if it has no laws because its file works out probabilities from the time."""
         raise NotImplementedError
 
 
@@ -57,6 +61,10 @@ def takes_study(question: Callable[_Arguments, _Result]) -> Callable[_Arguments,
             return question(*args, **keywords)
         except DynamicError as error:
             raise DynamicError(error.what, question.__name__) from None
+        except NoLawsError:
+            if isinstance(study, SystemWithData) and keywords.keys().isdisjoint(("rate", "law")):
+                study._refuse_expressions(question.__name__)
+            raise
 
     return asked
 

@@ -48,6 +48,7 @@ class Origin:
     paths: dict[int, tuple[tuple[str, str], ...]] = field(default_factory=dict)
     # For data that takes no t: the data at a time, or at an array of times.
     data_at: Callable[[Value], dict[str, Any]] | None = None
+    timed_events: tuple[str, ...] = ()  # those whose q is then an expression of the time, and no law
     fixed_times: tuple[str, ...] = ()  # a fault tree's parameters that give its laws their time
     # For a file with random deviates: a batch of at most so many draws of the data, for a mission time.
     draw: Callable[[Value, Random, int], Draws] | None = None

@@ -230,3 +230,12 @@ class TestDraws:
         text = model(gate("one", A), gate("two", ref("e")), define("basic-event", "e", self.UNIFORM))
         result = read(text, top="one").uncertainty(samples=10)
         assert (result.mean, result.std_error, result.quantile(0.9)) == (0.11, 0, 0.11)
+
+
+@pytest.mark.parametrize("question", [gl.average, gl.mttf, gl.frequency, gl.unreliability])
+@pytest.mark.parametrize("time", [None, 10])
+def test_a_measure_over_time_names_the_events_that_are_expressions_and_no_laws(read, question, time):
+    study = read(one_event(x("mul", 0.01, TIME)), time=time)
+    with pytest.raises(gl.InputError, match=f"^{question.__name__} needs .* for e are expressions of the mission time"):
+        question(study)
+    assert gl.mttf(study, law=gl.Exponential(0.25)) == pytest.approx(4)

@@ -26,7 +26,7 @@ from glsymbolic.components.names import Components
 from glsymbolic.components.resolved import ComponentData
 from glsymbolic.diagram import floats
 from glsymbolic.diagram.curves import curve
-from glsymbolic.errors import InputError, TooLargeError, shown
+from glsymbolic.errors import InputError, NoLawsError, TooLargeError, shown
 from glsymbolic.logic.circuit import FALSE
 from glsymbolic.logic.operands import ConditionLike
 from glsymbolic.markov.balance import mean_time
@@ -92,7 +92,7 @@ def mttf(
     (5*lambda + mu)/(6*lambda**2)
     """
     if rate is None and law is None:
-        raise InputError("mttf needs rate= or law=: one for all components, or a mapping by name")
+        raise NoLawsError("mttf needs rate= or law=: one for all components, or a mapping by name")
     given = {"rate": rate, "law": law, "common": common, "failed": failed, "working": working}
     given |= {"dormancy": dormancy, "dependencies": dependencies}
     first = FirstFailure.of(Problem.of(fails, given, node_limit, argument="fails", at_start=True, dynamic=True))

@@ -17,7 +17,7 @@ from glsymbolic.analysis.studies import takes_study
 from glsymbolic.components.batches import arrays_of
 from glsymbolic.components.data import NO_LAW, Data
 from glsymbolic.components.law import Law
-from glsymbolic.errors import InputError
+from glsymbolic.errors import NoLawsError
 from glsymbolic.logic.circuit import Builder, negation, variable
 from glsymbolic.logic.operands import ConditionLike
 from glsymbolic.values import Value
@@ -62,7 +62,7 @@ def unreliability(fails: ConditionLike, *, node_limit: int | None = None, **data
 
 def from_the_start(fails: ConditionLike, data: Mapping[str, Any], node_limit: int | None) -> Problem:
     if (data.get("rate") is None and data.get("law") is None) or data.get("t") is None:
-        raise InputError("unreliability needs rate= or law=, with t=, since it follows the components through time")
+        raise NoLawsError("unreliability needs rate= or law=, with t=, since it follows the components through time")
     return Problem.of(fails, data, node_limit, argument="fails", at_start=True, dynamic=True)
 
 

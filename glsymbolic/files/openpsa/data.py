@@ -81,7 +81,8 @@ class DataReader:
             data, expressions = as_laws
         elif expressions.needing_time:
             expressions.at(None)  # what is wrong at any time is refused at once
-            data, origin = {"q": WithoutTime(expressions.needing_time)}, replace(origin, data_at=expressions.at)
+            origin = replace(origin, data_at=expressions.at, timed_events=tuple(expressions.needing_time))
+            data = {"q": WithoutTime(origin.timed_events)}
         else:
             data, origin = expressions.at(None), replace(origin, fixed_times=tuple(sorted(program.clocks)))
         if self._has_deviates:
