@@ -98,6 +98,37 @@ def group_of(name, *members):
     return define("consequence-group", name, *members)
 
 
+def times(expression):
+    return x("collect-expression", expression)
+
+
+def set_house(name, state):
+    return x("set-house-event", x("constant", value=state), name=name)
+
+
+def in_state(name, state):
+    return x("test-functional-event", name=name, state=state)
+
+
+def event_of(expression):
+    return define("basic-event", "e", expression)
+
+
+RULE = define("rule", "R", x("block", x("if", in_state("F", "fails"), set_house("h", "true"), collect(x("not", D)))))
+LINKED = plant(
+    tree(
+        on("F", A, ref("R", "rule") + end("on"), ref("R", "rule") + end("on")),
+        define("sequence", "on", ref("U", "event-tree")),
+        sequences="",
+    ),
+    tree(
+        on("G", ref("g"), end("ok"), x("if", x("test-initiating-event", name="I"), collect(C)) + end("bad")), name="U"
+    ),
+    RULE,
+    gates=[gate("g", x("or", B, ref("h"))), define("house-event", "h")],
+)
+
+
 def value(study):
     return gl.probability(study.fails, **study.data)
 

@@ -1,4 +1,5 @@
 import pytest
+from openpsa_text import value
 
 import glsymbolic as gl
 
@@ -14,3 +15,11 @@ def read(tmp_path):
         return using(*paths, **options)
 
     return read
+
+
+@pytest.fixture
+def solve(read):
+    def solve(*texts, **options):
+        return {name: float(value(study)) for name, study in read(*texts, using=gl.load_all, **options).items()}
+
+    return solve
