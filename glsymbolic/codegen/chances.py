@@ -88,7 +88,7 @@ class Laws:
 
         @functools.cache
         def modes() -> dict[Hashable, sympy.Expr]:
-            return {mode: self._value(chance) for mode, chance in law._exact_modes(time).items()}
+            return {mode: self._value(chance) for mode, chance in law._mode_chances(time).items()}
 
         if isinstance(works, sympy.exp):
             exposure = self.program.let(self._value(-works.exp))

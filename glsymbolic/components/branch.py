@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 
 from glsymbolic.components.composite import Derived
-from glsymbolic.components.law import ExactPair, FloatPair, Law
+from glsymbolic.components.law import ExactPair, FloatPair, Flows, Law, Pair, zero
 from glsymbolic.components.states import StateModel
 from glsymbolic.values import Floats, vanishes
 
@@ -42,11 +42,8 @@ class Branch(Derived):
         between = super()._between_tests()
         return between and between._with(_repaired=False)
 
-    def _exact_flows(self, t: sympy.Expr) -> dict[tuple[Hashable, Hashable], sympy.Expr]:
-        return self.whole._exact_flows(t)
-
-    def _float_flows(self, t: Floats) -> dict[tuple[Hashable, Hashable], Floats]:
-        return self.whole._float_flows(t)
+    def _flows(self, t: Any) -> Flows:
+        return self.whole._flows(t)
 
     def _rates(self) -> None:
         return None
@@ -58,26 +55,18 @@ class Branch(Derived):
 
     def _exact(self, t: sympy.Expr) -> ExactPair:
         whole = self.whole
-        rest, q = self._sides(whole._exact(t)[0], whole._exact_modes(t))
+        rest, q = self._sides(whole._exact(t)[0], whole._mode_chances(t))
         if self.before:
             q = sympy.S.Zero if vanishes(q) else q / (rest + q)
         return 1 - q, q
 
     def _floats(self, t: Floats) -> FloatPair:
         whole = self.whole
-        rest, q = self._sides(whole._floats(t)[0], whole._float_modes(t))
+        rest, q = self._sides(whole._floats(t)[0], whole._mode_chances(t))
         return np.where(q > 0, rest / (rest + q), 1.0), np.where(q > 0, q / (rest + q), 0.0)
 
-    def _crossings(self, flows: Mapping[tuple[Hashable, Hashable], Any], zero: Any) -> tuple[Any, Any]:
-        into = [flow for (source, target), flow in flows.items() if target in self.modes and source not in self.modes]
-        out = [flow for (source, target), flow in flows.items() if source in self.modes and target not in self.modes]
-        return sum(into, zero), sum(out, zero)
-
-    def _exact_frequencies(self, t: sympy.Expr) -> ExactPair:
-        return self._crossings(self.whole._exact_flows(t), sympy.S.Zero)
-
-    def _float_frequencies(self, t: Floats) -> FloatPair:
-        return self._crossings(self.whole._float_flows(t), np.zeros(1))
-
-    def __repr__(self) -> str:
-        return repr(self.whole)
+    def _frequencies(self, t: Any) -> Pair:
+        flows = self._flows(t).items()
+        into = [flow for (source, target), flow in flows if target in self.modes and source not in self.modes]
+        out = [flow for (source, target), flow in flows if source in self.modes and target not in self.modes]
+        return sum(into, zero(t)), sum(out, zero(t))

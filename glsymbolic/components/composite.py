@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 import sympy
 
-from glsymbolic.components.law import ExactPair, FloatPair, Law, exposure_at, surviving
+from glsymbolic.components.law import ExactPair, FloatPair, Flows, Law, Pair, exposure_at, is_exact, surviving
 from glsymbolic.components.states import StateModel
 from glsymbolic.values import Floats, Value, vanishes
 
@@ -16,22 +16,24 @@ from glsymbolic.values import Floats, Value, vanishes
 class Composite(Law):
     """A law with ``_parts``. Their parameters count as its own, so that whatever changes a law's changes theirs."""
 
-    _templates: tuple[Law, ...]
+    _parts: tuple[Law, ...]
 
     def _holding(self, parts: Sequence[Law]) -> Self:
-        theirs = {f"{i}.{name}": value for i, part in enumerate(parts) for name, value in part._parameters.items()}
+        theirs = {f"{i}.{name}": vars(part)[name] for i, part in enumerate(parts) for name in part._names}
         names = (*(name for name in self._names if "." not in name), *theirs)
         timed, has_formula = any(part._timed for part in parts), all(part._has_formula for part in parts)
-        return self._with(_templates=tuple(parts), _names=names, _timed=timed, _has_formula=has_formula, **theirs)
+        return super()._with(_parts=tuple(parts), _names=names, _timed=timed, _has_formula=has_formula, **theirs)
 
-    @property
-    def _parts(self) -> list[Law]:
-        parts = enumerate(self._templates)
-        return [part._with(**{name: vars(self)[f"{i}.{name}"] for name in part._names}) for i, part in parts]
+    def _with(self, **parameters: Any) -> Self:
+        if "." in "".join(parameters):
+            values = vars(self) | parameters
+            parts = (x._with(**{name: values[f"{i}.{name}"] for name in x._names}) for i, x in enumerate(self._parts))
+            parameters["_parts"] = tuple(parts)
+        return super()._with(**parameters)
 
     @property
     def _form(self) -> tuple[Any, ...]:
-        return super()._form, *(part._form for part in self._templates)
+        return super()._form, *(part._form for part in self._parts)
 
     @property
     def _inputs(self) -> list[Value]:
@@ -66,8 +68,11 @@ class Derived(Composite):
         between = self.whole._between_tests()
         return between and self._holding([between])
 
-    def _flagged(self, **flags: Any) -> Self:
-        return self._holding([self.whole._flagged(**flags)])
+    def _in_stretch(self, since: sympy.Expr | None = None, *, settled: bool = False) -> Law:
+        return self._holding([self.whole._in_stretch(since, settled=settled)])
+
+    def __repr__(self) -> str:
+        return repr(self.whole)
 
 
 class ScaledHazard(Derived):
@@ -92,18 +97,15 @@ class ScaledHazard(Derived):
         p, q = self.whole._possible(t)
         return p, q & (self.factor > 0)
 
-    def _exact_frequencies(self, t: sympy.Expr) -> ExactPair:
-        (p, _), (density, _) = self.whole._exact(t), self.whole._exact_frequencies(t)
-        return sympy.S.Zero if p == 0 else self.factor * density / p * self._exact(t)[0], sympy.S.Zero
+    def _exact_density(self, t: sympy.Expr) -> sympy.Expr:
+        p, density = self.whole._exact(t)[0], self.whole._frequencies(t)[0]
+        return sympy.S.Zero if p == 0 else self.factor * density / p * self._exact(t)[0]
 
-    def _float_frequencies(self, t: Floats) -> FloatPair:
-        return exposure_at(self.factor * self._floats(t)[0], self.whole._hazard(t)), np.zeros(1)
+    def _float_density(self, t: Floats) -> Floats:
+        return exposure_at(self.factor * self._floats(t)[0], self.whole._hazard(t))
 
     def _scales(self) -> list[float]:
         return [scale / share for scale in super()._scales() for share in (1.0, self.factor) if share]
-
-    def __repr__(self) -> str:
-        return repr(self.whole)
 
 
 class AtTime(Derived):
@@ -123,20 +125,16 @@ class AtTime(Derived):
     def states(self) -> StateModel:
         return self.whole.states()
 
-    def _exact(self, t: sympy.Expr) -> ExactPair:
-        return self.whole._exact(self.time)
+    def _own(self, t: Any) -> Any:
+        return self.time if is_exact(t) else np.atleast_1d(self.time)
 
-    def _floats(self, t: Floats) -> FloatPair:
-        return self.whole._floats(np.atleast_1d(self.time))
+    def _exact(self, t: Any) -> Pair:
+        return self.whole._chances(self._own(t))
 
-    def _exact_frequencies(self, t: sympy.Expr) -> ExactPair:
-        return self.whole._exact_frequencies(self.time)
+    _floats = _exact
 
-    def _float_frequencies(self, t: Floats) -> FloatPair:
-        return self.whole._float_frequencies(np.atleast_1d(self.time))
+    def _frequencies(self, t: Any) -> Pair:
+        return self.whole._frequencies(self._own(t))
 
-    def _exact_flows(self, t: sympy.Expr) -> dict[tuple[Hashable, Hashable], sympy.Expr]:
-        return self.whole._exact_flows(self.time)
-
-    def _float_flows(self, t: Floats) -> dict[tuple[Hashable, Hashable], Floats]:
-        return self.whole._float_flows(np.atleast_1d(self.time))
+    def _flows(self, t: Any) -> Flows:
+        return self.whole._flows(self._own(t))

@@ -94,8 +94,8 @@ class Distribution(Law):
         p, q = self._in_decimals(Distribution._floats, t)
         return (1 - q, q) if q < p else (p, 1 - p)
 
-    def _exact_frequencies(self, t: sympy.Expr) -> ExactPair:
-        return self._in_decimals(Distribution._float_frequencies, t)
+    def _exact_density(self, t: sympy.Expr) -> sympy.Expr:
+        return self._in_decimals(Distribution._frequencies, t)[0]
 
     def _in_decimals(self, method: Callable[[Self, Floats], FloatPair], t: sympy.Expr) -> ExactPair:
         if t.free_symbols:
@@ -126,8 +126,8 @@ class Distribution(Law):
         low, high = self._family.support(**self._arguments)
         return t < high, t > low
 
-    def _float_frequencies(self, t: Floats) -> FloatPair:
-        return np.where(t < np.inf, self._family.pdf(t, **self._arguments), 0.0), np.zeros(1)
+    def _float_density(self, t: Floats) -> Floats:
+        return np.where(t < np.inf, self._family.pdf(t, **self._arguments), 0.0)
 
     def _corners(self, until: float) -> list[float]:
         return [float(end) for end in self._family.support(**self._arguments) if 0 < end < np.inf]

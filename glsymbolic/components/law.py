@@ -29,6 +29,8 @@ from glsymbolic.values import (
 
 ExactPair: TypeAlias = tuple[sympy.Expr, sympy.Expr]
 FloatPair: TypeAlias = tuple[Floats, Floats]
+Pair: TypeAlias = tuple[Any, Any]  # either of the two, as the time is
+Flows: TypeAlias = dict[tuple[Hashable, Hashable], Any]  # by the mode that is left and the mode that is entered
 Schedule: TypeAlias = tuple[Fraction, Fraction]  # the time of the first test, and the interval between tests
 
 # The keywords that are short for a law of one parameter.
@@ -61,9 +63,11 @@ def is_variable(value: object) -> bool:
 class Law:
     """How one component behaves in time. Laws cannot be changed, and are equal when their parameters are.
 
-    A subclass passes its parameters to ``_take``, and defines ``_exact``, ``_floats`` and ``_float_frequencies``.
-    The methods for exact values are called with every parameter a sympy expression. Those for floats are called with
-    floats or arrays, which they broadcast with the time, and with numpy's warnings off. A time may be infinite.
+    A subclass passes its parameters to ``_take``. A lifetime then defines ``_exact``, ``_floats`` and
+    ``_float_density``. Any other law subclasses ``ModelLaw``, and defines only ``states``.
+
+    The time tells the kind of number. With an expression, every parameter is one too. With an array, they are floats
+    or arrays that are broadcast with it, and numpy's warnings are off. A time may be infinite.
     """
 
     _timed: bool = True  # whether it needs a time
@@ -167,6 +171,9 @@ class Law:
         """p and q, each to full relative accuracy."""
         raise NotImplementedError
 
+    def _chances(self, t: Any) -> Pair:
+        return self._exact(t) if is_exact(t) else self._floats(t)
+
     def _exposure(self, t: Floats) -> Floats:
         """−log p: the integral of the hazard, for a law that is not repaired."""
         p, q = self._floats(t)
@@ -174,7 +181,7 @@ class Law:
 
     def _hazard(self, t: Floats) -> Floats:
         p = self._floats(t)[0]
-        return np.where(p > 0, self._float_frequencies(t)[0] / p, 0.0)
+        return np.where(p > 0, self._frequencies(t)[0] / p, 0.0)
 
     def _in_turn(self, t: sympy.Expr) -> list[sympy.Expr]:
         """If its lifetime is the sum of others, their reliabilities, from which its mean is found more easily."""
@@ -184,32 +191,30 @@ class Law:
         """Where p and where q is surely above 0, even if it is too small for a float."""
         return False, False
 
-    def _exact_frequencies(self, t: sympy.Expr) -> ExactPair:
+    def _frequencies(self, t: Any) -> Pair:
         """How often it fails and how often it is repaired, per unit of time. Repairs at tests are not counted."""
         if t is sympy.oo:
-            return sympy.S.Zero, sympy.S.Zero
-        age = sympy.Dummy("t", positive=True)
-        return self._exact(age)[1].diff(age).subs(age, t), sympy.S.Zero
+            return zero(t), zero(t)
+        return self._exact_density(t) if is_exact(t) else self._float_density(t), zero(t)
 
-    def _float_frequencies(self, t: Floats) -> FloatPair:
+    def _exact_density(self, t: sympy.Expr) -> sympy.Expr:
+        """dq/dt, for a law that is not repaired."""
+        age = sympy.Dummy("t", positive=True)
+        return self._exact(age)[1].diff(age).subs(age, t)
+
+    def _float_density(self, t: Floats) -> Floats:
         raise NotImplementedError
 
     @property
     def _modes(self) -> tuple[Hashable, ...]:
         return tuple(self.states().modes)
 
-    def _exact_modes(self, t: sympy.Expr) -> dict[Hashable, sympy.Expr]:
+    def _mode_chances(self, t: Any) -> dict[Hashable, Any]:
         """The chance of being down in each mode, for a law that has modes."""
         raise NotImplementedError
 
-    def _float_modes(self, t: Floats) -> dict[Hashable, Floats]:
-        raise NotImplementedError
-
-    def _exact_flows(self, t: sympy.Expr) -> dict[tuple[Hashable, Hashable], sympy.Expr]:
+    def _flows(self, t: Any) -> Flows:
         """How often it goes from one mode to another, per unit of time. None stands for working."""
-        raise NotImplementedError
-
-    def _float_flows(self, t: Floats) -> dict[tuple[Hashable, Hashable], Floats]:
         raise NotImplementedError
 
     def _tests(self) -> tuple[tuple[Value, Value], ...]:
@@ -220,8 +225,11 @@ class Law:
         """The law that it follows from each test on, if it has one schedule whose tests all leave it as new."""
         return None
 
-    def _flagged(self, **flags: Any) -> Self:
-        """The law with a note on how to follow its tests, which only a law that is solved from its states reads."""
+    def _in_stretch(self, since: sympy.Expr | None = None, *, settled: bool = False) -> Law:
+        """The law for times with no test ``since`` the given one, and in the long run if it has ``settled``.
+
+        Only a law that is followed through its tests one by one needs to know.
+        """
         return self
 
     def _corners(self, until: float) -> list[float]:
@@ -266,6 +274,15 @@ class Law:
 def split_law(law: object, shares: Mapping[str, ValueLike]) -> Law:
     """The module ``split``, whose class is a law itself, adds this."""
     raise NotImplementedError
+
+
+def is_exact(t: Any) -> bool:
+    return not isinstance(t, np.ndarray | float)
+
+
+def zero(t: Any) -> Any:
+    """0, in the kind of number that goes with this time."""
+    return sympy.S.Zero if is_exact(t) else np.zeros(1)
 
 
 def require_total(values: Sequence[Any], what: str, *, at_most: bool = False) -> None:

@@ -11,6 +11,7 @@ from glsymbolic.components.law import (
     ExactPair,
     FloatPair,
     Law,
+    Pair,
     complement,
     exposure_at,
     mean_times,
@@ -18,6 +19,7 @@ from glsymbolic.components.law import (
     product,
     rounded,
     surviving,
+    zero,
 )
 from glsymbolic.components.states import ProofTest, StateModel, Transition
 from glsymbolic.errors import InputError, shown
@@ -83,8 +85,8 @@ class Fixed(Law):
             return given, other[0]
         return (complement(given), given) if "q" in self._names else (given, complement(given))
 
-    def _float_frequencies(self, t: Floats) -> FloatPair:
-        return _NEVER, _NEVER
+    def _frequencies(self, t: Any) -> Pair:
+        return zero(t), zero(t)
 
     def _scaled(self, factor: Value) -> Law:
         if not any(isinstance(value, np.ndarray) for value in (factor, *self._inputs)):
@@ -101,11 +103,8 @@ class ConstantRate(Law):
     def _possible(self, t: Floats) -> tuple[Any, Any]:
         return t < np.inf, (self.rate > 0) & (t > 0)
 
-    def _exact_frequencies(self, t: sympy.Expr) -> ExactPair:
-        return self.rate * self._exact(t)[0], sympy.S.Zero
-
-    def _float_frequencies(self, t: Floats) -> FloatPair:
-        return self.rate * self._floats(t)[0], _NEVER
+    def _frequencies(self, t: Any) -> Pair:
+        return self.rate * self._chances(t)[0], zero(t)
 
     def _scales(self) -> list[float]:
         return mean_times(self.rate)
@@ -199,15 +198,17 @@ class Weibull(Law):
     def _possible(self, t: Floats) -> tuple[Any, Any]:
         return t < np.inf, t > 0
 
-    def _exact_frequencies(self, t: sympy.Expr) -> ExactPair:
+    def _exact_density(self, t: sympy.Expr) -> sympy.Expr:
         if t == 0 and (exact(self.shape) - 1).is_nonnegative is None:
             raise InputError(f"the failure rate of {shown(self)} at t = 0 depends on its shape; ask for a later time")
-        hazard = 0 if t is sympy.oo else self.shape / self.scale * (t / self.scale) ** (self.shape - 1)
-        return sympy.oo if hazard is sympy.zoo else hazard * self._exact(t)[0], sympy.S.Zero
+        return sympy.oo if (hazard := self._rate_at(t)) is sympy.zoo else hazard * self._exact(t)[0]
 
-    def _float_frequencies(self, t: Floats) -> FloatPair:
+    def _float_density(self, t: Floats) -> Floats:
         p = self._floats(t)[0]
-        return np.where(p > 0, self.shape / self.scale * (t / self.scale) ** (self.shape - 1) * p, 0.0), _NEVER
+        return np.where(p > 0, self._rate_at(t) * p, 0.0)
+
+    def _rate_at(self, t: Any) -> Any:
+        return self.shape / self.scale * (t / self.scale) ** (self.shape - 1)
 
     def _scales(self) -> list[float]:
         return [nearest_float(self.scale)]
@@ -253,12 +254,8 @@ class Repairable(ConstantRate):
         q = np.expm1(exponent) * (-self.rate / total) + 0.0
         return 1 - q if q.max(initial=0) <= 0.5 else (self.repair_rate + self.rate * np.exp(exponent)) / total, q
 
-    def _exact_frequencies(self, t: sympy.Expr) -> ExactPair:
-        p, q = self._exact(t)
-        return self.rate * p, self.repair_rate * q
-
-    def _float_frequencies(self, t: Floats) -> FloatPair:
-        p, q = self._floats(t)
+    def _frequencies(self, t: Any) -> Pair:
+        p, q = self._chances(t)
         return self.rate * p, self.repair_rate * q
 
     def _scales(self) -> list[float]:

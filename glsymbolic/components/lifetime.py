@@ -105,12 +105,10 @@ class Lifetime(Law):
             self._floats(np.array([math.inf if t is sympy.oo else nearest_float(t) if t.is_number else 0.0]))
         return p, 1 - p
 
-    def _exact_frequencies(self, t: sympy.Expr) -> ExactPair:
-        if t is sympy.oo:
-            return sympy.S.Zero, sympy.S.Zero
+    def _exact_density(self, t: sympy.Expr) -> sympy.Expr:
         with self._named_in_errors():
             density = self._formula * self._reliability if self._given == "hazard" else _density(self._formula)
-            return exact_value(density, t), sympy.S.Zero
+            return exact_value(density, t)
 
     def _floats(self, t: Floats) -> FloatPair:
         with self._named_in_errors():
@@ -120,10 +118,10 @@ class Lifetime(Law):
                 p, q = _from_reliability(self._formula, t)
         self._require((p >= 0) & (q >= 0), t, "a reliability between 0 and 1")
         if self._given == "reliability":
-            self._float_frequencies(t[t < np.inf].max(initial=0) / np.array([1, 2, 4, 8, 64]) + 1e-300)
+            self._float_density(t[t < np.inf].max(initial=0) / np.array([1, 2, 4, 8, 64]) + 1e-300)
         return p, q
 
-    def _float_frequencies(self, t: Floats) -> FloatPair:
+    def _float_density(self, t: Floats) -> Floats:
         density, ages = np.zeros(t.shape), t[t < np.inf]
         with self._named_in_errors():
             if self._given == "hazard":
@@ -132,7 +130,7 @@ class Lifetime(Law):
             else:
                 density[t < np.inf] = float_values(_density(self._formula), ages)
         self._require(density >= 0, t, "a failure rate that is not negative")
-        return density, np.zeros(1)
+        return density
 
     def _require(self, holds: Any, t: Floats, what: str) -> None:
         if not holds.all():

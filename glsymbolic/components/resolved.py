@@ -89,7 +89,7 @@ class ComponentData:
 
     def exact_frequencies(self) -> list[ExactPair]:
         """How often each component fails, and is repaired, per unit of time. Both are 0 where the state is known."""
-        return self._exactly("_exact_frequencies")
+        return self._exactly("_frequencies")
 
     def floats(self) -> FloatPair:
         """The arrays p and q, to full relative precision, and 0 only where truly 0. Not for curves or symbols."""
@@ -111,7 +111,7 @@ class ComponentData:
         """``exact_frequencies`` as two arrays."""
         if self.kind == "exact":
             return _rounded_pairs(self.exact_frequencies())
-        failures, repairs = both = self._in_floats("_float_frequencies")
+        failures, repairs = both = self._in_floats("_frequencies")
         both[:, list(self.known)] = 0.0
         return failures, repairs
 
@@ -126,7 +126,7 @@ class ComponentData:
         """The same for its frequencies of failure and repair."""
         if position in self.known:
             return np.zeros(1), np.zeros(1)
-        return self._along("_float_frequencies", position, points)
+        return self._along("_frequencies", position, points)
 
     def _exactly(self, method: str) -> list[ExactPair]:
         time = exact_value(self.time or 0.0)

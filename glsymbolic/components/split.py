@@ -6,10 +6,8 @@ import keyword
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-import sympy
-
 from glsymbolic.components.composite import Derived
-from glsymbolic.components.law import ExactPair, FloatPair, Law, checked, require_total, split_law
+from glsymbolic.components.law import Flows, Law, Pair, checked, require_total, split_law
 from glsymbolic.components.states import ProofTest, StateModel
 from glsymbolic.errors import InputError, printable, shown
 from glsymbolic.values import Floats, Value, ValueLike, require_aligned, unit_interval
@@ -59,45 +57,31 @@ class Split(Derived):
         down = frozenset().union(*modes.values())
         return StateModel(len(kinds), entered(model.start, None), transitions, down, tests, modes)
 
-    def _exact(self, t: sympy.Expr) -> ExactPair:
-        return self.whole._exact(t)
+    def _exact(self, t: Any) -> Pair:
+        return self.whole._chances(t)
 
-    def _floats(self, t: Floats) -> FloatPair:
-        return self.whole._floats(t)
+    _floats = _exact
 
     def _possible(self, t: Floats) -> tuple[Any, Any]:
         return self.whole._possible(t)
 
-    def _exact_frequencies(self, t: sympy.Expr) -> ExactPair:
-        return self.whole._exact_frequencies(t)
+    def _frequencies(self, t: Any) -> Pair:
+        return self.whole._frequencies(t)
 
-    def _float_frequencies(self, t: Floats) -> FloatPair:
-        return self.whole._float_frequencies(t)
+    def _mode_chances(self, t: Any) -> dict[Hashable, Any]:
+        q = self._chances(t)[1]
+        return {mode: share * q for mode, share in self._shares.items()}
 
-    def _exact_modes(self, t: sympy.Expr) -> dict[Hashable, sympy.Expr]:
-        return self._shared(self._exact(t)[1])
-
-    def _float_modes(self, t: Floats) -> dict[Hashable, Floats]:
-        return self._shared(self._floats(t)[1])
-
-    def _exact_flows(self, t: sympy.Expr) -> dict[tuple[Hashable, Hashable], sympy.Expr]:
-        return self._flows(*self._exact_frequencies(t))
-
-    def _float_flows(self, t: Floats) -> dict[tuple[Hashable, Hashable], Floats]:
-        return self._flows(*self._float_frequencies(t))
-
-    def _shared(self, whole: Any) -> dict[Hashable, Any]:
-        return {mode: share * whole for mode, share in self._shares.items()}
-
-    def _flows(self, failures: Any, repairs: Any) -> dict[tuple[Hashable, Hashable], Any]:
-        flows: dict[tuple[Hashable, Hashable], Any] = {(None, m): x for m, x in self._shared(failures).items()}
-        return flows | {(mode, None): flow for mode, flow in self._shared(repairs).items()}
+    def _flows(self, t: Any) -> Flows:
+        (failures, repairs), shares = self._frequencies(t), self._shares.items()
+        flows: Flows = {(None, mode): share * failures for mode, share in shares}
+        return flows | {(mode, None): share * repairs for mode, share in shares}
 
     def __repr__(self) -> str:
         return f"{self.whole!r}.split({written_modes(self._shares)})"
 
 
-def written_modes(values: Mapping[str, Any]) -> str:
+def written_modes(values: Mapping[Any, Any]) -> str:
     """Keywords as they would be typed."""
     plain = all(mode.isidentifier() and not keyword.iskeyword(mode) for mode in values)
     return printable(", ".join(f"{m}={value}" for m, value in values.items()) if plain else f"**{dict(values)!r}")

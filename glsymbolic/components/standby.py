@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from glsymbolic.components.law import ExactPair, FloatPair, complement, exposure_at
+from glsymbolic.components.law import ExactPair, FloatPair, Pair, complement, exposure_at, is_exact, zero
 from glsymbolic.components.laws import ConstantRate
 from glsymbolic.components.states import StateModel, Transition
 from glsymbolic.errors import AccuracyWarning, TooLargeError, printable
@@ -133,19 +133,17 @@ class Standby(ConstantRate):
             rest *= waited
         return rest * waited**self.spares
 
-    def _exact_frequencies(self, t: sympy.Expr) -> ExactPair:
+    def _frequencies(self, t: Any) -> Pair:
         if t is sympy.oo:
-            return sympy.S.Zero, sympy.S.Zero
-        return sympy.exp(-self.rate * t) * self._flow(self._terms(t), 1 - self.switch), sympy.S.Zero
-
-    def _float_frequencies(self, t: Floats) -> FloatPair:
-        exposure, waited = self._float_waits(t)
-        half = np.exp(exposure / -2)
-        terms = list(islice(self._series(half, waited), self.spares + 1))
-        return half * self._flow(terms, complement(self.switch)), np.zeros(1)
-
-    def _flow(self, terms: list[Any], stuck: Any) -> Any:
-        return self.rate * (stuck * sum(terms) + (self.switch + self.spares * self.dormancy) * terms[-1])
+            return zero(t), zero(t)
+        if is_exact(t):
+            factor, terms, stuck = sympy.exp(-self.rate * t), self._terms(t), 1 - self.switch
+        else:
+            exposure, waited = self._float_waits(t)
+            factor, stuck = np.exp(exposure / -2), complement(self.switch)
+            terms = list(islice(self._series(factor, waited), self.spares + 1))
+        flow = stuck * sum(terms) + (self.switch + self.spares * self.dormancy) * terms[-1]
+        return factor * (self.rate * flow), zero(t)
 
     def _scales(self) -> list[float]:
         return [scale * factor for scale in super()._scales() for factor in (1 / (self.spares + 1), self.spares + 1)]

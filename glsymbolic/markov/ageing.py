@@ -93,7 +93,7 @@ class Ageing:
         ``failed`` is, for each law, the chance of failure beside which an error in it is judged.
         """
         times = self.now + length * _POINTS
-        (p, q), falls = self._of_laws("_floats", times), length * self._of_laws("_float_frequencies", times)[0]
+        (p, q), falls = self._of_laws("_floats", times), length * self._of_laws("_frequencies", times)[0]
         rise = np.where(q[:, -1] < 0.5, q[:, -1] - self._q, self._p - p[:, -1])
         # Where it cannot matter when in the step they fail, they do so evenly. That takes a jump or a pole too.
         even = ((rise * length <= 1e-14 * failed * self.spent.sum()) | (self.now == 0))[:, None]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +11,17 @@ import sympy
 
 from glsymbolic.components.composite import Composite
 from glsymbolic.components.data import as_law
-from glsymbolic.components.law import ExactPair, FloatPair, Law, Uncertain, exposure_at, require_total, surviving
+from glsymbolic.components.law import (
+    ExactPair,
+    FloatPair,
+    Flows,
+    Law,
+    Uncertain,
+    exposure_at,
+    is_exact,
+    require_total,
+    surviving,
+)
 from glsymbolic.components.split import written_modes
 from glsymbolic.components.states import ProofTest, StateModel, Transition
 from glsymbolic.errors import InputError, TooLargeError, listed, shown
@@ -46,6 +56,11 @@ class Modes(Composite, ModelLaw):
 
     _modes: tuple[str, ...] = ()
 
+    def __new__(cls, /, **laws: Any) -> Self:
+        is_final = laws and not any(isinstance(law, Law) and law._repaired for law in laws.values())
+        kind: Any = CompetingRisks if is_final and cls is Modes else cls
+        return super().__new__(kind)
+
     def __init__(self, /, **laws: Any) -> None:
         if not laws or not all(laws):
             raise InputError("Modes needs a name and a law for each mode, as in Modes(safe=Exponential(1e-4), …)")
@@ -75,13 +90,17 @@ class Modes(Composite, ModelLaw):
     def _form(self) -> tuple[Any, ...]:
         return super()._form, self._modes
 
+    @property
+    def _by_mode(self) -> dict[Hashable, Law]:
+        return dict(zip(self._modes, self._parts, strict=True))
+
     def states(self) -> StateModel:
         """State 0 works, and the down states of each mode follow. A law with stages before it fails is a lifetime."""
         size, modes = 1, dict[Hashable, frozenset[int]]()
         start: dict[int, Any] = {0: self._works_at_first()}
         transitions: list[Transition] = []
         tests: list[ProofTest] = []
-        for mode, part in zip(self._modes, self._parts, strict=True):
+        for mode, part in self._by_mode.items():
             model = part.states()
             if part._timed and not _has_one_way_up(model):
                 model = Law.states(part)
@@ -106,112 +125,90 @@ class Modes(Composite, ModelLaw):
         rest = p.min(axis=0) - np.sort(q, axis=0)[:-1].sum(axis=0)
         return np.where(rest > 1e-15 * p.min(axis=0), rest, 0.0)[()]
 
-    def _failed_at_first(self, at_0: Callable[[Law], tuple[Any, Any]]) -> dict[Hashable, Any]:
-        """The chance of each timed mode at the start, where a normal distribution has what it puts below 0."""
-        p, found = self._works_at_first(), dict[Hashable, Any]()
-        for mode, part in zip(self._modes, self._parts, strict=True):
-            if part._timed:
-                own_p, own_q = at_0(part)
-                p, found[mode] = p * own_p, p * own_q
-        return found
-
     def _between_tests(self) -> Law | None:
-        between = [part._between_tests() for part in self._parts]
-        return self._holding([law for law in between if law]) if all(between) and len({*self._tests()}) == 1 else None
+        between = [law for part in self._parts if (law := part._between_tests())]
+        is_renewed = len(between) == len(self._parts) and len({*self._tests()}) == 1
+        return CompetingRisks._of()._with(_modes=self._modes)._holding(between) if is_renewed else None
 
     def _tests(self) -> tuple[tuple[Any, Any], ...]:
         return tuple(schedule for part in self._parts for schedule in part._tests())
 
     @property
     def _repaired(self) -> bool:
-        return not self._lasts
+        return any(part._repaired for part in self._parts)
+
+    def __repr__(self) -> str:
+        return f"Modes({written_modes(self._by_mode)})"
+
+
+class CompetingRisks(Modes):
+    """The modes of a component that is never repaired. They need no chain: it works while each of their laws does."""
 
     @property
-    def _lasts(self) -> bool:
-        """Whether every failure is for ever, which needs no chain."""
-        return not any(part._repaired for part in self._parts)
+    def _lifetimes(self) -> dict[Hashable, Law]:
+        return {mode: part for mode, part in self._by_mode.items() if part._timed}
 
     def _exact(self, t: sympy.Expr) -> ExactPair:
-        if not self._lasts:
-            return super()._exact(t)
-        lasts = sympy.powsimp(sympy.Mul(*(x._exact(t)[0] for x in self._parts if x._timed)))
+        lasts = sympy.powsimp(sympy.Mul(*(law._exact(t)[0] for law in self._lifetimes.values())))
         p = self._works_at_first() * sympy.factor_terms(lasts)  # so that its powers combine
         return p, 1 - p
 
-    def _exact_frequencies(self, t: sympy.Expr) -> ExactPair:
-        return (
-            (sympy.Add(*self._exact_flows(t).values()), sympy.S.Zero) if self._lasts else super()._exact_frequencies(t)
-        )
-
-    def _exact_flows(self, t: sympy.Expr) -> dict[tuple[Hashable, Hashable], sympy.Expr]:
-        if not self._lasts:
-            return super()._exact_flows(t)
-        timed = {mode: part for mode, part in zip(self._modes, self._parts, strict=True) if part._timed}
-        return {
-            (None, mode): self._works_at_first()
-            * sympy.powsimp(
-                part._exact_frequencies(t)[0] * sympy.Mul(*(timed[x]._exact(t)[0] for x in timed if x != mode))
-            )
-            for mode, part in timed.items()
-        }
-
-    def _exact_modes(self, t: sympy.Expr) -> dict[Hashable, sympy.Expr]:
-        parts = dict(zip(self._modes, self._parts, strict=True))
-        if not self._lasts:
-            return super()._exact_modes(t)
-        age, found = sympy.Dummy("u", positive=True), dict[Hashable, sympy.Expr]()
-        first = self._failed_at_first(lambda part: part._exact(sympy.S.Zero))
-        flows, lost = self._exact_flows(age), self._works_at_first() - sum(first.values()) - self._exact(t)[0]
-        for mode, part in parts.items():
-            flow = flows.get((None, mode), sympy.S.Zero)
-            if not part._timed or vanishes(flow) or vanishes(t):
-                found[mode] = sympy.S.Zero if part._timed else part._exact(t)[1]
-            elif not (share := sympy.factor(sympy.powsimp(flow / sympy.factor(sympy.Add(*flows.values()))))).has(age):
-                found[mode] = share * lost  # the hazards are proportional, as constant ones are
-            else:
-                integral = sympy.Integral(sympy.expand_mul(flow), (age, 0, t))
-                is_markov = all(part.states().is_markov for part in parts.values())
-                found[mode] = sympy.expand_mul(integral.doit(conds="none")) if is_markov else integral
-        return {mode: chance + first.get(mode, 0) for mode, chance in found.items()}
-
     def _floats(self, t: Floats) -> FloatPair:
-        if not self._lasts:
-            return super()._floats(t)
         p, q = self._works_at_first(), sum(part._floats(t)[1] for part in self._parts if not part._timed)
-        for own_p, own_q in (part._floats(t) for part in self._parts if part._timed):
+        for own_p, own_q in (law._floats(t) for law in self._lifetimes.values()):
             p, q = p * own_p, q + p * own_q
         return np.atleast_1d(p), np.minimum(q, 1.0)
 
-    def _float_frequencies(self, t: Floats) -> FloatPair:
-        if not self._lasts:
-            return super()._float_frequencies(t)
-        return sum(self._float_flows(t).values(), np.zeros(1)), np.zeros(1)
+    def _flows(self, t: Any) -> Flows:
+        laws, first, flows = self._lifetimes, self._works_at_first(), Flows()
+        p = {mode: law._chances(t)[0] for mode, law in laws.items()}
+        for mode, law in laws.items():
+            flow = math.prod((p[other] for other in p if other != mode), start=law._frequencies(t)[0])
+            flows[None, mode] = first * (sympy.powsimp(flow) if is_exact(t) else flow)
+        return flows
 
-    def _float_flows(self, t: Floats) -> dict[tuple[Hashable, Hashable], Floats]:
-        if not self._lasts:
-            return super()._float_flows(t)
-        timed = {mode: part for mode, part in zip(self._modes, self._parts, strict=True) if part._timed}
-        p, first = {mode: part._floats(t)[0] for mode, part in timed.items()}, self._works_at_first()
-        others = {mode: math.prod((p[x] for x in p if x != mode), start=first) for mode in p}
-        return {(None, mode): part._float_frequencies(t)[0] * others[mode] for mode, part in timed.items()}
+    def _mode_chances(self, t: Any) -> dict[Hashable, Any]:
+        if is_exact(t):
+            entered = self._formulas(t)
+        elif all(rates := [law._rates() for law in self._lifetimes.values()]):
+            own = [_in_floats(pair[0]) for pair in rates if pair]
+            total = np.atleast_1d(sum(own, 0.0))
+            lost = self._works_at_first() * surviving(exposure_at(total, t))[1] / np.where(total > 0, total, 1.0)
+            entered = {mode: rate * lost for mode, rate in zip(self._lifetimes, own, strict=True)}
+        else:
+            return super()._mode_chances(t)
+        return {mode: entered[mode] if law._timed else law._chances(t)[1] for mode, law in self._by_mode.items()}
 
-    def _float_modes(self, t: Floats) -> dict[Hashable, Floats]:
-        parts = dict(zip(self._modes, self._parts, strict=True))
-        rates = {mode: part._rates() for mode, part in parts.items() if part._timed}
-        if not self._lasts or not all(rates.values()):
-            return super()._float_modes(t)
-        own = {mode: _in_floats(pair[0]) for mode, pair in rates.items() if pair}
-        total = np.atleast_1d(sum(own.values(), 0.0))
-        lost = self._works_at_first() * surviving(exposure_at(total, t))[1] / np.where(total > 0, total, 1.0)
-        return {mode: own[mode] * lost if part._timed else part._floats(t)[1] for mode, part in parts.items()}
+    def _formulas(self, t: sympy.Expr) -> dict[Hashable, sympy.Expr]:
+        """The chance of each mode that has a lifetime."""
+        age, found = sympy.Dummy("u", positive=True), self._failed_at_first(sympy.S.Zero)
+        flows, lost = self._flows(age), self._works_at_first() - sum(found.values()) - self._exact(t)[0]
+        for (_, mode), flow in flows.items():
+            if vanishes(flow) or vanishes(t):
+                continue
+            if not (share := sympy.factor(sympy.powsimp(flow / sympy.factor(sympy.Add(*flows.values()))))).has(age):
+                found[mode] += share * lost  # the hazards are proportional, as constant ones are
+            else:
+                integral = sympy.Integral(sympy.expand_mul(flow), (age, 0, t))
+                is_markov = all(part.states().is_markov for part in self._parts)
+                found[mode] += sympy.expand_mul(integral.doit(conds="none")) if is_markov else integral
+        return found
+
+    def _failed_at_first(self, start: Any) -> dict[Hashable, Any]:
+        """The chance of each lifetime's mode at the time 0, where a normal distribution has what it puts below 0."""
+        p, found = self._works_at_first(), dict[Hashable, Any]()
+        for mode, law in self._lifetimes.items():
+            own_p, own_q = law._chances(start)
+            p, found[mode] = p * own_p, p * own_q
+        return found
 
     def _chances_at(self, times: Floats) -> Floats:
         model = self.states()
-        if not self._lasts or not model.ages:
+        if not model.ages:
             return super()._chances_at(times)
         chances = np.tile([nearest_float(model.start.get(state, 0.0)) for state in range(model.size)], (len(times), 1))
         chances[:, 0] = self._floats(times)[0]
-        for mode, first in self._failed_at_first(lambda part: part._floats(np.zeros(1))).items():
+        for mode, first in self._failed_at_first(np.zeros(1)).items():
             chances[:, min(model.modes[mode])] = first + self._entered(mode, times)
         return chances
 
@@ -226,7 +223,7 @@ class Modes(Composite, ModelLaw):
         def flow(since: Floats, start: Floats, stop: Floats) -> Floats:
             # A density may jump at an edge, onto which an age must not be rounded.
             ages = np.clip(start + since, np.nextafter(start, stop), np.nextafter(stop, start))
-            return np.nan_to_num(self._float_flows(ages.ravel())[None, mode].reshape(ages.shape), posinf=0.0)
+            return np.nan_to_num(self._flows(ages.ravel())[None, mode].reshape(ages.shape), posinf=0.0)
 
         pieces = tanhsinh(flow, 0.0, np.diff(edges), args=(edges[:-1], edges[1:]), rtol=1e-13, atol=1e-300)
         totals = np.append(0.0, np.nan_to_num(pieces.integral).cumsum())
@@ -236,11 +233,8 @@ class Modes(Composite, ModelLaw):
             )
         return totals[np.searchsorted(edges, times)]
 
-    def __repr__(self) -> str:
-        return f"Modes({written_modes(dict(zip(self._modes, self._parts, strict=True)))})"
 
-
-def _require_room(parts: list[Law]) -> None:
+def _require_room(parts: Sequence[Law]) -> None:
     if fixed := [part.states().start[1] for part in parts if not part._timed]:
         require_total(fixed, "the probabilities of Modes", at_most=True)
 

@@ -140,8 +140,8 @@ def test_the_law_of_a_chain_gives_floats_curves_and_frequencies():
     expected = np.array([exponential(PUMP, 3, time) for time in times])
     assert gl.probability("~a & ~b", law=law, t=times) == pytest.approx(expected[:, 2] ** 2, rel=1e-12, abs=0)
     assert gl.probability("~a", law=law, t=math.inf) == pytest.approx(float(null_vector(PUMP, 3)[2]))
-    assert np.array(law._float_frequencies(times)) == pytest.approx((expected[:, 1:] * [3, 5]).T, rel=1e-12, abs=0)
-    assert law._exact_frequencies(sp.oo) == (5 * null_vector(PUMP, 3)[2],) * 2
+    assert np.array(law._frequencies(times)) == pytest.approx((expected[:, 1:] * [3, 5]).T, rel=1e-12, abs=0)
+    assert law._frequencies(sp.oo) == (5 * null_vector(PUMP, 3)[2],) * 2
     assert law._repaired
     assert not gl.MarkovChain({(0, 1): 1, (1, 0): 1, (1, 2): 1}).law(down=2, start=0)._repaired
 

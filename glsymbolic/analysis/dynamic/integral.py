@@ -21,7 +21,7 @@ from glsymbolic.analysis.dynamic.split import Subtree
 from glsymbolic.analysis.dynamic.tree import Node, under
 from glsymbolic.analysis.measures.antiderivatives import TIME, integral
 from glsymbolic.components.composite import Composite
-from glsymbolic.components.law import ExactPair, FloatPair, Law
+from glsymbolic.components.law import ExactPair, Law
 from glsymbolic.errors import GLError, TooLargeError
 from glsymbolic.markov.law import ModelLaw
 from glsymbolic.values import Floats
@@ -82,12 +82,10 @@ class IntegralLaw(Composite, ModelLaw):
         is_cold = self._nodes[-1].kind == "spare" and self.dormancy == 0
         return [life.works for life in self._inputs_at(_exactly, t, t)] if is_cold else []
 
-    def _exact_frequencies(self, t: sympy.Expr) -> ExactPair:
-        return Law._exact_frequencies(self, t)
+    _frequencies = Law._frequencies
 
-    def _float_frequencies(self, t: Floats) -> FloatPair:
-        (density,) = self._float_sums(t, lambda _: [{2: 1}])  # the third column of the chances
-        return density, np.zeros(1)
+    def _float_density(self, t: Floats) -> Floats:
+        return self._sums(t, lambda _: {("density", None): {2: 1}})["density"]  # the third column of the chances
 
     def _chances_at(self, times: Floats) -> Floats:
         """The reliability, the distribution and the density."""
@@ -158,12 +156,12 @@ class IntegralLaw(Composite, ModelLaw):
 
 
 def _exactly(law: Law, age: sympy.Expr) -> Life:
-    return Life(*law._exact(age), law._exact_frequencies(age)[0] if age != 0 else sympy.S.Zero)
+    return Life(*law._exact(age), law._frequencies(age)[0] if age != 0 else sympy.S.Zero)
 
 
 def _in_floats(law: Law, ages: Floats) -> Life:
     with np.errstate(all="ignore"):
-        return Life(*np.broadcast_arrays(*law._floats(ages), law._float_frequencies(ages)[0], ages)[:3])
+        return Life(*np.broadcast_arrays(*law._floats(ages), law._frequencies(ages)[0], ages)[:3])
 
 
 def _counted(node: Node, inputs: list[Life]) -> Life:

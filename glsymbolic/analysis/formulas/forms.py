@@ -43,7 +43,7 @@ def neater(problem: Problem) -> dict[sympy.Expr, sympy.Expr]:
     laws: Any  # the branches of a block
     for laws in {tuple(data.laws[at] for at in block.variables) for block in problem.blocks if block.variables[1:]}:
         whole = laws[0].whole._mapped(exact)
-        works, modes = whole._exact(data.time)[0], whole._exact_modes(data.time)
+        works, modes = whole._exact(data.time)[0], whole._mode_chances(data.time)
         before = frozenset[Any]()
         for law in laws:
             rest, failed = law._with(before=frozenset(), modes=(before := before | law.modes))._sides(works, modes)

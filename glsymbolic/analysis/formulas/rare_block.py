@@ -73,11 +73,11 @@ class RareBlock:
         if self._in_floats:
             law, t = law._rounded(), np.array([nearest_float(self.t)])
             with np.errstate(all="ignore"):
-                found = {None: law._floats(t)[0], **law._float_modes(t)}, law._float_flows(t) if self.flows else {}
+                found = {None: law._floats(t)[0], **law._mode_chances(t)}, law._flows(t) if self.flows else {}
             found = [{key: exact(value.item()) for key, value in each.items()} for each in found]
         else:
             t = self.t
-            found = {None: law._exact(t)[0], **law._exact_modes(t)}, law._exact_flows(t) if self.flows else {}
+            found = {None: law._exact(t)[0], **law._mode_chances(t)}, law._flows(t) if self.flows else {}
         terms: list[Any] = [(place(mode), chance) for mode, chance in found[0].items()]
         terms += [((place(source), place(target)), flow) for (source, target), flow in found[1].items()]
         return dict.fromkeys(self._sums, zero) | added(terms)

@@ -26,7 +26,7 @@ class Rarity:
     def __init__(self, law: Law, t: sympy.Expr, *, frequent: bool = False) -> None:
         self.law, self.t, self._frequent = law, t, frequent
         self.p, self.q = law._exact(t)
-        self.fails, self.is_repaired = law._exact_frequencies(t) if frequent else (_ZERO, _ZERO)
+        self.fails, self.is_repaired = law._frequencies(t) if frequent else (_ZERO, _ZERO)
         if self.fails.has(sympy.oo, sympy.zoo, sympy.nan):
             raise InputError(f"{shown(law, 90)} fails infinitely often at the time {shown(t)}; give a later time")
         self._model = law.states()

@@ -119,8 +119,8 @@ class _Components:
         return self._blocks[key]
 
     def _by_stretch(self, law: Follower, sums: Sequence[Any]) -> list[sympy.Expr]:
-        law = law._flagged(_is_settled=self.time is sympy.oo)
-        formulas = functools.cache(lambda start: law._flagged(_since=start)._exact_sums(TIME, sums))
+        settled = self.time is sympy.oo
+        formulas = functools.cache(lambda start: law._in_stretch(start, settled=settled)._exact_sums(TIME, sums))
         symbols = [sympy.Dummy() if weights else sympy.S.Zero for weights in sums]
         self.by_stretch |= {x: functools.partial(_item, formulas, i) for i, x in enumerate(symbols) if x != 0}
         return symbols

@@ -187,7 +187,7 @@ def flow_of(moves: Iterable[Transition], t: sympy.Expr) -> Sum:
 
 def rate_at(move: Transition, t: sympy.Expr) -> sympy.Expr:
     law = move.ageing
-    return exact(move.rate) * (sympy.powsimp(law._exact_frequencies(t)[0] / law._exact(t)[0]) if law else _ONE)
+    return exact(move.rate) * (sympy.powsimp(law._frequencies(t)[0] / law._exact(t)[0]) if law else _ONE)
 
 
 def exposure(p: sympy.Expr) -> sympy.Expr:

@@ -107,7 +107,7 @@ def mean_probability(problem: Problem) -> Value:
 def settled(law: Law, kind: str) -> Law:
     """What a law comes to in the long run: itself if it is periodic, and otherwise a fixed probability."""
     if law._tests() or not law._timed:
-        return law._flagged(_is_settled=True)
+        return law._in_stretch(settled=True)
     if kind == "exact":
         return Fixed._of(q=law._exact(sympy.oo)[1])
     with np.errstate(all="ignore"):
@@ -231,7 +231,7 @@ def _exactly(problem: Problem, end: sympy.Expr) -> sympy.Expr:
         return (law._between_tests() or law)._exact(TIME)[0]
 
     def area(start: sympy.Expr, stop: sympy.Expr, ages: Mapping[int, sympy.Expr]) -> sympy.Expr:
-        now = {law: formula(law._flagged(_since=start) if law._tests() else law) for law in set(laws.values())}
+        now = {law: formula(law._in_stretch(start) if law._tests() else law) for law in set(laws.values())}
         works = {at: now[law] for at, law in laws.items()}
         works |= {at: works[at].xreplace({TIME: TIME + age - start}) for at, age in ages.items()}
         return probability_integral(steps, works, start, stop)

@@ -76,8 +76,8 @@ def _in_evidence(problem: Problem, block: Encoded) -> Hashable:
 def _flows(problem: Problem, block: Encoded) -> dict[Any, Any]:
     data, law = problem.data, problem.data.laws[block.variables[0]]
     if data.kind == "exact":
-        return law._exact_flows(data.time)
-    flows = law._float_flows(np.atleast_1d(np.asarray(data.time, dtype=float)))
+        return law._flows(data.time)
+    flows = law._flows(np.atleast_1d(np.asarray(data.time, dtype=float)))
     return {pair: flow.item() if flow.size == 1 else flow.reshape(data.shape) for pair, flow in flows.items()}
 
 

@@ -150,7 +150,7 @@ def _mean_frequency(problem: Problem) -> Value:
         laws = list(data.laws)
         for at, law in enumerate(laws):
             if tests := law._tests():
-                follows = law._between_tests() or law._flagged(_is_settled=True, _since=since if at in ages else None)
+                follows = law._between_tests() or law._in_stretch(since if at in ages else None, settled=True)
                 laws[at] = AtTime.of(follows, ages.get(at, tests[0][1]), tests)
         return problem.with_data(laws=laws)
 

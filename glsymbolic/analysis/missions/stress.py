@@ -99,8 +99,8 @@ class _Aged(Derived):
     def _floats(self, t: Floats) -> FloatPair:
         return surviving(self._exposure(t))
 
-    def _float_frequencies(self, t: Floats) -> FloatPair:
-        return self.wear * self.whole._hazard(self.age + self.wear * t) * self._floats(t)[0], np.zeros(1)
+    def _float_density(self, t: Floats) -> Floats:
+        return self.wear * self.whole._hazard(self.age + self.wear * t) * self._floats(t)[0]
 
     def _scales(self) -> list[float]:
         return [scale / self.wear for scale in super()._scales()]
