@@ -266,11 +266,11 @@ class Study(SystemWithData):
     def _refuse_expressions(self, question: str) -> None:
         if self._origin.timed_events:
             raise InputError(
-                f"{question} needs a rate or a law for each component, and this study has only probabilities, which "
-                f"for {listed(self._origin.timed_events, 4)} are expressions of the mission time. A tree gives laws "
-                "only if it has no common-cause group, and either all its events are <exponential> or one has a "
-                "<periodic-test> and the rest are laws or constants. In Python, pass law= for all the components, or "
-                "take a curve from probability(study.at(times))"
+                f"{question} needs rates or laws, and this study has probabilities that are expressions of the "
+                f"mission time (those of {listed(self._origin.timed_events, 4)}). A tree gives laws only if it has no "
+                "common-cause group, and either all its events are <exponential>, or one has a <periodic-test> and "
+                "the rest are laws or constants. In Python, pass law= for all the components, or take a curve from "
+                "probability(study.at(times))"
             ) from None
 
     def _given(self, failed: Components, working: Components) -> dict[str, Any]:

@@ -236,6 +236,6 @@ class TestDraws:
 @pytest.mark.parametrize("time", [None, 10])
 def test_a_measure_over_time_names_the_events_that_are_expressions_and_no_laws(read, question, time):
     study = read(one_event(x("mul", 0.01, TIME)), time=time)
-    with pytest.raises(gl.InputError, match=f"^{question.__name__} needs .* for e are expressions of the mission time"):
+    with pytest.raises(gl.InputError, match=rf"^{question.__name__} needs .*mission time \(those of a\)"):
         question(study)
     assert gl.mttf(study, law=gl.Exponential(0.25)) == pytest.approx(4)
