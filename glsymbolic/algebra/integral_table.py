@@ -31,6 +31,11 @@ def by_power(term: sympy.Expr) -> tuple[sympy.Expr | None, sympy.Expr]:
     return (None, term) if factor.has(TIME) else (k, factor)
 
 
+def tidied(exponent: sympy.Expr) -> sympy.Expr:
+    """A sum with its common factor outside. Roots in a number make that slow, and it is no easier to read."""
+    return sympy.factor_terms(exponent) if exponent.is_Add and not exponent.is_number else exponent
+
+
 def from_table(varying: sympy.Expr, decay: Decay, start: sympy.Expr, stop: sympy.Expr) -> sympy.Expr | None:
     """The integral of varying · exp(−Σ decay[k] · TIMEᵏ), or None."""
     m, factor = (sympy.S.Zero, varying) if varying == 1 else by_power(varying)
@@ -48,16 +53,18 @@ def from_table(varying: sympy.Expr, decay: Decay, start: sympy.Expr, stop: sympy
         return factor * (stop ** (m + 1) - start ** (m + 1)) / (m + 1)
     if len(decay) == 1:
         ((k, a),) = decay.items()
-        a, order = sympy.factor_terms(a) if a.is_Add else a, (m + 1) / k
-        if (m, k, start, stop) == (0, 1, 0, sympy.oo):  # the usual term, in half the time
-            return factor / a
-        scale = factor * sympy.powdenest(sympy.expand_power_base(a**-order))
+        a, order = tidied(a), (m + 1) / k
+        if (m, k) == (0, 1):  # the usual term, for which the gamma function takes several times as long
+            scale = factor / sympy.Mul(*a.primitive(), evaluate=False) if a.is_Add else factor / a
+            first, last = (
+                _ONE if x == 0 else 0 if x is sympy.oo else sympy.exp(sympy.Mul(-1, a, x)) for x in (start, stop)
+            )
+            return scale * first - scale * last if last else scale * first
+        scale = factor * (a**-order if order.is_Integer else sympy.powdenest(sympy.expand_power_base(a**-order)))
         if stop is sympy.oo and start == 0:
             return scale * sympy.gamma(order + 1) / (m + 1)
-        ends = [sympy.gamma(order) if x is sympy.oo else sympy.lowergamma(order, a * x**k) for x in (stop, start)]
-        return sympy.Add(
-            *(scale * part / k for part in sympy.Add.make_args(sympy.expand_mul(ends[0] - ends[1], False)))
-        )
+        high, low = (sympy.gamma(order) if x is sympy.oo else sympy.lowergamma(order, a * x**k) for x in (stop, start))
+        return sympy.Add(*(scale * part / k for part in sympy.Add.make_args(sympy.expand_mul(high - low, False))))
     if decay.keys() == {1, 2} and m.is_Integer:
         a = sympy.Dummy(positive=True)
         return factor * (-1) ** m * _gaussian(decay[2], a, start, stop).diff(a, m).xreplace({a: decay[1]})

@@ -8,7 +8,6 @@ from typing import Any
 
 import flint
 
-from glsymbolic.algebra.exppoly import ExpPoly
 from glsymbolic.diagram.plan import Plan, Step
 from glsymbolic.errors import TooLargeError
 
@@ -58,13 +57,13 @@ def is_conjunction(step: Step) -> bool:
 
 
 class Expansion:
-    """Arithmetic on polynomials or ExpPolys like ``one``, which stops when the result would be too large to read."""
+    """Arithmetic on polynomials like ``one``, which stops when the result would be too large to read."""
 
     def __init__(self, one: Any, most_terms: int = MAX_TERMS, effort: float = 1) -> None:
         self.one, self.most_terms = one, most_terms
         self.budget = effort * _MAX_POLYNOMIAL_WORK
         self.dense = isinstance(one, flint.fmpq_poly)
-        self.words = 4 if self.dense else 200 if isinstance(one, ExpPoly) else 20 + one.context().nvars() // 4
+        self.words = 4 if self.dense else 20 + one.context().nvars() // 4
 
     def of_plan(self, plan: Plan, works: Sequence[Any]) -> Any:
         """The probability, from each variable's chance of being true."""
@@ -120,7 +119,7 @@ class Expansion:
         words = self.words
         if self.dense:
             words += (total.numer().height_bits() + a.numer().height_bits()) // 128
-        elif products > _CALL_WORK and not isinstance(a, ExpPoly):  # a long series has factorials for coefficients
+        elif products > _CALL_WORK:  # a long series has factorials for coefficients
             words += a.leading_coefficient().height_bits() * b.leading_coefficient().height_bits() // 8192
         self.budget -= _CALL_WORK + (products + len(total)) * words
         if self.budget < 0 or products > 200 * self.most_terms:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import graphlib
+import itertools
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -126,7 +127,7 @@ class Roots:
             for order, rest in enumerate(self.taylor(top, 0, multiplicity)):
                 for i, earlier in enumerate(series):
                     if any(earlier):
-                        rest = [a - b for a, b in zip(rest, self.times(earlier, below[order - i]), strict=True)]
+                        rest = minus(rest, self.times(earlier, below[order - i]))
                 series.append(self.times(rest, inverse))
             yield series[::-1]
 
@@ -135,32 +136,30 @@ class Roots:
         result = []
         for order in range(last):
             if order >= first:
-                result.append(self._reduced(self.solver.coefficients(polynomial, self.variable)))
+                result.append(self._divided(self.solver.coefficients(polynomial, self.variable), self.monic)[1])
             polynomial = polynomial.derivative(self.variable) / (order + 1)
         return result
 
     def times(self, a: Element, b: Element) -> Element:
-        product = [self.zero] * (2 * self.degree - 1)
-        for i, x in enumerate(a):
-            for j, y in enumerate(b):
-                product[i + j] += x * y
-        return self._reduced(product)
+        product = [self.zero] * (len(a) + len(b) - 1)
+        for (i, x), (j, y) in itertools.product(enumerate(a), enumerate(b)):
+            product[i + j] += x * y
+        return self._divided(product, self.monic)[1]
 
     def inverse(self, element: Element) -> Element:
-        """Solve ``element * x = 1`` for the coefficients of x."""
-        size = self.degree
-        columns = [self._reduced([self.zero] * i + element) for i in range(size)]
-        system = [[column[i] for column in columns] + [self.zero if i else self.solver.one] for i in range(size)]
-        for k in range(size):
-            swap = next(i for i in range(k, size) if system[i][k])
-            system[k], system[swap] = system[swap], system[k]
-            pivot = [x / system[k][k] for x in system[k]]
-            system = [[x - row[k] * y for x, y in zip(row, pivot, strict=True)] for row in system]
-            system[k] = pivot
-        inverse = [row[-1] for row in system]
-        for x in inverse:
-            self.solver.require_distinct(self.solver.whole(x.bottom))
-        return inverse
+        """By Euclid's algorithm. At the root, the monic remainders a and b are x and y times the element."""
+        a, x = self.monic, [self.zero] * self.degree
+        b, y = element, [self.solver.one, *x[1:]]
+        while True:
+            degree = max(i for i, c in enumerate(b) if c)
+            b, y = [c / b[degree] for c in b[:degree]], [c / b[degree] for c in y]
+            if not b:
+                break
+            quotient, rest = self._divided([*a, self.solver.one], b)
+            a, x, b, y = b, y, rest, minus(x, self.times(quotient, y))
+        for c in y:
+            self.solver.require_distinct(self.solver.whole(c.bottom))
+        return y
 
     def exponentials(self, weight: Element, t: sympy.Expr) -> sympy.Expr:
         """The sum of ``weight(z) * exp(z*t)`` over the roots z."""
@@ -200,11 +199,15 @@ class Roots:
         root = sympy.sqrt(square)
         return total((even + odd / gap) * sympy.exp(-t * (decay - gap) / 2) for gap in (root, -root))
 
-    def _reduced(self, coefficients: list[Ratio]) -> Element:
-        rest = coefficients + [self.zero] * (self.degree - len(coefficients))
-        while len(rest) > self.degree:
-            leading = rest.pop()
-            if leading:
-                for i, x in enumerate(self.monic, len(rest) - self.degree):
-                    rest[i] -= leading * x
-        return rest
+    def _divided(self, coefficients: list[Ratio], monic: list[Ratio]) -> tuple[list[Ratio], list[Ratio]]:
+        """The quotient and the remainder. The divisor's highest coefficient is 1, and is left out."""
+        quotient, rest = list[Ratio](), coefficients + [self.zero] * (len(monic) - len(coefficients))
+        while len(rest) > len(monic):
+            quotient.insert(0, leading := rest.pop())
+            for i, x in enumerate(monic if leading else (), len(rest) - len(monic)):
+                rest[i] -= leading * x
+        return quotient, rest
+
+
+def minus(a: Element, b: Element) -> Element:
+    return [x - y for x, y in zip(a, b, strict=True)]

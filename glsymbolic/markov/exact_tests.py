@@ -6,7 +6,7 @@ import functools
 import math
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
-from itertools import pairwise
+from itertools import pairwise, product
 
 import sympy
 
@@ -34,8 +34,9 @@ class ExactTests:
             lambda i: closed_form.formulas(model.rows(), self._elapsed, {i: sympy.S.One})
         )
         self._after = {0: self._tested(model.start, 0)}
+        self.chances = functools.lru_cache(self._chances)
 
-    def chances(self, t: sympy.Expr, since: sympy.Expr | None, *, settled: bool) -> Chances:
+    def _chances(self, t: sympy.Expr, since: sympy.Expr | None, *, settled: bool) -> Chances:
         """The chances at ``t``, just before any test. ``settled`` asks for those of the long run.
 
         ``t`` must be a known multiple of the intervals, unless ``since`` is, and no test falls between the two.
@@ -89,8 +90,9 @@ def _moved(chances: Chances, steps: Mapping[int, Chances]) -> Chances:
     terms: dict[int, list[sympy.Expr]] = {}
     for source, chance in chances.items():
         for target, share in steps.get(source, {source: sympy.S.One}).items():
-            terms.setdefault(target, []).append(chance * share)
-    found = {state: sympy.expand_mul(sympy.Add(*parts)) for state, parts in terms.items()}
+            factors = map(sympy.Add.make_args, (chance, sympy.expand_mul(share)))
+            terms.setdefault(target, []).extend(a * b for a, b in product(*factors))
+    found = {state: sympy.Add(*parts) for state, parts in terms.items()}
     if sum(len(chance.args) for chance in found.values()) > _MOST_TERMS:
         raise TooLargeError(f"the closed form has more than {_MOST_TERMS:,} terms", _ADVICE)
     return {state: chance for state, chance in found.items() if chance != 0}

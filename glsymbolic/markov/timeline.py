@@ -124,4 +124,4 @@ class Timeline:
         """The integral up to each end, or over the period of the long run, from that over each stretch."""
         until = dict(zip(self.edges, accumulate(areas, initial=zero), strict=True))
         period = sum((area for start, area in zip(self.edges, areas, strict=False) if start >= self.settled), zero)
-        return [until[rest] + periods * period for periods, rest in map(self.folded, self.ends)] or [period]
+        return [until[rest] + (n * period if n else zero) for n, rest in map(self.folded, self.ends)] or [period]

@@ -7,12 +7,8 @@ import pytest
 import sympy as sp
 from markov.markov_oracles import exponential
 
-import glsymbolic as gl
 from glsymbolic.algebra.exppoly import ExpPoly
 from glsymbolic.algebra.rational_functions import field_of
-from glsymbolic.diagram.exact import Expansion
-from glsymbolic.diagram.plan import plan
-from glsymbolic.logic.compiler import compile_condition
 from glsymbolic.markov.closed_form import formulas
 
 a, b, t = sp.symbols("a b t", positive=True)
@@ -22,29 +18,24 @@ POINT = {a: sp.Rational(3, 4), b: sp.Rational(5, 7)}
 @pytest.mark.parametrize("seed", range(4))
 def test_every_operation_is_its_definition(seed):
     rng, rates = random.Random(seed), [a, b, a + b, a / b] if seed % 2 else [sp.S(1), sp.S(2), sp.S(1) / 3]
-    field = field_of(rates)
+    field, terms = field_of(rates), [(rng.choice(rates), rng.randrange(3), rng.choice(rates)) for _ in range(3)]
+    x, zero = (
+        ExpPoly(field, [(field.read(c), k, field.canonical(field.read(r))) for c, k, r in terms]),
+        field.integer(0),
+    )
+    f = sp.lambdify(t, sum(c * t**k * sp.exp(-r * t) for c, k, r in terms).xreplace(POINT), "mpmath")
 
-    def drawn():
-        terms = [(rng.choice(rates), rng.randrange(3), rng.choice(rates)) for _ in range(3)]
-        plain = sum(c * t**k * sp.exp(-r * t) for c, k, r in terms).xreplace(POINT)
-        return sum(ExpPoly.term(field, *term) for term in terms), sp.lambdify(t, plain, "mpmath")
+    def value(closed_form, time):
+        return pytest.approx(float(closed_form.expression(sp.S(time)).xreplace(POINT)), rel=1e-9)
 
-    def value(formula):
-        return pytest.approx(float(formula.xreplace(POINT)), rel=1e-9)
-
-    (x, f), (y, g), end = drawn(), drawn(), sp.S(2)
-    assert float((1 - f(2)) * g(2) - f(2)) == value(((1 - x) * y - x).expression(end))
-    assert float(mpmath.quad(lambda s: f(s) * g(2 - s), [0, 2])) == value(x.convolved(y).expression(end))
-    assert float(mpmath.quad(f, [0, 2])) == value(x.integral().expression(end))
-    assert float(mpmath.quad(f, [0, 10, 300])) == value(x.integral().limit())
-    assert [float(c) for c in mpmath.taylor(f, 0, 3)] == [value(c) for c in x.series(4)]
-    assert (len(x - x), (x + 1).limit(), (x + 1).integral().limit()) == (0, 1, sp.oo)
-
-
-def test_a_pass_over_a_diagram_takes_them():
-    field, steps = field_of([a]), plan(compile_condition(gl.parse("atleast(2, x1..x3)")), 1000)
-    works = Expansion(ExpPoly.term(field)).of_plan(steps, [ExpPoly.term(field, rate=a)] * 3)
-    assert works.integral().limit() == 5 / (6 * a)
+    assert [float(f(0)), float(f(2))] == [value(x, 0), value(x, 2)]
+    for rate in rates:  # some of which are its own
+        r = float(rate.xreplace(POINT))
+        expected = mpmath.exp(-2 * r) + mpmath.quad(lambda s, r=r: f(s) * mpmath.exp(-r * (2 - s)), [0, 2])
+        assert float(expected) == value(x.decayed(field.read(rate), field.one), 2)
+    assert float(mpmath.quad(f, [0, 10, 300])) == value(area := x.decayed(zero, zero), sp.oo)
+    assert area.decayed(zero, zero).expression(sp.oo) is sp.oo
+    assert not list(ExpPoly.weighted(field, [x, x], {0: rates[0], 1: -rates[0]}))
 
 
 @pytest.mark.parametrize("back", [{}, {(2, 1): b}], ids=["acyclic", "cyclic"])

@@ -13,7 +13,7 @@ from glsymbolic.algebra.rational_functions import Ratio, factorized
 from glsymbolic.analysis.families.leading import factored
 from glsymbolic.analysis.families.notation import N
 from glsymbolic.analysis.families.transform import Q, Transform
-from glsymbolic.markov.closed_form import Element, Roots
+from glsymbolic.markov.closed_form import Element, Roots, minus
 from glsymbolic.markov.roots import RootSum
 
 
@@ -114,8 +114,7 @@ def _over_roots(
     series: list[Element] = []  # the term of order j times first**(j + 1)
     for order, rest in enumerate(roots.taylor(part.top, 0, power)):
         for i, earlier in enumerate(series):
-            pairs = zip(roots.times(rest, below[0]), roots.times(earlier, below[order - i]), strict=True)
-            rest = [a - b for a, b in pairs]
+            rest = minus(roots.times(rest, below[0]), roots.times(earlier, below[order - i]))
         series.append(rest)
     sign = -1 if transform.written(series[0], r).could_extract_minus_sign() else 1  # which goes before the sum
     tops = (transform.written([x if sign > 0 else -x for x in each], r) for each in series)

@@ -112,7 +112,9 @@ def union_bound(chain: StateModel, t: sympy.Expr) -> sympy.Expr:
     if others or home in chain.down or order is None or not chain.is_markov:
         return sympy.oo
     field = field_of(move.rate for move in chain.transitions)
-    bounds = [ExpPoly.term(field, int(state == home)) for state in range(chain.size)]
+    bounds = [
+        ExpPoly(field).decayed(field.integer(0), field.integer(int(state == home))) for state in range(chain.size)
+    ]
     for j in (state for state in order if state != home):
         rates = {i: row[j] for i, row in enumerate(rows) if j in row}
         shared = rates.get(home, _ZERO)

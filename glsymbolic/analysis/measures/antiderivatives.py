@@ -5,6 +5,7 @@ The probability is a sum of terms c · sᵐ · exp(−a sᵏ) for nearly every l
 
 from __future__ import annotations
 
+import functools
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from itertools import pairwise
@@ -12,7 +13,7 @@ from typing import Any
 
 import sympy
 
-from glsymbolic.algebra.integral_table import TIME, by_power, from_table, searched
+from glsymbolic.algebra.integral_table import TIME, by_power, from_table, searched, tidied
 from glsymbolic.analysis.formulas.polynomials import Ring
 from glsymbolic.diagram.exact import MAX_TERMS, Expansion
 from glsymbolic.diagram.plan import Plan
@@ -116,28 +117,32 @@ def _by_parts(chance: sympy.Expr, start: sympy.Expr, stop: sympy.Expr) -> sympy.
 
 
 def _term_by_term(ring: Ring, polynomial: Any, start: sympy.Expr, stop: sympy.Expr) -> sympy.Expr:
-    exponents = [by_power(exponent) for exponent in ring.exponents]
-    terms, searches = [], 0
+    exponents, count = [by_power(exponent) for exponent in ring.exponents], len(ring.plain)
+    constants = defaultdict(list)  # of the terms that differ in nothing else
     for powers, coefficient in ring.terms(polynomial):
         factors = sympy.Mul(*(leaf**power for leaf, power in zip(ring.plain, powers, strict=False) if power))
-        constant, varying = factors.as_independent(TIME, as_Add=False) if ring.plain else (factors, factors)
+        constant, varying = factors.as_independent(TIME, as_Add=False) if count else (factors, factors)
+        constants[varying, tuple(powers[count:])].append(coefficient * constant)
+    look_up = functools.cache(lambda term, *decay: from_table(term, dict(decay), start, stop))
+    terms, searches = list[sympy.Expr](), 0
+    for (varying, multiples), alike in constants.items():
         parts = defaultdict(list)
-        for (k, factor), times in zip(exponents, powers[len(ring.plain) :], strict=False):
+        for (k, factor), times in zip(exponents, multiples, strict=False):
             if times:
                 parts[k].append(-factor * times)
         decay = {k: total for k, addends in parts.items() if (total := sympy.Add(*addends)) != 0}
         shift = -decay.pop(0, sympy.S.Zero)
-        found = from_table(varying, decay, start, stop)
+        found = look_up(varying, *decay.items())
         if found is None and not decay and (searches := searches + 1) <= _MOST_SEARCHES:
             found = searched(varying, start, stop)
         if found is None:
-            term = varying * sympy.exp(sympy.Add(*ring.exponent(powers).as_independent(TIME, as_Add=True)[1:]))
+            term = varying * sympy.exp(-sympy.Add(*(a * TIME ** (k or 0) for k, a in decay.items())))
             plain = term.xreplace({x: sympy.Symbol(x.name) for x in term.free_symbols})
             raise InputError(
                 f"no closed form was found for the integral of {shown(plain, 90)}; give the data as floats"
             )
-        for part in sympy.Add.make_args(found):
-            terms.append(coefficient * constant * (_shifted(part, shift) if shift else part))
+        areas = [_shifted(part, shift) if shift else part for part in sympy.Add.make_args(found)]
+        terms += (constant * area for constant in sympy.Add.make_args(sympy.Add(*alike)) for area in areas)
     return sympy.Add(*terms)
 
 
@@ -146,7 +151,7 @@ def _shifted(term: sympy.Expr, shift: sympy.Expr) -> sympy.Expr:
     factors = sympy.Mul.make_args(term)
     exponent = sympy.Add(shift, *(factor.exp for factor in factors if isinstance(factor, sympy.exp)))
     rest = (factor for factor in factors if not isinstance(factor, sympy.exp))
-    return sympy.Mul(*rest, sympy.exp(sympy.factor_terms(sympy.expand_mul(exponent))))
+    return sympy.Mul(*rest, sympy.exp(tidied(exponent if exponent.is_number else sympy.expand_mul(exponent))))
 
 
 def factored(formula: sympy.Expr) -> sympy.Expr:
