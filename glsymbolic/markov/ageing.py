@@ -19,7 +19,7 @@ from glsymbolic.values import Floats, nearest_float
 
 _MAX_STEPS, _STEP_STATES = 20_000, 15  # a step of a chain with that many states counts twice
 _MAX_JUMPS = 1e5  # each can lose one rounding error of the probability
-_STAGES, _TOLERANCE, _NEGLIGIBLE = 8, 1e-12, 1e-16
+_STAGES, _TOLERANCE, _NEGLIGIBLE, _MOST_ITERATIONS = 8, 1e-12, 1e-16, 30
 
 
 class Ageing:
@@ -50,6 +50,7 @@ class Ageing:
         self._p, self._q = np.ones(len(self._laws)), np.zeros(len(self._laws))
         scales = [scale for law in self._laws for scale in law._scales()]
         self._length = 1e-16 * min([*scales, 1 / max(self._leaving.max(initial=0), 1e-200)])  # of the next step
+        self._untested = self.state.copy()  # as the last step left it
         self._after_a_test = math.inf  # the length of the first step after the last test
         self._step(0.0, 0.0, None, 1.0)  # a component may have failed from the start
 
@@ -73,10 +74,11 @@ class Ageing:
     def _steps(self, end: float, floors: Floats | None) -> Iterator[None]:
         """Take the longest steps whose two halves give what the whole does, and pause after each."""
         start, failed = self.now, 1.0 if floors is None else self._of_laws("_floats", np.array([end]))[1, :, 0] + 1e-290
-        self._length = min(self._length, 2 * self._after_a_test)  # a test sets off a quick change, as the last one did
+        if is_tested := not np.array_equal(self.state, self._untested):  # that sets off a change as quick as the last
+            self._length = min(self._length, 2 * self._after_a_test)
         while self.now < end:
             self._count_step()
-            length, is_first = min(self._length, end - self.now), self.now == start > 0
+            length, is_first = min(self._length, end - self.now), is_tested and self.now == start > 0
             error = self._step(length, end, floors, failed)
             if error <= 1:
                 self._length = max(self._length, length * (4 if error < 0.01 else 1.3))
@@ -122,7 +124,7 @@ class Ageing:
         error = np.maximum(error if self.now else 0.0, spike) / (_TOLERANCE + 1e-15 * jumps)
         if error <= 1:
             self.state[: len(spent)], self._p, self._q = np.maximum(second[-1], 0.0), p[:, -1], q[:, -1]
-            self.spent, self._jumps = spent, self._jumps + jumps
+            self.spent, self._jumps, self._untested = spent, self._jumps + jumps, self.state.copy()
             self.now = self.now + length if length < end - self.now else end
         return float(error)
 
@@ -145,7 +147,15 @@ class Ageing:
 
 
 def _stages(state: Floats, generators: Floats) -> Floats:
-    """The states at the nodes of one step, from the generator at each node times the length of the step."""
+    """The states at the nodes of one step, from the generator at each node times the length of the step.
+
+    Where the step is not stiff, fixed-point iteration finds them sooner than elimination does.
+    """
+    stages = state[None].repeat(_STAGES, axis=0)
+    for _ in range(_MOST_ITERATIONS if abs(generators).sum(axis=2).max(initial=0) < 1 else 0):
+        stages, before = state + _RULE @ (stages[:, None] @ generators)[:, 0], stages
+        if (abs(stages - before) <= 4e-16 * abs(stages)).all():
+            return stages
     size = _STAGES * len(state)
     system = np.eye(size) - np.einsum("rs,sij->rjsi", _RULE, generators).reshape(size, size)
     return np.linalg.solve(system, np.tile(state, _STAGES)).reshape(_STAGES, -1)
