@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import sympy
@@ -12,28 +12,24 @@ from glsymbolic.errors import InputError
 from glsymbolic.markov.elimination import Rows, total
 from glsymbolic.markov.exact_solver import ExactSolver
 from glsymbolic.markov.float_solver import FloatSolver
-from glsymbolic.markov.structure import all_lead_to, reachable, restricted
+from glsymbolic.markov.structure import all_lead_to, closed_classes, reachable, restricted
 from glsymbolic.values import Scalar
 
+Chances: TypeAlias = Mapping[int, Any]  # by state; none is 0
 Solver: TypeAlias = Any  # an ExactSolver or a FloatSolver
 
 
-def long_run(rows: Rows, classes: list[list[int]], start: int | None, floats: bool) -> list[Scalar]:
-    """The limit of every state's probability. ``start`` is needed only with several closed classes."""
-    passing: list[int] = []
-    if start is not None:
-        states = reachable(rows, start)
-        seen = set(states)
-        classes = [members for members in classes if members[0] in seen]
-        if len(classes) > 1:
-            closed = {i for members in classes for i in members}
-            passing = [i for i in states if i not in closed]
-    solver = _solver(rows, [*passing, *(i for members in classes for i in members)], floats)
+def long_run(rows: Rows, start: Chances, floats: bool) -> list[Scalar]:
+    """The limit of every state's probability, from the chances ``start``."""
+    states = reachable(rows, *start)
+    classes = [sorted(states[i] for i in members) for members in closed_classes(restricted(rows, states))]
+    closed = {i for members in classes for i in members}
+    passing, start = ([i for i in states if i not in closed], start) if classes[1:] else ([], {})
+    solver = _solver([start, *(rows[i] for i in (*passing, *closed))], floats)
     with solver.working():
         chances = [solver.one]
-        if passing:
-            ends = solver.weights(_restarting(solver, rows, passing, classes))[len(passing) :]
-            chances = _normalised(ends)
+        if classes[1:]:
+            chances = _normalised(solver.weights(_restarting(solver, rows, start, passing, classes))[len(passing) :])
         values: dict[int, Any] = {}
         for members, chance in zip(classes, chances, strict=True):
             weights = solver.weights(_converted(solver, restricted(rows, members)))
@@ -44,14 +40,13 @@ def long_run(rows: Rows, classes: list[list[int]], start: int | None, floats: bo
         return [solver.write(values[i]) if i in values else zero for i in range(len(rows))]
 
 
-def mean_time(rows: Rows, targets: set[int], start: int, floats: bool) -> Scalar:
-    """The mean time from ``start`` to the first visit to ``targets``; infinite if that may never come."""
-    if start in targets:
+def mean_time(rows: Rows, targets: Collection[int], start: Chances, floats: bool) -> Scalar:
+    """The mean time from the chances ``start`` to the first visit to ``targets``; infinite if that may never come."""
+    if not (passing := reachable(rows, *start, stop=targets)):
         return 0.0 if floats else sympy.S.Zero
-    passing = reachable(rows, start, stop=targets)
-    solver = _solver(rows, passing, floats)
+    solver = _solver([start, *(rows[i] for i in passing)], floats)
     with solver.working():
-        cycle = _restarting(solver, rows, passing, [sorted(targets)])
+        cycle = _restarting(solver, rows, start, passing, [targets])
         if not all_lead_to(cycle, len(passing)):
             return math.inf if floats else sympy.oo
         *before, after = solver.weights(cycle)
@@ -62,8 +57,8 @@ def mean_time(rows: Rows, targets: set[int], start: int, floats: bool) -> Scalar
     return result
 
 
-def _solver(rows: Rows, states: Sequence[int], floats: bool) -> Solver:
-    return FloatSolver() if floats else ExactSolver(rate for i in states for rate in rows[i].values())
+def _solver(rows: Sequence[Chances], floats: bool) -> Solver:
+    return FloatSolver() if floats else ExactSolver(rate for row in rows for rate in row.values())
 
 
 def _converted(solver: Solver, rows: Rows) -> Rows:
@@ -75,13 +70,16 @@ def _normalised(weights: list[Any]) -> list[Any]:
     return [weight / whole for weight in weights]
 
 
-def _restarting(solver: Solver, rows: Rows, passing: list[int], ends: list[list[int]]) -> Rows:
-    """The chain on ``passing``, then one state for each of ``ends`` that returns to the first state at rate 1."""
+def _restarting(
+    solver: Solver, rows: Rows, start: Chances, passing: list[int], ends: Sequence[Collection[int]]
+) -> Rows:
+    """The chain on ``passing``, then one state for each of ``ends``, from which it starts anew at rate 1."""
     position = {state: i for i, state in enumerate(passing)}
     position.update((state, len(passing) + i) for i, members in enumerate(ends) for state in members)
-    cycle: Rows = [{} for _ in passing]
-    for row, state in zip(cycle, passing, strict=True):
-        for target, rate in rows[state].items():
-            j = position[target]
-            row[j] = row[j] + solver.read(rate) if j in row else solver.read(rate)
-    return cycle + [{0: solver.one} for _ in ends]
+    cycle: Rows = []
+    for i, rates in enumerate([*(rows[state] for state in passing), *[start] * len(ends)]):
+        cycle.append(row := {})
+        for target, rate in rates.items():
+            if (j := position[target]) != i:
+                row[j] = row[j] + solver.read(rate) if j in row else solver.read(rate)
+    return cycle

@@ -147,8 +147,7 @@ class MarkovChain:
         if self._is_mixed(start):
             return mixed(start, self._find, self.stationary)
         first = None if start is None else self._find(start, "start")
-        classes = closed_classes(self._rows)
-        if first is None and len(classes) > 1:
+        if first is None and len(classes := closed_classes(self._rows)) > 1:
             names = ("{" + listed((shown(self._states[i]) for i in members), 5) + "}" for members in classes)
             raise InputError(
                 f"the chain has {len(classes):,} closed classes, {listed(names)}, so the long run depends on where it "
@@ -156,7 +155,8 @@ class MarkovChain:
             )
         if self._copies:
             return self._from_copies(first, lambda single, state: single.stationary(state))
-        return dict(zip(self._states, balance.long_run(self._rows, classes, first, self._floats), strict=True))
+        chances = balance.long_run(self._rows, self._surely(first or 0), self._floats)
+        return dict(zip(self._states, chances, strict=True))
 
     def transient(self, t: ValueLike, start: Any) -> dict[Any, Value]:
         r"""The probability of each state at time ``t``, from the state ``start``.
@@ -224,7 +224,8 @@ class MarkovChain:
         if self._is_mixed(start):
             targets = {self._states[i] for i in self._chosen(targets, "targets")}
             return mixed(start, self._find, lambda state: {"mean": self.mean_time_to(targets, state)})["mean"]
-        return balance.mean_time(self._rows, self._chosen(targets, "targets"), self._find(start, "start"), self._floats)
+        ends = self._chosen(targets, "targets")
+        return balance.mean_time(self._rows, ends, self._surely(self._find(start, "start")), self._floats)
 
     def law(self, *, down: Any, start: Any, test: Any = None, interval: Any = None, first: Any = None) -> Law:
         """This chain as the law of one component, to be given as ``law=`` to any question.
@@ -348,6 +349,9 @@ class MarkovChain:
     def _symbols(self) -> set[sympy.Symbol]:
         distinct = set() if self._floats else {rate for row in self._rows for rate in row.values()}
         return {symbol for rate in distinct for symbol in rate.free_symbols}
+
+    def _surely(self, state: int) -> dict[int, Scalar]:
+        return {state: 1.0 if self._floats else sympy.S.One}
 
     def _is_state(self, state: Any) -> bool:
         try:

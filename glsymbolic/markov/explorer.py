@@ -25,6 +25,8 @@ Chances: TypeAlias = Mapping[Any, Value]
 Counts: TypeAlias = tuple[int, ...]  # how many members of a group are in each of their own states
 State: TypeAlias = tuple[Counts, ...]
 
+_transition = functools.partial(tuple.__new__, Transition)  # twice as quick as the constructor
+
 
 def explore(
     start: Chances,
@@ -65,7 +67,7 @@ def explore(
             continue
         for target, rate, is_failure, ageing in moves(state):
             if (j := numbers.get(target) or number(target)) != source:
-                transitions.append(Transition(source, j, rate, is_failure, ageing))
+                transitions.append(_transition((source, j, rate, is_failure, ageing)))
         for schedule, test in (tests or {}).items():
             if (after := numbered(test(state))).keys() != {source}:
                 outcomes[schedule][source] = after

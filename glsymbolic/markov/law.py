@@ -17,7 +17,7 @@ from glsymbolic.components.states import StateModel
 from glsymbolic.errors import InputError, shown
 from glsymbolic.markov import balance, closed_form, periodic
 from glsymbolic.markov.exact_tests import ExactTests
-from glsymbolic.markov.structure import closed_classes, reachable
+from glsymbolic.markov.structure import reachable
 from glsymbolic.markov.uniformization import at_points
 from glsymbolic.values import Floats, Value, exact, nearest_float, vanishes
 
@@ -86,8 +86,7 @@ class ModelLaw(Law):
             return closed_form.formulas(rows, t, model.start, sums)
         chances = model.start
         if t is sympy.oo:
-            rows.append(dict(chances))  # a further state, which leads to each by its chance
-            chances = dict(enumerate(balance.long_run(rows, closed_classes(rows), model.size, floats=False)))
+            chances = dict(enumerate(balance.long_run(rows, chances, floats=False)))
         return [sympy.factor(weighted(chances, weights)) for weights in sums]
 
     def _through_tests(self, t: sympy.Expr) -> Weights:

@@ -20,9 +20,8 @@ from glsymbolic.errors import InputError, TooLargeError
 from glsymbolic.markov.ageing import Ageing
 from glsymbolic.markov.balance import long_run, mean_time
 from glsymbolic.markov.elimination import Rows
-from glsymbolic.markov.structure import closed_classes
 from glsymbolic.markov.timeline import Timeline
-from glsymbolic.markov.uniformization import by_squaring, curves, repeated, then
+from glsymbolic.markov.uniformization import as_step, by_squaring, curves, repeated
 from glsymbolic.values import Floats, Scalar, fraction, nearest_float
 
 MAX_STATES, MAX_AGEING_STATES = 500, 100  # that are up; a Markov chain has the limits of its own solvers
@@ -37,13 +36,15 @@ def chances(model: StateModel, times: Sequence[float] | Floats) -> Floats:
     return _Solver(model, times).at_the_times()[:, : model.size]
 
 
-def long_run_mean(model: StateModel) -> Floats:
-    """The mean chance of each state in the long run."""
+def long_run_mean(model: StateModel, kinds: Floats | None = None) -> Floats:
+    """The mean chance of each state in the long run, or of each kind: row i of ``kinds`` marks that of state i."""
     if model.is_markov:
-        return _limit(_constant_rates(model), _start(model))
+        limit = _limit(_constant_rates(model), _start(model))
+        return limit if kinds is None else limit @ kinds
     # Time is counted in intervals, so that a short one does not make a tiny chance underflow.
     unit = max([1e-300, *(nearest_float(test.interval) for test in model.tests)])
-    spent = then(*_Solver(model, (), np.eye(model.size) / unit).settled_period())[0, model.size :]
+    rewards = (np.eye(model.size) if kinds is None else kinds) / unit
+    spent = np.dot(*_Solver(model, (), rewards).settled_period())[0, model.size :]
     return spent / spent.sum()
 
 
@@ -56,19 +57,11 @@ def sawtooth(model: StateModel, times: Sequence[float] | Floats) -> Floats:
 
 def mean_time_to_down(model: StateModel) -> float:
     """The mean time until the model is down for the first time."""
-    if model.down.issuperset(model.start):
-        return 0.0
+    if model.is_markov or model.down.issuperset(model.start):
+        return mean_time(_constant_rates(model), model.down, _sparse(_start(model)), floats=True)
     model = _until_down(model)
-    rows, state, spent = _constant_rates(model), _start(model), 0.0
-    if not model.is_markov:
-        is_up = np.append(np.ones(model.size - 1), 0.0)[:, None]
-        rows, state, spent = _Solver(model, (), is_up).as_markov_chain()
-    if not (alive := float(state[:-1].sum())):
-        return float(spent)
-    # A further state leads to each of the others by its chance, and so fast that it adds no time.
-    pace = 1e20 * max((rate for row in rows for rate in row.values()), default=1.0)
-    entry = {j: pace * (chance / alive) for j, chance in enumerate(state[:-1].tolist()) if chance}
-    return float(spent) + alive * mean_time([*rows, entry], {len(rows) - 1}, len(rows), floats=True)
+    rows, state, spent = _Solver(model, (), 1 - np.eye(model.size)[:, -1:]).as_markov_chain()
+    return float(spent) + mean_time(rows, model.down, _sparse(state), floats=True)
 
 
 class _Solver:
@@ -87,7 +80,7 @@ class _Solver:
             )
         self._model, self._rewards = model, np.zeros((size, 0)) if rewards is None else rewards
         self._rates = _matrix(_constant_rates(model))
-        self._stay = np.eye(size, size + self._rewards.shape[1])  # the step that takes no time
+        self._stay = np.eye(size, size + self._rewards.shape[1])  # for each state, the row that is surely in it
         self._start = _start(model)[None] @ self._stay
         columns = range(self._stay.shape[1])  # a test leaves the rewards as they are
         self._tests = [
@@ -97,7 +90,7 @@ class _Solver:
         schedules, ends = {schedule for schedule, _ in self._tests}, [fraction(float(time)) for time in times]
         most_tests = min(_MAX_TESTS, int(_MAX_WORK / size**3))
         self.timeline = Timeline(schedules, ends, periodic=not model.ages, most_tests=most_tests)
-        self._stretch = functools.lru_cache(maxsize=64)(lambda time: self._advanced(self._stay, np.full(size, time)))
+        self._stretch = functools.lru_cache(maxsize=64)(lambda t: as_step(self._advanced(self._stay, np.full(size, t))))
 
     def at_the_times(self) -> Floats:
         line, ends = self.timeline, [*map(self._snapped, self.timeline.ends)]
@@ -108,9 +101,10 @@ class _Solver:
         early = (rests > 0) & ~late
         rows[early] = self.followed(self._tested(rows[early], 0), 0, [*rests[early]])
         if late.any():
-            rows[late] = then(self._tested(self._start, 0), self._across(0, line.settled))
+            rows[late] = self._tested(self._start, 0) @ self._across(0, line.settled)
             period = self._across(line.settled, line.settled + line.period)
-            rows[late] = self.followed(repeated(rows[late], period, periods[late]), line.settled, [*rests[late]])
+            rows[late] = repeated(rows[late], period, periods[late], self._model.size)
+            rows[late] = self.followed(rows[late], line.settled, [*rests[late]])
         return rows
 
     def followed(self, rows: Floats, start: int, ends: list[int]) -> Floats:
@@ -118,7 +112,7 @@ class _Solver:
         edges = self.timeline.all_cuts(start, max(ends, default=start))
         stretches = np.array([max(bisect_left(edges, end) - 1, 0) for end in ends])
         for i, step in enumerate(self._steps(edges[:-1])):
-            rows[stretches == i] = then(rows[stretches == i], step)
+            rows[stretches == i] = rows[stretches == i] @ step
         since = [(end - edges[i]) / self.timeline.scale for end, i in zip(ends, stretches, strict=True)]
         return self._advanced(rows, np.array(since))
 
@@ -127,9 +121,9 @@ class _Solver:
         if self._model.ages:
             raise InputError("a chain with components that age has no period in the long run; give a finite t")
         line, size = self.timeline, self._model.size
-        state = then(self._tested(self._start, 0), self._across(0, line.settled))[0, :size]
+        state = (self._tested(self._start, 0) @ self._across(0, line.settled))[0, :size]
         period = self._across(line.settled, line.settled + line.period)
-        left = np.flatnonzero(period[:, :size].any(axis=0) | (state > 0))  # a test leaves few of the states
+        left = np.flatnonzero(period[:size, :size].any(axis=0) | (state > 0))  # a test leaves few of the states
         return _limit(_rows(period[left][:, left]), state[left])[None] @ self._stay[left], period
 
     def as_markov_chain(self) -> tuple[Rows, Floats, float]:
@@ -144,9 +138,9 @@ class _Solver:
             row = np.append(ageing.state, ageing.spent.sum())[None]
             if not (self._tests and ageing.state.any()):
                 return _rows(self._rates), ageing.state, row[0, -1]
-            row = self._tested(then(row, self._stretch(now / line.scale - ageing.now)), now)
+            row = self._tested(row @ self._stretch(now / line.scale - ageing.now), now)
         settled = max(now, line.settled)
-        row, period = then(row, self._across(now, settled))[0], self._across(settled, settled + line.period)
+        row, period = row[0] @ self._across(now, settled), self._across(settled, settled + line.period)[:size]
         # A chain with these rates spends the same mean time before each move as the periods do.
         return _rows(period[:, :-1] / np.append(period[:-1, -1], 1.0)[:, None]), row[:-1], row[-1]
 
@@ -181,9 +175,9 @@ class _Solver:
 
     def _steps(self, edges: list[int]) -> Iterator[Floats]:
         """The step from the first edge to each."""
-        yield (step := self._stay)
+        yield (step := np.eye(self._stay.shape[1]))
         for start, stop in pairwise(edges):
-            yield (step := self._tested(then(step, self._stretch((stop - start) / self.timeline.scale)), stop))
+            yield (step := self._tested(step @ self._stretch((stop - start) / self.timeline.scale), stop))
 
     def _across(self, start: int, stop: int) -> Floats:
         return functools.reduce(lambda _, last: last, self._steps(self.timeline.all_cuts(start, stop)))
@@ -200,8 +194,8 @@ class _Solver:
             )
         jumps = 2.0 ** math.frexp(max(jumps, 0.5))[1]  # so that the longest time takes squarings alone
         step = longest / jumps
-        jump = np.hstack([step * self._rates + np.diag(1 - step * leaving), step * self._rewards])
-        return by_squaring(jump.T, times / longest * jumps, rows)
+        jump = as_step(np.hstack([step * self._rates + np.diag(1 - step * leaving), step * self._rewards]))
+        return by_squaring(jump.T, times / longest * jumps, rows, len(leaving))
 
 
 def _until_down(model: StateModel) -> StateModel:
@@ -223,9 +217,11 @@ def _until_down(model: StateModel) -> StateModel:
 
 
 def _limit(rows: Rows, state: Floats) -> Floats:
-    """The long run of a chain from the chances ``state``, to which a further state leads."""
-    rows = [*rows, {j: chance for j, chance in enumerate(state.tolist()) if chance}]
-    return np.array(long_run(rows, closed_classes(rows), len(state), floats=True)[:-1])
+    return np.array(long_run(rows, _sparse(state), floats=True))
+
+
+def _sparse(row: Floats) -> dict[int, float]:
+    return {j: entry for j, entry in enumerate(row.tolist()) if entry}
 
 
 def _start(model: StateModel) -> Floats:
@@ -233,10 +229,11 @@ def _start(model: StateModel) -> Floats:
 
 
 def _constant_rates(model: StateModel) -> Rows:
-    return [
-        {j: rate if type(rate) is float else nearest_float(rate) for j, rate in row.items() if rate != 0 and j != i}
-        for i, row in enumerate(model.rows())
-    ]
+    rows: Rows = [{} for _ in range(model.size)]
+    for source, target, given, _, ageing in model.transitions:
+        if not ageing and source != target and (rate := nearest_float(given)):
+            rows[source][target] = rows[source].get(target, 0.0) + rate
+    return rows
 
 
 def _rows(matrix: Floats) -> Rows:

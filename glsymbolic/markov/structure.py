@@ -7,9 +7,10 @@ from collections.abc import Container, Sequence
 from glsymbolic.markov.elimination import Rows
 
 
-def reachable(rows: Rows, start: int, stop: Container[int] = ()) -> list[int]:
-    """The states that ``start`` leads to without entering ``stop``, itself first."""
-    found, seen = [start], {start}
+def reachable(rows: Rows, *starts: int, stop: Container[int] = ()) -> list[int]:
+    """The states that the ``starts`` lead to without entering ``stop``, themselves first."""
+    found = [state for state in starts if state not in stop]
+    seen = set(found)
     for i in found:
         for j in rows[i]:
             if j not in seen and j not in stop:

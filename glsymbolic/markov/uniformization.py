@@ -5,7 +5,8 @@ scipy's ``expm`` is accurate relative to the largest entry only. Here every term
 keeps its own digits.
 
 A row holds the chance of each state, and may go on with rewards that have been earned so far, such as the time spent
-up. A step is a matrix with one such row for each state from which it may start.
+up. A step is a square matrix by which rows are multiplied: it has one such row for each state from which it may start,
+and leaves the rewards as they are.
 """
 
 from __future__ import annotations
@@ -62,7 +63,7 @@ def curves(rows: Rows, times: Floats, start: Floats | None = None) -> Floats:
         )
     if dense_cost > sparse_cost:
         return _by_stepping(jump, jumps, steps, result[0])
-    return by_squaring(jump, jumps, result)
+    return by_squaring(jump, jumps, result, size)
 
 
 @np.errstate(under="ignore")
@@ -101,43 +102,44 @@ def _jump(rows: Rows, leaving: Floats, pace: float) -> tuple[Any, int]:
     return sparse.csr_array((shares, (targets, sources)), shape=(size, size)), len(shares)
 
 
-def then(rows: Floats, step: Floats) -> Floats:
-    """The rows after one more step."""
-    after = rows[:, : len(step)] @ step
-    after[:, len(step) :] += rows[:, len(step) :]
-    return after
+def as_step(rows: Floats) -> Floats:
+    """The step in which each state leads to its own row."""
+    step = np.eye(rows.shape[1])
+    step[: len(rows)] = rows
+    return step
 
 
 @np.errstate(under="ignore")
-def repeated(rows: Floats, step: Floats, counts: np.ndarray) -> Floats:
+def repeated(rows: Floats, step: Floats, counts: np.ndarray, size: int) -> Floats:
     """Each row after its own count of steps. The step is squared again and again, for the counts' binary digits."""
     digits = functools.reduce(operator.or_, map(int, counts.tolist()), 0)  # those that any count has
     for digit in range(digits.bit_length()):
-        if digit:  # rows are brought back to a sum of 1, or the rounding error would double with every squaring
-            step = _normalised(then(step, step), len(step))
+        step = step.dot(step) if digit else step
+        if digit % 4 == 3:  # the error in the sum of a row doubles with every squaring
+            _normalised(step[:size], size)
         if digits >> digit & 1:
             odd = counts // 2**digit % 2 == 1
-            rows[odd] = then(rows[odd], step)
-    return _normalised(rows, len(step))
+            rows[odd] = rows[odd] @ step
+    return _normalised(rows, size)
 
 
-def by_squaring(jump: Any, jumps: Floats, rows: Floats) -> Floats:
+def by_squaring(jump: Any, jumps: Floats, rows: Floats, size: int) -> Floats:
     """Each row after its own expected number of jumps, which come at random. ``jump`` is a step, transposed."""
     whole, fraction = np.divmod(jumps, 1)
-    rows = _series(jump, rows, fraction)
-    return repeated(rows, _series(jump, np.eye(*jump.shape[::-1]), 1.0), whole) if whole.any() else rows
+    rows = _series(jump, rows, fraction, size) if fraction.any() else rows.copy()
+    if not whole.any():
+        return rows
+    return repeated(rows, as_step(_series(jump, np.eye(size, rows.shape[1]), 1.0, size)), whole, size)
 
 
 @np.errstate(under="ignore")
-def _series(jump: Any, start: Floats, jumps: Any) -> Floats:
+def _series(jump: Any, start: Floats, jumps: Any, size: int) -> Floats:
     """The Taylor series for at most one expected jump, until no entry changes, however small it is."""
     # The terms are kept transposed, since a sparse matrix is quicker on the left.
-    term, result, order, size = start.T, start.T.copy(), 0, jump.shape[1]
-    while (term > 1e-18 * result).any():
+    term, result, order = start.T, start.T.copy(), 0
+    while order % 3 or (term > 1e-18 * result).any():  # on a small chain, the check costs more than a term
         order += 1
-        earned, term = term[size:], jump @ term[:size]
-        if earned.size:
-            term[size:] += earned
+        term = jump @ term
         term *= jumps / order
         result += term
     return _normalised(result.T.copy(), size)

@@ -195,7 +195,7 @@ class MooN:
         views.require_numbers("a picture needs numbers", self._given)
         interval = as_float(self.test_interval, "test_interval")
         times, title = np.linspace(0, interval, 401), f"{self._name}, tested every {interval:.6g}"
-        values = periodic.sawtooth(self._tested_every(interval), times) @ self._chain[1]["pfd"]
+        values = periodic.sawtooth(self._tested_every(interval), times) @ self._chain[1][:, 0]
         return draw_over_bands(times, values, self.pfd(), CEILINGS["pfd"], title=title, ax=ax)
 
     def latex(self) -> str:
@@ -266,33 +266,35 @@ class MooN:
         }
 
     def _exact(self, interval: float) -> dict[str, float]:
-        mean = periodic.long_run_mean(self._tested_every(interval))
-        found = {key: float(mean @ weights) for key, weights in self._chain[1].items()}
-        return found | {"pfd": min(found["pfd"], 1.0)}
+        down, critical, spare = periodic.long_run_mean(self._tested_every(interval), self._chain[1]).tolist()
+        undetected, detected = (self.m * own * critical + common * (critical + spare) for own, common in self._rates)
+        return {"pfd": down, "pfh": undetected, "pfh_all": undetected + detected}
 
     def _tested_every(self, interval: float) -> StateModel:
         model = self._chain[0]
         return replace(model, tests=(model.tests[0]._replace(interval=interval),))
 
     @cached_property
-    def _chain(self) -> tuple[StateModel, dict[str, Floats]]:
-        """The group's state model, and what each of its states adds to each figure.
+    def _rates(self) -> list[list[float]]:
+        """Of a channel's own failures and of the common cause: first the undetected, then the detected."""
+        rate, coverage, beta, beta_detected, *_ = map(exact, self._given.values())
+        return [
+            [as_float(part * total, "each rate") for part in (1 - share, share)]
+            for total, share in (((1 - coverage) * rate, beta), (coverage * rate, beta_detected))
+        ]
+
+    @cached_property
+    def _chain(self) -> tuple[StateModel, Floats]:
+        """The group's state model, and whether each state has too few working channels, just enough, or more.
 
         A channel works (0), has failed undetected (1), or is in repair (2). With no repair time it is never in repair.
         """
-        rate, coverage, beta, beta_detected, _, repair = map(exact, self._given.values())
-        (hidden, all_hidden), (seen, all_seen) = (
-            [as_float(part * total, "each rate") for part in (1 - share, share)]
-            for total, share in (((1 - coverage) * rate, beta), (coverage * rate, beta_detected))
-        )
-        time = as_float(repair, "repair_time")
+        (hidden, all_hidden), (seen, all_seen) = self._rates
+        time = as_float(self.repair_time, "repair_time")
         found = 2 if time else 0
         repaired = Transition(2, 0, 1 / time if time else 0.0, False)
         moves = Transition(0, 1, hidden, True), Transition(0, found, seen, True), repaired
         channel = StateModel(3, {0: 1.0}, moves, frozenset([1, 2]), (ProofTest(0.0, 1.0, {1: {found: 1.0}}),))
         shocks = [Shock([0], {0: 1}, all_hidden), Shock([0], {0: found}, all_seen)]
         states, model = product([Group.of(channel, self.n)], lambda state: state[0][0] < self.m, shocks=shocks)
-        working = np.array([counts[0] for (counts,) in states])
-        needed, is_up = self.m * (working == self.m), working >= self.m
-        undetected = hidden * needed + all_hidden * is_up
-        return model, {"pfd": ~is_up, "pfh": undetected, "pfh_all": undetected + seen * needed + all_seen * is_up}
+        return model, np.eye(3)[np.sign([counts[0] - self.m for (counts,) in states]) + 1]

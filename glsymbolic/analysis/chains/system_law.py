@@ -81,7 +81,7 @@ class SystemLaw(ModelLaw):
         for move in model.transitions:
             if move.ageing not in lasting:
                 back[move.target][move.source] = True
-        doomed = {state for down in model.down for state in reachable(back, down)}
+        doomed = set(reachable(back, *model.down))
         return doomed if all((source in doomed) == (target in doomed) for source, target in model.moves()) else None
 
     def __repr__(self) -> str:

@@ -346,7 +346,7 @@ def _slowest_exit(law: Law) -> sympy.Expr:
         raise InputError(
             f"the hazard at an infinite time is given only for constant rates, got {shown(law, 90)}; give a finite t"
         )
-    working = {state for first in model.start.keys() - model.down for state in reachable(rows, first, model.down)}
+    working = set(reachable(rows, *model.start, stop=model.down))
     exits = {sympy.expand(sympy.Add(*rows[state].values())) for state in working}
     plain = {x: sympy.Dummy(positive=True) for rate in exits for x in rate.free_symbols}
     return sympy.Min(*(a for a in exits if not any((a - b).xreplace(plain).is_positive for b in exits)))

@@ -135,13 +135,9 @@ def _from_the_chain(first: FirstFailure) -> Value:
     other = next((part for part in parts if not part.law.states().is_markov), None)
     if other is None:
         model = system_model(read, parts, absorbing=True).model
-        rows, in_floats = model.rows(), data.kind == "float"
-        times = (
-            {state: mean_time(rows, set(model.down), state, in_floats) for state in model.start} if model.down else {}
-        )
-        if not times or _never(data) in times.values():
-            return _never(data)
-        return times[0] if len(times) == 1 else sum(model.start[state] * time for state, time in times.items())
+        if data.kind == "float":
+            return mean_time_to_down(model)
+        return mean_time(model.rows(), model.down, {i: sympy.S(x) for i, x in model.start.items()}, floats=False)
     which = f"{shown(other.names[0])} is {shown(other.law, 90)}"
     if not first.monotone:
         raise InputError(f"for a condition that is not monotone, mttf needs constant rates and no tests, but {which}")

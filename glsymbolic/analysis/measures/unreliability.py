@@ -19,6 +19,7 @@ from glsymbolic.components.data import NO_LAW, Data
 from glsymbolic.components.law import Law
 from glsymbolic.errors import NoLawsError
 from glsymbolic.logic.circuit import Builder, negation, variable
+from glsymbolic.logic.garbage_collection import collector_paused
 from glsymbolic.logic.operands import ConditionLike
 from glsymbolic.values import Value
 
@@ -66,6 +67,7 @@ def from_the_start(fails: ConditionLike, data: Mapping[str, Any], node_limit: in
     return Problem.of(fails, data, node_limit, argument="fails", at_start=True, dynamic=True)
 
 
+@collector_paused()
 def ever_true(first: FirstFailure) -> Value:
     if first.is_final:
         return exact_probability(first.problem)
