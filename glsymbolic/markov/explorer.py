@@ -127,9 +127,9 @@ def product(
     )
     if not absorbing and math.prod(map(_least_states, groups)) > most_states:
         raise _too_many_states(most_states, advice)
-    starts = [_spread((0,) * group.model.size, group.starts) for group in groups]
-    if math.prod(map(len, starts)) > MAX_STATES:
-        raise _too_many_states(most_states, advice)
+    if start is None:
+        members = [(place, None, 1, chances) for place, group in enumerate(groups) for chances in group.starts]
+        start = _spread(tuple((0,) * group.model.size for group in groups), members, advice)
     repaired = [group.model.is_repaired for group in groups]
 
     @functools.cache
@@ -139,7 +139,7 @@ def product(
             if counts[source]:
                 shared = crews and waiting > crews and source in model.down
                 rate = rate * (counts[source] * crews) / waiting if crews and shared else rate * counts[source]
-                found.append((_moved(counts, source, target, 1), rate, is_failure, ageing))
+                found.append((_moved((counts,), 0, source, target, 1)[0], rate, is_failure, ageing))
         return found
 
     def moves(state: State) -> Iterator[Move]:
@@ -151,17 +151,15 @@ def product(
                 yield tuple(target), rate, is_failure, ageing
             target[place] = counts
         for shock in shocks:
-            yield from _struck(state, shock)
-
-    def tested(schedule: tuple[Value, Value], state: State) -> Chances:
-        return after_test(groups, schedule, {state: 1})
+            for after, ways in _struck(state, shock):
+                yield after, shock.rate * ways, True, shock.ageing
 
     schedules = dict.fromkeys(test[:2] for group in groups for test in group.model.tests)
     return explore(
-        _together(starts) if start is None else start,
+        start,
         moves,
         is_down,
-        {schedule: functools.partial(tested, schedule) for schedule in schedules},
+        {schedule: proof_test(groups, schedule) for schedule in schedules},
         absorbing=absorbing,
         most_states=most_states,
         most_transitions=_MAX_WORK // max(len(groups), 1) // (10 if absorbing else 1),
@@ -169,59 +167,54 @@ def product(
     )
 
 
-def after_test(groups: Sequence[Group], schedule: tuple[Value, Value], before: Chances) -> Chances:
-    """The chances of a product's states once the tests of one schedule have been made."""
-    return added(
-        (after, chance * share)
-        for state, chance in before.items()
-        for after, share in _together(
-            [_tested(x.model, schedule, y) for x, y in zip(groups, state, strict=True)]
-        ).items()
-    )
+def proof_test(groups: Sequence[Group], schedule: tuple[Value, Value]) -> Callable[[State], Chances]:
+    """What the tests of one schedule leave of each state of a product."""
+    outcomes = {
+        (place, source): chances
+        for place, group in enumerate(groups)
+        for test in group.model.tests
+        if test[:2] == schedule
+        for source, chances in test.outcomes.items()
+    }
+    return lambda state: _spread(state, [(g, i, state[g][i], to) for (g, i), to in outcomes.items() if state[g][i]])
 
 
-def _moved(counts: Counts, source: int | None, target: int, members: int) -> Counts:
-    after = list(counts)
-    after[target] += members
+def _moved(state: State, place: int, source: int | None, target: int, members: int) -> State:
+    """The state once so many members of one group have moved. With no ``source``, they are new."""
+    counts = list(state[place])
+    counts[target] += members
     if source is not None:
-        after[source] -= members
-    return tuple(after)
+        counts[source] -= members
+    return (*state[:place], tuple(counts), *state[place + 1 :])
 
 
-def _spread(counts: Counts, members: Iterable[Mapping[int, Value]]) -> Chances:
-    """The counts once each of these members has fallen into a state, by its own chances."""
-    found: Chances = {counts: 1}
-    for chances in members:
-        pairs = itertools.product(found.items(), chances.items())
-        found = added((_moved(before, None, state, 1), a * b) for (before, a), (state, b) in pairs)
+def _spread(
+    state: State, members: Iterable[tuple[int, int | None, int, Chances]], advice: str = "test fewer parts at once"
+) -> Chances:
+    """The states once each of these members has moved by its own chances. They are (group, source, count, chances)."""
+    found: Chances = {state: 1}
+    for place, source, count, chances in members:
+        for together in [1] * count if len(chances) > 1 else [count]:
+            pairs = itertools.product(found.items(), chances.items())
+            found = added([(_moved(before, place, source, to, together), a * b) for (before, a), (to, b) in pairs])
+            if len(found) > MAX_STATES:
+                raise _too_many_states(MAX_STATES, advice)
     return found
 
 
-def _tested(model: StateModel, schedule: tuple[Value, Value], counts: Counts) -> Chances:
-    outcomes = {state: to for test in model.tests if test[:2] == schedule for state, to in test.outcomes.items()}
-    untouched = tuple(0 if state in outcomes else count for state, count in enumerate(counts))
-    return _spread(untouched, (to for state, to in outcomes.items() for _ in range(counts[state])))
-
-
-def _struck(state: State, shock: Shock) -> Iterator[Move]:
-    """A move for each way to share out the hits, with the number of sets of members that do so."""
-    cells = [(place, own, count) for place in shock.groups for own, count in enumerate(state[place]) if count]
-
-    def shares(cell: int, hits: int, after: State, ways: int) -> Iterator[Move]:
-        if cell == len(cells):
-            yield after, shock.rate * ways, True, shock.ageing
-            return
-        (place, own, count), later = cells[cell], sum(count for *_, count in cells[cell + 1 :])
-        for here in range(max(hits - later, 0), min(hits, count) + 1):
-            changed = (*after[:place], _moved(after[place], own, shock.moves.get(own, own), here), *after[place + 1 :])
-            yield from shares(cell + 1, hits - here, changed, ways * math.comb(count, here))
-
-    return shares(0, shock.size or sum(count for *_, count in cells), state, 1)
-
-
-def _together(independent: Sequence[Chances]) -> Chances:
-    combinations = itertools.product(*(chances.items() for chances in independent))
-    return {tuple(part for part, _ in parts): math.prod(chance for _, chance in parts) for parts in combinations}
+def _struck(state: State, shock: Shock) -> list[tuple[State, int]]:
+    """The state after each way to share out the hits, with the number of sets of members that do so."""
+    others = sum(sum(state[place]) for place in shock.groups)  # the members that may take the hits that are left
+    ways = [(state, shock.size or others, 1)]
+    for place, (source, target) in itertools.product(shock.groups, shock.moves.items()):
+        if count := state[place][source]:
+            others -= count
+            ways = [
+                (_moved(before, place, source, target, here), hits - here, sets * math.comb(count, here))
+                for before, hits, sets in ways
+                for here in range(max(hits - others, 0), min(hits, count) + 1)
+            ]
+    return [(after, sets * math.comb(others, hits)) for after, hits, sets in ways]
 
 
 def added(pairs: Iterable[tuple[Any, Value]]) -> dict[Any, Value]:

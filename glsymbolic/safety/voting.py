@@ -316,9 +316,9 @@ class VotingSystem:
     def _channel(self, test_period: Scalar) -> StateModel:
         """One channel, whose hidden failures are found at random times."""
         period, (_, _, failure, hidden, repair, coverage) = positive(test_period, "test_period"), self._exact
-        # One float makes the chain turn all of its rates into floats, each rounded only once.
-        repair = nearest_float(repair) if in_floats(*self._given, period) else repair
         rates = {(0, 1): hidden, (0, 2): failure - hidden, (1, 2): coverage / exact(period), (2, 0): repair}
+        if in_floats(*self._given, period):
+            rates = {pair: as_float(rate, "each rate") for pair, rate in rates.items()}
         moves = tuple(Transition(i, j, rate, is_failure=i == 0) for (i, j), rate in rates.items())
         return StateModel(3, {0: 1}, moves, frozenset([1]))
 

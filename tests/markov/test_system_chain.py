@@ -55,7 +55,8 @@ def test_a_lumped_chain_agrees_with_the_chain_of_every_state(seed):
     mean = gl.MarkovChain(full).mean_time_to({states.index(s) for s in down}, 0)
     problem = Problem.of(text, {"law": laws, "t": 1})
     stopped = system_model(problem, parts_of(problem), crews=crews, absorbing=True).model
-    assert chain.mean_time_to(chain.down, chain.start) == mean_time(stopped.rows(), stopped.down, {0: sp.S.One}, False) == mean
+    assert chain.mean_time_to(chain.down, chain.start) == mean
+    assert mean_time(stopped.rows(), stopped.down, {0: sp.S.One}, False) == mean
 
 
 def test_a_hundred_like_processors_have_101_states():

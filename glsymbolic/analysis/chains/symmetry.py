@@ -13,6 +13,7 @@ from glsymbolic.diagram import floats
 from glsymbolic.diagram.comparison import are_equal
 from glsymbolic.diagram.plan import Plan, plan
 from glsymbolic.logic.circuit import Builder, Circuit, Op, is_negated, position_of, variable
+from glsymbolic.values import Floats
 
 _MOST_COMPARED = 20  # groups of one kind; leaving two groups apart makes a chain larger, but never wrong
 
@@ -64,7 +65,10 @@ class _Swaps:
 
     def __init__(self, circuit: Circuit) -> None:
         self.circuit = circuit
-        self.q = np.random.default_rng(0).uniform(0.2, 0.8, len(circuit.names))
+
+    @functools.cached_property
+    def q(self) -> Floats:
+        return np.random.default_rng(0).uniform(0.2, 0.8, len(self.circuit.names))
 
     @functools.cached_property
     def rarer(self) -> tuple[float, Plan]:

@@ -108,7 +108,7 @@ def judge(fails: Circuit, groups: list[Group], members: list[list[Part]]) -> Cal
     """The condition, from the counts in each group. Any members will do, so they are given the states in order."""
     # A variable is told by its group, and by its own number and its part's rank there.
     place = {
-        at: (number, (i, rank))
+        at: (number, i, rank)
         for number, parts in enumerate(members)
         for rank, part in enumerate(parts)
         for i, at in enumerate(part.variables)
@@ -129,10 +129,10 @@ def judge(fails: Circuit, groups: list[Group], members: list[list[Part]]) -> Cal
         return list(itertools.starmap(range, itertools.pairwise(itertools.accumulate(sizes, initial=0))))
 
     def is_down(state: State) -> bool:
-        node, inner = nodes()
+        (node, inner), false = nodes(), [*map(ranks, itertools.count(), state)]
         while node > 1:
-            number, (i, rank), low, high = inner[node - 2]
-            node = low if rank in ranks(number, state[number])[i] else high
+            number, i, rank, low, high = inner[node - 2]
+            node = low if rank in false[number][i] else high
         return bool(node)
 
     return is_down

@@ -105,11 +105,12 @@ def _by_chain(
 ) -> list[Any]:
     """Each phase has an absorbing chain, which starts from the states that have survived the phase before."""
     groups, kind, losses = groups_of(problem, members), problem.data.kind, []
-    alive = None
+    alive: Any = None  # until the first phase has started the groups
     for phase, fails in enumerate(phases):
         now = [(group, stretches(each[0])[phase]) for group, each in zip(groups, members, strict=True)]
         for schedule in dict.fromkeys(due for group, stretch in now for due in due_tests(group.model, stretch)):
-            alive = explorer.after_test(groups, schedule, alive or {})
+            test = explorer.proof_test(groups, schedule)
+            alive = explorer.added((j, a * b) for i, a in alive.items() for j, b in test(i).items())
         stressed = [group._replace(model=during(group.model, stretch, ends_only=is_final)) for group, stretch in now]
         most = most_states([each[0] for each in members], [group.model for group in stressed], kind, "mission")
         is_down = judge(fails, groups, members)
@@ -117,7 +118,7 @@ def _by_chain(
         require_separate_tests(model)
         alive = {states[i]: chance for i, chance in _at_the_end(model, kind).items()} if states else {}
         losses.append(alive.pop(explorer.DOWN, 0))
-    return [*losses, sum((alive or {}).values())]
+    return [*losses, sum(alive.values())]
 
 
 def _histories(problem: Problem, part: Part, stretches: Stretches) -> dict[tuple[int, ...], Any]:
