@@ -78,8 +78,9 @@ def _restarting(
     position.update((state, len(passing) + i) for i, members in enumerate(ends) for state in members)
     cycle: Rows = []
     for i, rates in enumerate([*(rows[state] for state in passing), *[start] * len(ends)]):
-        cycle.append(row := {})
+        row: dict[int, Any] = {}
         for target, rate in rates.items():
             if (j := position[target]) != i:
                 row[j] = row[j] + solver.read(rate) if j in row else solver.read(rate)
+        cycle.append(row)
     return cycle
