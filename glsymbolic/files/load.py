@@ -6,13 +6,12 @@ import contextlib
 import hashlib
 import re
 import tomllib
-import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
-from glsymbolic.errors import AccuracyWarning, InputError, listed, shown, suggestion
+from glsymbolic.errors import InputError, listed, shown, suggestion
 from glsymbolic.files.formats import format_of
+from glsymbolic.files.origin import recording_warnings
 from glsymbolic.files.study import Study
 from glsymbolic.files.text import PathLike, as_path, file_label, looks_like_xml, read_bytes, read_text, reading_once
 from glsymbolic.logic.garbage_collection import collector_paused
@@ -82,19 +81,10 @@ def load_studies(
     paths: Sequence[PathLike], *, top: str | None, time: ValueLike | None, only_one: bool = False
 ) -> dict[str, Study]:
     """The study of ``top``, or else all of them, each with a record of the files read and of the warnings given."""
-    with collector_paused(), reading_once() as contents, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", AccuracyWarning)
+    with collector_paused(), reading_once() as contents, recording_warnings() as doubts:
         studies = _read([as_path(path) for path in paths], top, time, only_one)
-    doubts = tuple(dict.fromkeys(str(each.message) for each in caught if each.category is AccuracyWarning))
-    for doubt in doubts:
-        warnings.warn(doubt, AccuracyWarning, stacklevel=3)
-    for other in caught:
-        if other.category is not AccuracyWarning:
-            warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
     sources = tuple((file_label(file), hashlib.sha256(data).hexdigest()) for file, data in contents.items())
-    return {
-        name: replace(x, _origin=replace(x._origin, sources=sources, warnings=doubts)) for name, x in studies.items()
-    }
+    return {name: study._from(sources=sources, warnings=tuple(doubts)) for name, study in studies.items()}
 
 
 def _read(files: list[Path], top: str | None, time: ValueLike | None, only_one: bool) -> dict[str, Study]:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import contextlib
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -53,3 +55,16 @@ class Origin:
     # For a file with random deviates: a batch of at most so many draws of the data, for a mission time.
     draw: Callable[[Value, Random, int], Draws] | None = None
     data: dict[str, Any] = field(default_factory=dict)  # a copy of the data that those draws stand for
+
+
+@contextlib.contextmanager
+def recording_warnings() -> Iterator[list[str]]:
+    """A list that afterwards holds each warning for the user, once. They go on to the public function's caller."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        yield messages
+    for message, category in {str(each.message): each.category for each in caught}.items():
+        warnings.warn(message, category, stacklevel=5)
+        if issubclass(category, UserWarning):
+            messages.append(message)

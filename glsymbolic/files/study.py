@@ -206,8 +206,7 @@ class Study(SystemWithData):
             raise InputError("there is no curve to draw: nothing in this study depends on time; give failure rates")
         if self.time is None:
             raise InputError("a curve needs its last time: pass time= or --time, or call .at(time)")
-        states, times = self._states(failed, working), times_to_draw(self.time, "time")
-        down, up = ([name for name, works in states.items() if works == wanted] for wanted in (False, True))
+        (down, up), times = _failed_and_working(self._states(failed, working)), times_to_draw(self.time, "time")
         quantity = "probability of failure"
         if "law" in self.data:
             data = Problem.of(self.fails, self.at(times)._given(down, up), dynamic=True).data
@@ -248,12 +247,14 @@ class Study(SystemWithData):
     def _states(self, failed: Any, working: Any) -> dict[str, bool]:
         return given_states(failed, working, chain(self.components, self._origin.declared))
 
-    def _own_states(self, states: Mapping[str, bool]) -> tuple[list[str], list[str]]:
-        """Of the known states of several studies, those of its components: the failed, and the working."""
-        components = set(self.components)
-        own = [name for name in states if component_of(name) in components]
-        failed, working = ([name for name in own if states[name] == works] for works in (False, True))
-        return failed, working
+    def _own_states(self, failed: Iterable[str], working: Iterable[str]) -> tuple[list[str], list[str]]:
+        """Of the known states of several studies, those of its components."""
+        own = set(self.components)
+        return [name for name in failed if component_of(name) in own], [name for name in working if name in own]
+
+    def _from(self, **origin: Any) -> Study:
+        """The same study, with more known of where it came from."""
+        return replace(self, _origin=replace(self._origin, **origin))
 
     def _keywords(self, asked: Mapping[str, Any], wanted: Container[str]) -> dict[str, Any]:
         keeps_laws = asked.keys().isdisjoint(("p", "q", "rate", "law"))
@@ -309,3 +310,12 @@ def given_states(failed: Any, working: Any, components: Iterable[str]) -> dict[s
     failed, modes = without_modes(failed, components)
     states = known_states(failed, working, components)
     return {ModeName.of(name, modes[name]) if name in modes else name: works for name, works in states.items()}
+
+
+def known_in(studies: Iterable[Study], failed: Any, working: Any) -> tuple[list[str], list[str]]:
+    """``failed`` and ``working`` as lists of names, each checked to be a component of one of the studies."""
+    return _failed_and_working(given_states(failed, working, (name for each in studies for name in each.components)))
+
+
+def _failed_and_working(states: Mapping[str, bool]) -> tuple[list[str], list[str]]:
+    return [name for name, works in states.items() if not works], [name for name, works in states.items() if works]

@@ -35,13 +35,14 @@ from glsymbolic.errors import (
     suggestion,
 )
 from glsymbolic.files.origin import Stated
-from glsymbolic.files.study import Study, given_states
+from glsymbolic.files.study import Study, known_in
 from glsymbolic.values import by_name, nearest_float, nonnegative
 
 # Independent factors, whose product is a frequency. A study stands for its probability.
 _Term: TypeAlias = tuple[Study | Stated, ...]
 
 _PRINTED = 20
+_ROUNDING = 2e-15
 _ARRAYS_PER_COMPONENT = 8  # about how many steps of a file's expressions hold draws
 
 
@@ -63,8 +64,8 @@ class Total:
         self._terms = [(*term, study) for study, terms in sequences.values() for term in terms]
         factors = dict.fromkeys(factor for term in self._terms for factor in term)
         studies = [factor for factor in factors if isinstance(factor, Study)]
-        states = given_states(failed, working, (name for study in studies for name in study.components))
-        self._known = {study: study._own_states(states) for study in studies}
+        failed, working = known_in(studies, failed, working)
+        self._known = {study: study._own_states(failed, working) for study in studies}
         self._problems = {study: self._problem(study) for study in studies}
         self._values = {x: self._probability(x) if isinstance(x, Study) else x.value for x in factors}
         self._initiators = {name: self._sum(terms) for name, (_, terms) in sequences.items()}
@@ -128,7 +129,7 @@ class Total:
         def q_in(file: object) -> Any:
             return np.array(list((usual | in_files[file]).values()))
 
-        sums = np.zeros((5, len(names)))
+        sums, sizes = np.zeros((2, 5, len(names)))
         for term in self._terms:
             value, q = self._sum([term]), q_in(files[term[-1]]).copy()
             given = np.outer([value, value, 0.0], np.ones(len(names)))
@@ -136,7 +137,9 @@ class Total:
                 if isinstance(factor, Study) and (own := found[factor][1]):
                     columns, table = [place[name] for name in own], np.transpose(list(own.values()))
                     given[:, columns], q[columns] = table[:3] * self._sum([term[:at] + term[at + 1 :]]), table[3]
-            sums += [*given, given[2] * q, given[1] * q]
+            parts = np.array([*given, given[2] * q, given[1] * q])
+            sums, sizes = sums + parts, sizes + abs(parts)
+        sums[abs(sums) < _ROUNDING * sizes] = 0  # a failure that only moves frequency from one sequence to another
         absent = {name: why for _, _, without in found.values() for name, why in without.items()}
         rows = zip(names, measures(self.frequency, sums), strict=True)
         return Importance(self.frequency, {name: row for name, row in rows if name not in absent}, absent, "frequency")

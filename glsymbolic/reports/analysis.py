@@ -14,10 +14,11 @@ from glsymbolic.components.data import checked_time
 from glsymbolic.display.rich import element
 from glsymbolic.display.tables import Figure, Table
 from glsymbolic.errors import InputError, TooLargeError, listed, printable, several, shown
-from glsymbolic.files.study import Study, given_states
+from glsymbolic.files.study import Study, known_in
 from glsymbolic.reports.cut_sets import CutSets, Likeliest
 from glsymbolic.reports.finding import Block, Finding, LeftOut, Line, Request, Sheet, attempt, explanation, for_json
 from glsymbolic.reports.findings import Probability, Ranking, Specification, Spread, initiator_words
+from glsymbolic.reports.measures import Measure
 from glsymbolic.sampling.progress import Progress
 from glsymbolic.values import has_symbols, nearest_float
 
@@ -59,7 +60,8 @@ class Analysis(Finding):
             others.append(attempt(Likeliest, Likeliest.of, study, request))
         if estimate and request.importance:
             others.append(attempt(Ranking, Ranking.of, study, request))
-        return cls(study, request, result, specification, _measures(study, request, names), tuple(others))
+        measures = tuple(Measure.of(study, request, name) for name in names)
+        return cls(study, request, result, specification, measures, tuple(others))
 
     def values(self) -> dict[str, Any]:
         time = self.study.time
@@ -97,14 +99,6 @@ class Analysis(Finding):
         for finding in self.others:
             yield from [] if finding.heading == "Formula" else [""]
             yield from finding.blocks()
-
-
-def _measures(study: Study, request: Request, names: Sequence[str]) -> tuple[Finding, ...]:
-    if not names:
-        return ()
-    from glsymbolic.reports.measures import Measure
-
-    return tuple(Measure.of(study, request, name) for name in names)
 
 
 def _any_result(study: Study, request: Request) -> Finding:
@@ -145,12 +139,11 @@ class Results(Finding):
     @classmethod
     def of(cls, studies: Mapping[str, Study], request: Request) -> Results:
         """They share one seed. A table alone is spared the formulas, which are slow."""
-        states = given_states(
-            request.failed, request.working, (x for each in studies.values() for x in each.components)
-        )
-        request = replace(request, failed=[name for name, works in states.items() if not works])
+        failed, working = known_in(studies.values(), request.failed, request.working)
         is_detailed = any((request.cut_sets, request.likeliest, request.importance, request.measures))
-        request = replace(request, seed=checked_seed(request.seed), formulas=is_detailed)
+        request = replace(
+            request, failed=failed, working=working, seed=checked_seed(request.seed), formulas=is_detailed
+        )
         analyses = {}
         with Progress(len(studies), label="solving", unit=" results") as progress:
             for name, study in studies.items():

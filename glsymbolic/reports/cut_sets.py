@@ -6,9 +6,9 @@ import contextlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
+from typing import Any, ClassVar
 
-from glsymbolic.analysis.explaining.likeliest import CutSet, likeliest
+from glsymbolic.analysis.explaining.likeliest import likeliest
 from glsymbolic.analysis.explaining.minimal_sets import DELETE_TERM, MinimalSets, minimal_sets, sets_of
 from glsymbolic.analysis.problem import Problem
 from glsymbolic.components.common import CommonCause, checked_groups
@@ -26,23 +26,32 @@ _ROWS_ON_A_PAGE = 500  # and the terminal lists up to a million
 
 
 @dataclass(frozen=True)
-class _Kind:
-    """How many sets there are in all, and what they are. ``switches`` counts the events that were made constants."""
+class _Listing(Finding):
+    """Some of ``count`` cut sets, as ``rows`` with their members and ``figures``.
 
+    ``switches`` counts the events that were made constants.
+    """
+
+    figures: ClassVar[tuple[str, ...]] = ()
+
+    rows: list[dict[str, Any]]
     count: int
     is_delete_term: bool
     switches: int
     lacks_common_events: bool
 
-    @classmethod
-    def of(cls, sets: MinimalSets, switches: int, lacks_common_events: bool) -> _Kind:
-        return cls(sets.count, sets._kind == DELETE_TERM, switches, lacks_common_events)
-
     @property
-    def name(self) -> str:
+    def kind(self) -> str:
         return "delete-term" if self.is_delete_term else "minimal"
 
-    def blocks(self, listed: int, which: str) -> Iterator[Block]:
+    def sheets(self) -> Iterator[Sheet]:
+        rows = [
+            row | {"kind": self.kind, "order": len(row["members"]), "members": ", ".join(row["members"])}
+            for row in self.rows
+        ]
+        yield Sheet(self.keys[0], ["kind", "order", "members", *self.figures], rows)
+
+    def _listing(self, which: str) -> Iterator[Block]:
         if self.is_delete_term:
             yield Line(
                 "This outcome needs some components to work, so its cut sets are delete-term ones: the least sets of "
@@ -55,18 +64,20 @@ class _Kind:
                 "A common cause that needs a chain is no member of these sets. It makes the members of its group "
                 "likelier to fail together."
             )
-        some = f", of which the {which} {listed}" if self.count > listed else ""
-        yield Line(several(self.count, f"{self.name} cut set"), some, ":" if self.count else "")
+        some = f", of which the {which} {len(self.rows)}" if self.count > len(self.rows) else ""
+        yield Line(several(self.count, f"{self.kind} cut set"), some, ":" if self.count else "")
+        rows = self.rows[:_ROWS_ON_A_PAGE]
+        yield rich.escaped(Table([self._cells(row) | {"components": rich.names(row["members"], 30)} for row in rows]))
+
+    def _cells(self, row: Mapping[str, Any]) -> dict[str, object]:
+        return {key: Figure(row[key], ".4g") for key in self.figures} or {"size": len(row["members"])}
 
 
 @dataclass(frozen=True)
-class CutSets(Finding):
-    """The ``smallest`` of the cut sets that the known states leave."""
+class CutSets(_Listing):
+    """The smallest of the cut sets that the known states leave."""
 
     heading, noun, keys = "Cut sets", "cut sets", ("cut_sets", "cut_set_count", "cut_set_kind", "cut_sets_left_out")
-
-    kind: _Kind
-    smallest: tuple[tuple[str, ...], ...]
 
     @classmethod
     def of(cls, study: Study, request: Request) -> CutSets:
@@ -74,25 +85,19 @@ class CutSets(Finding):
         groups = checked_groups(study.data.get("common"))
         common = [group for group in groups if with_modes.isdisjoint(group.members)]
         sets, switches = _with_switches_set(study, request) or (_by_structure(study, request, common), 0)
-        smallest = tuple(tuple(x.name for x in members) for members in islice(sets, request.cut_sets))
-        return cls(_Kind.of(sets, switches, len(common) < len(groups)), smallest)
+        rows = [{"members": [x.name for x in members]} for members in islice(sets, request.cut_sets)]
+        return cls(rows, sets.count, sets._kind == DELETE_TERM, switches, len(common) < len(groups))
 
     def values(self) -> dict[str, Any]:
-        return {"cut_set_count": self.kind.count, "cut_set_kind": self.kind.name, "cut_sets": self.smallest}
-
-    def sheets(self) -> Iterator[Sheet]:
-        rows = [{"kind": self.kind.name, "order": len(x), "members": ", ".join(x)} for x in self.smallest]
-        yield Sheet("cut_sets", ["kind", "order", "members"], rows)
+        return {"cut_set_count": self.count, "cut_set_kind": self.kind, "cut_sets": [x["members"] for x in self.rows]}
 
     def blocks(self) -> Iterator[Block]:
-        if not self.kind.is_delete_term:
+        if not self.is_delete_term:
             yield explanation(
                 "A minimal cut set is a set of components whose failure fails the system, with none to spare."
             )
-        yield from self.kind.blocks(len(self.smallest), "smallest")
-        yield from (printable(f"  {{{', '.join(members)}}}") for members in self.smallest)
-        rows = [{"size": len(x), "components": rich.names(x, 30)} for x in self.smallest[:_ROWS_ON_A_PAGE]]
-        yield rich.escaped(Table(rows))
+        yield from self._listing("smallest")
+        yield from (printable(f"  {_as_set(row)}") for row in self.rows)
 
 
 def _by_structure(study: Study, request: Request, common: list[CommonCause]) -> MinimalSets:
@@ -116,55 +121,40 @@ def _with_switches_set(study: Study, request: Request) -> tuple[MinimalSets, int
 
 
 @dataclass(frozen=True)
-class Likeliest(Finding):
+class Likeliest(_Listing):
     """The likeliest cut sets, with their probabilities."""
 
-    heading, noun = "Likeliest cut sets", "likeliest cut sets"
+    heading, noun, figures = "Likeliest cut sets", "likeliest cut sets", ("probability", "share")
     keys = ("likeliest_cut_sets", "likeliest_cut_set_kind", "likeliest_cut_sets_left_out")
-
-    kind: _Kind
-    sets: list[CutSet]
 
     @classmethod
     def of(cls, study: Study, request: Request) -> Likeliest:
         problem = _problem(study, request)
         sets, every, constants = likeliest(study.fails, problem, request.likeliest)
-        return cls(
-            _Kind.of(every, _switches(problem, constants), any(len(x.block.names) > 1 for x in problem.blocks)), sets
-        )
-
-    def _rows(self) -> list[dict[str, Any]]:
-        return [
-            {
-                "members": [x.name for x in each.members],
-                "probability": nearest_float(each.probability),
-                "share": nearest_float(each.share),
-            }
-            for each in self.sets
+        rows = [
+            {"members": [x.name for x in each.members]}
+            | {key: nearest_float(getattr(each, key)) for key in cls.figures}
+            for each in sets
         ]
+        has_chain = any(len(each.block.names) > 1 for each in problem.blocks)
+        return cls(rows, every.count, every._kind == DELETE_TERM, _switches(problem, constants), has_chain)
 
     def values(self) -> dict[str, Any]:
-        rows = [row | {"share": for_json(row["share"])} for row in self._rows()]
-        return {"likeliest_cut_sets": rows, "likeliest_cut_set_kind": self.kind.name}
-
-    def sheets(self) -> Iterator[Sheet]:
-        rows = [
-            {**row, "kind": self.kind.name, "order": len(row["members"]), "members": ", ".join(row["members"])}
-            for row in self._rows()
-        ]
-        yield Sheet("likeliest_cut_sets", ["kind", "order", "members", "probability", "share"], rows)
+        rows = [row | {"share": for_json(row["share"])} for row in self.rows]
+        return {"likeliest_cut_sets": rows, "likeliest_cut_set_kind": self.kind}
 
     def blocks(self) -> Iterator[Block]:
         yield explanation(
             "A set's probability is the chance that all its members have failed, and its share is that over the "
             "exact result. Sets overlap, so the shares need not add up to 1."
         )
-        yield from self.kind.blocks(len(self.sets), "likeliest")
-        rows = [
-            ({key: Figure(row[key], ".4g") for key in ("probability", "share")}, row["members"]) for row in self._rows()
-        ]
-        yield from [str(Table([row | {"members": f"{{{', '.join(names)}}}"} for row, names in rows]))] if rows else []
-        yield rich.escaped(Table([row | {"components": rich.names(x, 30)} for row, x in rows[:_ROWS_ON_A_PAGE]]))
+        yield from self._listing("likeliest")
+        if self.rows:
+            yield str(Table([self._cells(row) | {"members": _as_set(row)} for row in self.rows]))
+
+
+def _as_set(row: Mapping[str, Any]) -> str:
+    return f"{{{', '.join(row['members'])}}}"
 
 
 def _limit(request: Request) -> int | None:

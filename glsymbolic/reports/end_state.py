@@ -32,7 +32,7 @@ class EndState(Finding):
 
     @classmethod
     def of(cls, studies: Mapping[str, Study], request: Request, frequency: float | None) -> EndState:
-        found = total(studies, frequency, failed=request.failed, working=request.working, node_limit=request.node_limit)
+        found = total(studies, frequency, **request.keywords)
         others: list[Finding] = []
         if request.trials is not None:
             others.append(Spread(found.uncertainty(samples=request.trials, seed=request.seed)))

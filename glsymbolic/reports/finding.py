@@ -16,7 +16,7 @@ from glsymbolic.components.names import items_of
 from glsymbolic.display.rich import Markup, element
 from glsymbolic.display.tables import Table
 from glsymbolic.errors import InputError, TooLargeError
-from glsymbolic.files.study import Study, given_states
+from glsymbolic.files.study import Study, known_in
 from glsymbolic.values import nearest_float
 
 # Work that nobody asked for should not take long to give up.
@@ -42,15 +42,20 @@ class Request:
     formulas: bool = True
     for_page: bool = False  # a page shows what it can even of a study that has no probability
 
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """Those that every question takes."""
+        return {"failed": self.failed, "working": self.working, "node_limit": self.node_limit}
+
     def about(self, study: Study) -> Request:
         """The request with the known states that bear on a study, among them those in its own data.
 
         Its own are checked, and so each mode among them is a ``ModeName``.
         """
-        failed, working = study._own_states(dict.fromkeys(self.failed, False) | dict.fromkeys(self.working, True))
+        failed, working = study._own_states(self.failed, self.working)
         failed += items_of(study.data.get("failed"), "failed")
         working += items_of(study.data.get("working"), "working")
-        failed, working = study._own_states(given_states(failed, working, study.components))
+        failed, working = known_in([study], failed, working)
         return replace(self, failed=failed, working=working)
 
 

@@ -83,8 +83,7 @@ def initiator_words(name: str, rate: float | None) -> list[object]:
 
 
 def _assessed(study: Study, request: Request) -> Estimate:
-    options = {key: getattr(request, key) for key in ("failed", "working", "node_limit", "rel_error", "seed")}
-    return study.assess(**options)
+    return study.assess(rel_error=request.rel_error, seed=request.seed, **request.keywords)
 
 
 def _worded(estimate: Estimate) -> list[object]:
@@ -165,12 +164,11 @@ class Spread(Finding):
 
     @classmethod
     def of(cls, study: Study, request: Request, samples: int) -> Spread:
-        options = {key: getattr(request, key) for key in ("failed", "working", "node_limit")}
-        trials = study.uncertainty(samples=samples, seed=request.seed, **options)
+        trials = study.uncertainty(samples=samples, seed=request.seed, **request.keywords)
         if (rate := study.initiator_frequency) is None:
             return cls(trials)
         if study._origin.frequency.is_mean:
-            return cls(trials, total([study], **options).uncertainty(samples=samples, seed=trials.seed))
+            return cls(trials, total([study], **request.keywords).uncertainty(samples=samples, seed=trials.seed))
         return cls(trials, Uncertainty._of(rate * trials._values, trials.seed, trials.clipped, "frequency"))
 
     def _by_key(self) -> dict[str, Uncertainty]:
@@ -211,8 +209,7 @@ class Ranking(Finding):
 
     @classmethod
     def of(cls, study: Study, request: Request) -> Ranking:
-        result = importance(study, failed=request.failed, working=request.working, node_limit=request.node_limit)
-        return cls(result, request.importance)
+        return cls(importance(study, **request.keywords), request.importance)
 
     def values(self) -> dict[str, Any]:
         rows = self.result.rows()[: self.most]

@@ -6,21 +6,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from glsymbolic.analysis.measures.average import average
-from glsymbolic.analysis.measures.frequency import frequency
-from glsymbolic.analysis.measures.mttf import mttf
-from glsymbolic.analysis.measures.unreliability import unreliability
+import glsymbolic
 from glsymbolic.display.tables import Figure
 from glsymbolic.errors import InputError, TooLargeError, shown, suggestion
 from glsymbolic.files.study import Study
 from glsymbolic.reports.finding import Block, Finding, Line, Request, for_json
 from glsymbolic.values import nearest_float
 
-_MEASURES: dict[str, tuple[Any, str]] = {
-    "unreliability": (unreliability, "Probability of having been down by that time (unreliability)"),
-    "mttf": (mttf, "Mean time to the first failure (MTTF)"),
-    "average": (average, "Average probability of being down, up to that time"),
-    "frequency": (frequency, "Frequency of going down, at that time"),
+# By the names of the public functions, which are loaded only when they are asked for.
+_MEASURES = {
+    "unreliability": "Probability of having been down by that time (unreliability)",
+    "mttf": "Mean time to the first failure (MTTF)",
+    "average": "Average probability of being down, up to that time",
+    "frequency": "Frequency of going down, at that time",
 }
 
 
@@ -43,7 +41,7 @@ class Measure(Finding):
                 "--measure frequency is not for a sequence, whose frequency comes from its initiating event"
             )
         try:
-            value = _MEASURES[name][0](study, **{x: getattr(request, x) for x in ("failed", "working", "node_limit")})
+            value = getattr(glsymbolic, name)(study, **request.keywords)
         except (InputError, TooLargeError) as error:
             return cls(name, None, str(error))
         return cls(name, nearest_float(value), at_start=bool(request.failed) and name in ("unreliability", "mttf"))
@@ -52,7 +50,7 @@ class Measure(Finding):
         return {self.name: for_json(self.value)} | ({f"{self.name}_left_out": self.reason} if self.reason else {})
 
     def blocks(self) -> Iterator[Block]:
-        label = _MEASURES[self.name][1]
+        label = _MEASURES[self.name]
         if self.value is None:
             yield Line(f"{label}: left out, since {self.reason}", kind="left-out")
         else:

@@ -296,3 +296,8 @@ def test_a_table_never_replaces_an_input(analyze):
     Path("model.toml").write_text("[components]\ntable = 'results.csv'\n[model]\nfails = '~a'\n")
     assert "is an input" in analyze("model.toml", "--csv", ".", "--overwrite")
     assert Path("results.csv").read_text() == "name,q\na,0.1\n"
+
+
+def test_no_component_matters_to_the_total_of_all_sequences():
+    rows = gl.total(gl.load_all(gl.example("power-loss.xml"))).importance().rows()
+    assert {(row["birnbaum"], row["criticality"]) for row in rows} == {(0, 0)}

@@ -245,3 +245,12 @@ def test_in_a_browser_the_pictures_load_and_the_page_prints_within_a4(reported, 
     assert "<title>true,true,true,true,true</title>" in browse(path, "--dump-dom")
     path.write_text(path.read_text("utf-8").replace("<body>", '<body style="width: 358px">'), "utf-8")  # a phone's
     assert "<title>true,false,true,true,true</title>" in browse(path, "--dump-dom")  # only a table scrolls
+
+
+def test_a_doubt_about_a_rate_table_is_on_the_page(tmp_path):
+    (tmp_path / "rates.csv").write_text("name,rate,rate 2024,quantity\na,0.001,0.002,3\n")
+    (tmp_path / "m.toml").write_text("[components]\ntable='rates.csv'\ncolumn='rate'\ntime=1\n[model]\nworks='a'")
+    with pytest.warns(UserWarning, match="may be a unit or a multiplier"):
+        study = gl.load(tmp_path / "m.toml")
+    gl.report(study, tmp_path / "m.html")
+    assert "may be a unit or a multiplier" in Page((tmp_path / "m.html").read_text(encoding="utf-8")).text

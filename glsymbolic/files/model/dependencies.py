@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 from glsymbolic.analysis.dynamic.dependencies import Dependency, InOrder, Trigger, bare, is_certain
 from glsymbolic.errors import InputError
 from glsymbolic.files.model.components import listed_components
-from glsymbolic.files.model.document import at, each, expect, number, table_of, toml_value
-from glsymbolic.files.model.laws import number_text
+from glsymbolic.files.model.document import at, each, expect, number, table_of, toml_table
+from glsymbolic.files.model.laws import plain_number
 from glsymbolic.logic.dynamic import Spare
 from glsymbolic.logic.lexer import Vocabulary
 from glsymbolic.logic.operands import Condition
@@ -56,12 +56,12 @@ def conditions_in(dependency: Dependency) -> Sequence[Condition]:
     return dependency.conditions if isinstance(dependency, InOrder) else operands_of(bare(dependency))
 
 
-def dependency_lines(dependency: Dependency, texts: list[str], listed: Callable[[Any], list[str]]) -> Iterator[str]:
-    """``texts`` are its conditions as TOML, and ``listed`` spells a list of names."""
+def dependency_text(dependency: Dependency, texts: list[str], listed: Callable[[Any], list[str]]) -> str:
+    """``texts`` are its conditions, and ``listed`` spells a list of names."""
     if isinstance(dependency, Trigger):
-        yield f"\n[[trigger]]\ncause = {texts[0]}\nvictims = {toml_value(listed(dependency.victims))}"
-        if not is_certain(dependency):
-            yield f"probability = {number_text(dependency.probability)}"
-    else:
-        table, key = ("in_order", "conditions") if isinstance(dependency, InOrder) else ("spare", "units")
-        yield f"\n[[{table}]]\n{key} = [{', '.join(texts)}]"
+        chance = None if is_certain(dependency) else plain_number(dependency.probability)
+        return toml_table(
+            "[[trigger]]", {"cause": texts[0], "victims": listed(dependency.victims), "probability": chance}
+        )
+    heading, key = ("[[in_order]]", "conditions") if isinstance(dependency, InOrder) else ("[[spare]]", "units")
+    return toml_table(heading, {key: texts})

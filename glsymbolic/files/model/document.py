@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import re
 import tomllib
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Container, Iterator, Mapping
 from typing import Any
 
 from glsymbolic.errors import GLError, InputError, TooLargeError, listed, printable, shown, suggestion
@@ -108,7 +108,20 @@ def one_of(table: dict[str, Any], keys: Collection[str]) -> str:
     return found[0]
 
 
-def toml_value(value: str | float | tuple[Any, ...] | list[Any]) -> str:
+def toml_table(heading: str, entries: Mapping[str, Any], tall: Container[str] = ()) -> str:
+    """A table without its entries that are None. The lists under the ``tall`` keys have a line for each item."""
+    lines = [heading] if heading else []
+    for key, value in entries.items():
+        if key in tall and isinstance(value, list):
+            lines += [f"{key} = [", *(f"    {toml_value(item)}," for item in value), "]"]
+        elif value is not None:
+            lines.append(_entry(key, value))
+    return "\n".join(lines) + "\n"
+
+
+def toml_value(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{{', '.join(map(_entry, value, value.values()))}}}"
     if isinstance(value, tuple | list):
         return f"[{', '.join(map(toml_value, value))}]"
     if not isinstance(value, str):
@@ -120,5 +133,5 @@ def toml_value(value: str | float | tuple[Any, ...] | list[Any]) -> str:
     )
 
 
-def toml_key(key: str) -> str:
-    return key if re.fullmatch("[A-Za-z0-9_-]+", key) else toml_value(key)
+def _entry(key: str, value: Any) -> str:
+    return f"{key if re.fullmatch('[A-Za-z0-9_-]+', key) else toml_value(key)} = {toml_value(value)}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Callable, Container, Sequence
 from typing import Any
 
 import sympy
@@ -15,7 +15,7 @@ from glsymbolic.components.laws import Exponential, Fixed, ProofTested, Repairab
 from glsymbolic.components.split import Split
 from glsymbolic.components.standby import Standby
 from glsymbolic.errors import InputError, InputTypeError, listed, shown
-from glsymbolic.files.model.document import at, expect, field, number, one_of, table_of, toml_key, toml_value
+from glsymbolic.files.model.document import at, expect, field, number, one_of, table_of
 from glsymbolic.values import exact, has_symbols, is_array, nearest_float, nonnegative
 
 # The keys of each table are the arguments of its class.
@@ -79,42 +79,33 @@ def group_of(table: Any, members_of: Callable[[Any], list[str]]) -> CommonCause:
     return CommonCause._of(members, model, factors, field(table, "name", str))
 
 
-def law_text(law: Law) -> str:
-    return _inline(_law_table(law))
-
-
-def _law_table(law: Law) -> dict[str, Any]:
+def law_table(law: Law) -> dict[str, Any]:
     if isinstance(law, Split):
-        return _law_table(law.whole) | {"split": law._shares}
+        return law_table(law.whole) | {"split": {mode: plain_number(x) for mode, x in law._shares.items()}}
     if isinstance(law, Composite) and law._modes:
-        return {"modes": dict(zip(law._modes, map(_law_table, law._parts), strict=True))}
+        return {"modes": dict(zip(law._modes, map(law_table, law._parts), strict=True))}
     kind = next((kind for kind, made in KINDS.items() if type(law) is made), None)
     if kind is None:
         raise InputTypeError(f"a model file holds the laws {listed(KINDS)}, and cannot hold {shown(law, 90)}")
-    return {kind: {name: vars(law)[name] for name in inspect.signature(KINDS[kind]).parameters if name in vars(law)}}
+    arguments = inspect.signature(KINDS[kind]).parameters
+    return {kind: {name: plain_number(vars(law)[name]) for name in arguments if name in vars(law)}}
 
 
-def _inline(value: Any) -> str:
-    if not isinstance(value, dict):
-        return number_text(value)
-    return f"{{{', '.join(f'{toml_key(key)} = {_inline(inner)}' for key, inner in value.items())}}}"
-
-
-def group_lines(group: CommonCause, members: list[str]) -> Iterator[str]:
+def group_table(group: CommonCause, members: list[str]) -> dict[str, Any]:
     if group._model not in _MODELS:
         raise InputTypeError(f"a model file holds {listed(_MODELS)} factors, and cannot hold {shown(group, 90)}")
-    yield "\n[[common_cause]]"
-    if group.name:
-        yield f"name = {toml_value(group.name)}"
-    yield f"members = {toml_value(members)}"
-    factors = ", ".join(map(number_text, group._factors))
-    yield f"beta = {factors}" if group._model == "beta" else f"{group._model} = [{factors}]"
+    factors = list(map(plain_number, group._factors))
+    return {
+        "name": group.name or None,
+        "members": members,
+        group._model: factors[0] if group._model == "beta" else factors,
+    }
 
 
-def number_text(value: Any) -> str:
+def plain_number(value: Any) -> float:
     value = nonnegative.or_array(value, "the data")
     if isinstance(value, sympy.Integer):
-        return toml_value(int(value))
+        return int(value)
     if is_array(value) or has_symbols(value) or exact(rounded := nearest_float(value)) != exact(value):
         raise InputTypeError(f"a model file holds its data as integers and floats, got {shown(value)}")
-    return toml_value(rounded)
+    return rounded

@@ -17,9 +17,9 @@ from glsymbolic.components.data import as_law, checked_time
 from glsymbolic.components.names import by_component
 from glsymbolic.errors import InputTypeError, shown
 from glsymbolic.files.formats import require_ending
-from glsymbolic.files.model.dependencies import conditions_in, dependency_lines
-from glsymbolic.files.model.document import toml_key, toml_value
-from glsymbolic.files.model.laws import group_lines, law_text, number_text
+from glsymbolic.files.model.dependencies import conditions_in, dependency_text
+from glsymbolic.files.model.document import toml_table
+from glsymbolic.files.model.laws import group_table, law_table, plain_number
 from glsymbolic.files.model.reader import FORMAT, study_of
 from glsymbolic.files.study import Study
 from glsymbolic.files.text import PathLike, write_new
@@ -59,12 +59,12 @@ def save(system: GLModel | Study, path: PathLike, *, overwrite: bool = False) ->
         system = Study(system.fails, {}, system._names, system)
     if not isinstance(system, Study):
         raise InputTypeError(f"save takes a GLModel or a Study, got the {type(system).__name__} {shown(system)}")
-    text = "\n".join(_lines(system)) + "\n"
+    text = "\n".join(_tables(system))
     study_of(text, Path())  # what could not be read back is not written
     write_new(path, text, overwrite=overwrite)
 
 
-def _lines(study: Study) -> Iterator[str]:
+def _tables(study: Study) -> Iterator[str]:
     graph = None if study.model is None else study.model._multigraph
     specified = [] if study.specified_fails is None else [study.specified_fails]
     conditions = _shallow([*(graph.functions if graph else [study.fails]), *specified])
@@ -74,34 +74,27 @@ def _lines(study: Study) -> Iterator[str]:
     spaced = not all(map(is_plain_name, [*study.components, *labels.values()]))
 
     def text(condition: Condition) -> str:
-        return toml_value(written(condition, labels=labels, spaced=spaced))
+        return written(condition, labels=labels, spaced=spaced)
 
-    def side(fails: Condition) -> str:
-        return f"works = {text(fails.args[0])}" if fails.is_Not else f"fails = {text(fails)}"
+    def side(fails: Condition) -> dict[str, Any]:
+        return {"works": text(fails.args[0])} if fails.is_Not else {"fails": text(fails)}
 
-    yield f"format = {FORMAT}"
-    if study.title:
-        yield f"title = {toml_value(study.title)}"
+    yield toml_table("", {"format": FORMAT, "title": study.title or None})
     yield from _components(study)
-    for rule, read in rules:
-        yield from dependency_lines(rule, [*map(text, read)], _in_ranges)
+    yield from (dependency_text(rule, [*map(text, read)], _in_ranges) for rule, read in rules)
     if labels:
-        yield "\n[definitions]"
-        yield from (f"{toml_key(label)} = {text(named.condition)}" for named, label in labels.items())
-    yield "\n[model]"
+        yield toml_table("[definitions]", {label: text(named.condition) for named, label in labels.items()})
     if graph is None:
-        yield side(conditions[0])
+        model = side(conditions[0])
     elif graph.is_ring:
-        yield from ["cycle = [", *(f"    {text(function)}," for function in conditions[: len(graph.ends)]), "]"]
+        model = {"cycle": list(map(text, conditions[: len(graph.ends)]))}
     else:
-        vertices = [toml_value(plain_vertex(vertex)) for vertex in graph.vertices]
-        yield f"vertices = [{', '.join(vertices)}]"
-        rows = (
-            f"    [{vertices[u]}, {vertices[v]}, {text(f)}]," for (u, v), f in zip(graph.ends, conditions, strict=False)
-        )
-        yield from ["edges = [", *rows, "]"]
+        vertices = list(map(plain_vertex, graph.vertices))
+        edges = [[vertices[u], vertices[v], text(f)] for (u, v), f in zip(graph.ends, conditions, strict=False)]
+        model = {"vertices": vertices, "edges": edges}
+    yield toml_table("[model]", model, tall=("cycle", "edges"))
     if specified:
-        yield f"\n[specification]\n{side(conditions[-1])}"
+        yield toml_table("[specification]", side(conditions[-1]))
 
 
 def _components(study: Study) -> Iterator[str]:
@@ -109,22 +102,22 @@ def _components(study: Study) -> Iterator[str]:
     groups = checked_groups(data.pop("common", None))
     victims = [victim for rule in data.pop("dependencies", ()) for victim in getattr(rule, "victims", ())]
     names = list(dict.fromkeys([*study.components, *(x for group in groups for x in group.members), *victims]))
-    yield f"\n[components]\nnames = {toml_value(_in_ranges(names))}"
+    entries: dict[str, Any] = {"names": _in_ranges(names)}
     if "t" in data:
         time = checked_time(data.pop("t"), "t")
-        yield f"time = {'inf' if np.all(time == math.inf) else number_text(time)}"
-    for key, given in sorted(data.items(), key=lambda item: isinstance(item[1], Mapping)):  # sub-tables come last
+        entries["time"] = math.inf if np.all(time == math.inf) else plain_number(time)
+    by_name = []
+    for key, given in data.items():
         if key in ("failed", "working"):
             raise InputTypeError(f"a model file holds no known states, and the study's data has {key}=")
-        text = (lambda law: law_text(as_law(law, "law"))) if key == "law" else number_text
+        plain = (lambda law: law_table(as_law(law, "law"))) if key == "law" else plain_number
         if isinstance(given, Mapping):
-            yield f"\n[components.{key}]"
             table = by_component([*given.items()], key, names)
-            yield from (f"{toml_key(name)} = {text(table[name])}" for name in names if name in table)
+            by_name.append(toml_table(f"[components.{key}]", {x: plain(table[x]) for x in names if x in table}))
         else:
-            yield f"{key} = {text(given)}"
-    for group in groups:
-        yield from group_lines(group, _in_ranges(group.members))
+            entries[key] = plain(given)
+    yield from (toml_table("[components]", entries), *by_name)
+    yield from (toml_table("[[common_cause]]", group_table(group, _in_ranges(group.members))) for group in groups)
 
 
 def _in_ranges(names: Sequence[str]) -> list[str]:

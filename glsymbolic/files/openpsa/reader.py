@@ -123,24 +123,21 @@ class _Model:
     def studies(self, tops: Mapping[str, Top]) -> dict[str, Study]:
         initiators = Initiators(self._definitions, list(self._named.values()), self._study_alone)
         ends = initiators.end_states({(each.start, each.definition): name for name, each in self._named.items()})
-        studies = {name: self._study(name, top, initiators) for name, top in tops.items()}
-        return {name: replace(x, _origin=replace(x._origin, name=name, end_states=ends)) for name, x in studies.items()}
+        return {name: self._study(name, x, initiators)._from(name=name, end_states=ends) for name, x in tops.items()}
 
     def _study(self, name: str, top: Top, initiators: Initiators) -> Study:
         study, events = self._study_alone(name, top)
         if isinstance(top, Definition):
             return replace(study, title=top.label or top.scope.partition(".")[0] or name)
         frequency, label = initiators.frequency(top.start, events), top.definition.label
-        origin = replace(
-            study._origin,
+        labels = study.labels | ({name: label} if label else {})
+        return replace(study, title=label or name, labels=labels, initiator_frequency=frequency.value)._from(
             initiator=top.start.name,
             aliases=tuple(top.names),
             frequency=frequency,
             paths={path.number: path.route for path in top.paths},
             assumptions=tuple(dict.fromkeys([*study._origin.assumptions, *[MEANS] * frequency.is_mean])),
         )
-        labels = study.labels | ({name: label} if label else {})
-        return replace(study, title=label or name, labels=labels, initiator_frequency=frequency.value, _origin=origin)
 
     def _study_alone(self, name: str, top: Top) -> tuple[Study, set[Definition]]:
         """The study of a gate, or of a sequence without its initiating event, and the basic events that it uses."""

@@ -6,7 +6,6 @@ import functools
 import importlib.metadata
 import math
 import platform
-import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import PurePath
@@ -18,7 +17,8 @@ from glsymbolic.components.names import Components, name_of
 from glsymbolic.display.rich import Markup, element
 from glsymbolic.display.tables import Table
 from glsymbolic.errors import InputError, InputTypeError, listed, several, shown
-from glsymbolic.files.study import Study, given_states
+from glsymbolic.files.origin import recording_warnings
+from glsymbolic.files.study import Study, known_in
 from glsymbolic.files.text import PathLike, as_path, file_label, require_writable, write_new
 from glsymbolic.logic.dynamic import DynamicGate
 from glsymbolic.logic.modes import FailedIn
@@ -84,11 +84,9 @@ def report(
         raise InputError(f"{file_label(path)}: a report's name must end in .html")
     require_writable(path, overwrite=overwrite)
     studies = {str(name): _as_loaded(each) for name, each in studies.items()}
-    states = given_states(failed, working, (name for each in studies.values() for name in each.components))
     listing = _LISTED if len(studies) <= _MAX_DETAILED else 0
     request = Request(
-        failed=[name for name, works in states.items() if not works],
-        working=[name for name, works in states.items() if works],
+        *known_in(studies.values(), failed, working),
         cut_sets=listing,
         likeliest=listing,
         importance=listing,
@@ -113,15 +111,11 @@ def _as_loaded(study: Study) -> Study:
 
 def _page(studies: Mapping[str, Study], request: Request) -> str:
     every = studies.values()
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    with recording_warnings() as fresh:
         results = Results.of(studies, request)
         first, *others = results.analyses.values()
         parts = _of_several(results) if others else _of_one(first, "h2")
         body = [*_section("Event tree", system.event_tree_blocks(studies)), *parts]
-    fresh = {str(each.message): each.category for each in caught if issubclass(each.category, UserWarning)}
-    for message, category in fresh.items():
-        warnings.warn(message, category, stacklevel=3)
     doubts = list(dict.fromkeys([*(doubt for study in every for doubt in study._origin.warnings), *fresh]))
     summary = list((results if others else first).summary())
     if is_sampled := any(_is_sampled(each) for each in results.analyses.values()):
@@ -188,17 +182,15 @@ def _curve(analysis: Analysis) -> Sequence[Block]:
         return [left_out("curve", "it needs the whole decision diagram, which is too large")]
     if nearest_float(checked_time(study.time, "time")) == math.inf:
         return [left_out("curve", "it would have no end; ask for a report at a finite time")]
-    draw = functools.partial(study.draw, failed=request.failed, working=request.working, node_limit=request.node_limit)
+    draw = functools.partial(study.draw, **request.keywords)
     return markup.or_left_out("curve", lambda: [markup.image(lambda ax: draw(ax=ax), "The probability against time")])
 
 
 def _assumptions(studies: Collection[Study], doubts: Sequence[str]) -> list[Block]:
     has_groups = any(study.data.get("common") for study in studies)
-    is_dynamic = any(
-        study.data.get("dependencies") or any(isinstance(part, DynamicGate) for part in postorder([study.fails]))
-        for study in studies
-    )
-    has_modes = any(isinstance(part, FailedIn) for part in postorder([study.fails for study in studies]))
+    parts = list(postorder([study.fails for study in studies]))
+    is_dynamic = any(x.data.get("dependencies") for x in studies) or any(isinstance(x, DynamicGate) for x in parts)
+    has_modes = any(isinstance(part, FailedIn) for part in parts)
     assumed = [
         "Each component either works or has failed"
         + ", and one with failure modes is then in just one" * has_modes
