@@ -19,7 +19,7 @@ from glsymbolic.components.common import CommonCause, checked_groups
 from glsymbolic.components.composite import ScaledHazard
 from glsymbolic.components.data import checked_table, law_keyword, read, require_paired, resolve
 from glsymbolic.components.law import Law
-from glsymbolic.components.laws import unrepaired
+from glsymbolic.components.laws import ProofTested, unrepaired
 from glsymbolic.components.names import known_states, list_hint
 from glsymbolic.components.resolved import ComponentData, in_one_kind
 from glsymbolic.errors import InputError, listed, shown, suggestion
@@ -163,7 +163,7 @@ def _require_alike(group: CommonCause, law_of: Mapping[str, Law]) -> None:
 def _has_events(laws: Sequence[Law]) -> bool:
     """Whether the members fail once and for all, or all come back together. Then their causes are independent."""
     law = laws[0]
-    return not law._modes and (not law._repaired or bool(law._between_tests())) and all(_alike(law, x) for x in laws)
+    return not law._modes and (not law._repaired or isinstance(law, ProofTested)) and all(_alike(law, x) for x in laws)
 
 
 def _shared_out(law: Law, share: Value) -> Law:

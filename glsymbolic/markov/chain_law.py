@@ -80,6 +80,12 @@ class ChainLaw(ModelLaw):
         """A test that only renews a worn component counts too: the law is then no plain lifetime."""
         return bool(self._moves) or super()._repaired
 
+    def _between_tests(self) -> Self | None:
+        (start, *others), down = self._starts, self.states().down
+        renews = {(move.target, start) for move in self._transitions if move.target != start} == set(self._moves)
+        stays_down = start not in down and not any(move.source in down for move in self._transitions)
+        return self._with(_moves=()) if self._moves and renews and stays_down and not others else None
+
     @property
     def _source(self) -> tuple[object, Hashable]:
         return self._chain, frozenset().union(*self._down.values())

@@ -188,12 +188,15 @@ def test_the_leading_term_with_repair_and_its_bounds():
     assert 0 < found.lower < true < found.upper
 
 
-def test_a_chain_with_no_closed_form_has_a_series_and_no_bounds():
+def test_a_chain_with_no_closed_form_has_a_series_and_bounds_in_floats():
     fails, data = "atleast(6, ~x1..x8)", {"law": gl.Repairable(1e-6, 0.1), "t": 1000}
     found = gl.approximation(fails, of=gl.unreliability, **data)
     assert (found.order, found.formula) == (6, pytest.approx(gl.unreliability(fails, **data), rel=1e-3, abs=0))
-    with pytest.raises(gl.InputError, match="needs a closed form"):
-        _ = found.upper
+    true = gl.unreliability(fails, **data)
+    assert (found.lower, found.upper) == pytest.approx((true, true), rel=1e-8, abs=0)
+    assert found.lower < true < found.upper
+    with pytest.raises(gl.InputError, match="no closed form"):
+        _ = gl.approximation(fails, of=gl.unreliability, law=gl.Repairable(lam, mu), t=t).upper
     with pytest.raises(gl.InputError, match="no certain start"):
         gl.approximation(PAIR, law={"a": gl.Fixed(q=0.1), "b": data["law"]}, t=1, of=gl.unreliability)
 

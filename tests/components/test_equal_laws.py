@@ -25,6 +25,10 @@ def twins(lam):
         "exponential as a reliability": (gl.Exponential(lam), gl.Lifetime(T, reliability=sp.exp(-lam * T))),
         "exponential as a Weibull": (gl.Exponential(lam), gl.Weibull(scale=1 / lam, shape=1)),
         "repairable as a chain": (gl.Repairable(lam, 3), chain({(1, 0): 3, (0, 1): lam}, 1)),
+        "tested as a chain": (
+            gl.ProofTested(lam, 1, R(1, 4)),
+            gl.MarkovChain({(0, 1): lam}).law(down=1, start=0, test={1: 0}, interval=1, first=R(1, 4)),
+        ),
         "cold spares as a chain": (gl.Standby(lam, 2), chain({(0, 1): lam, (1, 2): lam, (2, 3): lam}, 3)),
         "warm spare as a chain": (gl.Standby(lam, 1, dormancy=R(1, 2), switch=R(9, 10)), chain(warm, 2)),
         "Weibull as a hazard": (gl.Weibull(scale=1 / lam, shape=2), gl.Lifetime(T, hazard=2 * lam**2 * T)),
@@ -77,6 +81,11 @@ QUESTIONS = {
 REFUSED = {
     ("repairable", "hazard"): "without repair",
     ("repairable", "final hazard"): "without repair",
+    ("tested", "in the long run"): "rises and falls",
+    ("tested", "hazard"): "without repair",
+    ("tested", "final hazard"): "without repair",
+    ("tested", "system_chain"): "constant rates",
+    ("tested", "one crew"): "constant rates",
     ("Weibull", "final hazard"): "constant rates",
     ("Weibull", "system_chain"): "constant rates",
     ("Weibull", "one crew"): "constant rates",

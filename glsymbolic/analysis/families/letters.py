@@ -10,7 +10,7 @@ import sympy
 from glsymbolic.analysis.coupling import require_modes
 from glsymbolic.analysis.families.notation import Tree, calls_in
 from glsymbolic.analysis.families.single_gate import unused_symbol
-from glsymbolic.analysis.formulas.rare_component import Rarity
+from glsymbolic.analysis.formulas.rare_component import RareLaw
 from glsymbolic.components.branch import Branch
 from glsymbolic.components.data import Data, resolve
 from glsymbolic.components.resolved import ComponentData, exact_value
@@ -50,8 +50,9 @@ class Letters(NamedTuple):
 
     def first_terms(self) -> list[tuple[int, sympy.Expr]]:
         """The order in rare failures and the first term of each letter after the first."""
-        rarities = (Rarity(law._mapped(exact), exact_value(self.data.time or 0.0)) for law in self.data.laws[1:])
-        return [(rarity.order, rarity.series(rarity.order + 1)[0][-1]) for rarity in rarities]
+        time = exact_value(self.data.time or 0.0)
+        rarities = (RareLaw(law._mapped(exact), time).states[0] for law in self.data.laws[1:])
+        return [(order := min(x.order, x.highest_order), x.series(order + 1)[-1]) for x in rarities]
 
     def in_symbols(self, beside: sympy.Basic) -> tuple[Letters, list[sympy.Symbol]]:
         """With a new symbol for the chance of each letter after the first."""

@@ -12,9 +12,14 @@ from typing import Unpack
 import sympy
 
 from glsymbolic.analysis.formulas.approximation_views import Statement
-from glsymbolic.analysis.formulas.rare_measures import Quantity, rare_average, rare_frequency, rare_probability
+from glsymbolic.analysis.formulas.rare_measures import (
+    Quantity,
+    rare_average,
+    rare_frequency,
+    rare_probability,
+    rare_unreliability,
+)
 from glsymbolic.analysis.formulas.rare_system import short_fraction
-from glsymbolic.analysis.formulas.rare_unreliability import rare_unreliability
 from glsymbolic.analysis.measures.average import average
 from glsymbolic.analysis.measures.frequency import frequency
 from glsymbolic.analysis.measures.unreliability import from_the_start, unreliability

@@ -1,97 +1,189 @@
-"""One component's chance of being down, as a series in rare failures, and a simple bound on it."""
+"""The chances of a law's states and the flows between them, as series in rare failures, and simple bounds on them."""
 
 from __future__ import annotations
 
 import functools
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Any
 
+import numpy as np
 import sympy
 
 from glsymbolic.algebra.exppoly import ExpPoly
 from glsymbolic.algebra.rational_functions import field_of
-from glsymbolic.analysis.formulas.rare_states import Series, StateSeries, chance_of, exposure, flow_of, starting_down
+from glsymbolic.analysis.formulas import rare_states
+from glsymbolic.analysis.formulas.rare_states import Follow, Series, StateSeries, Sum
 from glsymbolic.components.law import Law
-from glsymbolic.components.states import StateModel
+from glsymbolic.components.states import StateModel, Transition
+from glsymbolic.diagram.series import NEVER
 from glsymbolic.errors import InputError, shown
 from glsymbolic.markov.closed_form import path_order
-from glsymbolic.values import exact
+from glsymbolic.markov.law import ModelLaw
+from glsymbolic.values import exact, nearest_float, vanishes
 
 _ZERO, _ONE = sympy.S.Zero, sympy.S.One
+_MARGIN = sympy.Rational(1, 10**9)  # by which a value that is solved in floats is widened for a bound
+_FAILURE, _REPAIR = (None, 0), (0, None)
 
 
-class Rarity:
-    """A law at a time: its ``p`` and ``q`` and, if ``frequent``, how often it ``fails`` and ``is_repaired``."""
+class RareLaw:
+    """A law at the time ``t``: its ``states``, each made of some ``modes``, and if ``frequent`` the ``flows`` between.
 
-    before: tuple[Rarity, ...] = ()  # the earlier states of its block, given none of which its variable is false
+    Without ``modes``, its one state is to be down. A state's key is its number, or None for all the rest, and a flow's
+    is a pair of those. ``follow`` solves it in place of ``t``, and ``in_floats`` lets bounds do without a closed form.
+    """
 
-    def __init__(self, law: Law, t: sympy.Expr, *, frequent: bool = False) -> None:
-        self.law, self.t, self._frequent = law, t, frequent
-        self.p, self.q = law._exact(t)
-        self.fails, self.is_repaired = law._frequencies(t) if frequent else (_ZERO, _ZERO)
-        if self.fails.has(sympy.oo, sympy.zoo, sympy.nan):
-            raise InputError(f"{shown(law, 90)} fails infinitely often at the time {shown(t)}; give a later time")
-        self._model = law.states()
-        self.is_lifetime = law._is_rare and is_lifetime(self._model)
+    def __init__(
+        self,
+        law: Law,
+        t: sympy.Expr,
+        modes: Sequence[frozenset[Hashable]] = (),
+        follow: Follow | None = None,
+        *,
+        frequent: bool = False,
+        in_floats: bool = False,
+    ) -> None:
+        self.law, self.t, self.modes, self.follow = law, t, modes, follow
+        self.model = model = law.states().mapped(exact).without_zeros()
+        self.is_lifetime = law._is_rare and not modes and not follow and _is_lifetime(model)
+        is_hard = len(modes) > 8 or model.ages or model.tests or not all(x.is_failure for x in model.transitions)
+        needs_chain = is_hard and not self.is_lifetime and (modes or isinstance(law, ModelLaw))
+        self.margin = _MARGIN if in_floats and needs_chain and not t.free_symbols else _ZERO
+        held = [frozenset().union(*(model.modes[mode] for mode in own)) for own in modes] or [model.down]
+        self._place = place = {state: number for number, states in enumerate(held) for state in states}
+        self._moves: dict[Any, list[Transition]] = {}
+        for move in model.transitions if frequent else ():
+            if move.ageing and move.ageing._frequencies(t)[0].has(sympy.oo, sympy.zoo, sympy.nan):
+                raise InputError(f"{shown(law, 90)} fails infinitely often at the time {shown(t)}; give a later time")
+            if place.get(move.source) != place.get(move.target):
+                self._moves.setdefault((place.get(move.source), place.get(move.target)), []).append(move)
+        self.states = [Rarity(self, number, states) for number, states in enumerate(held)]
+        self.flows = {pair: Rarity(self, pair) for pair in self._moves}
+        self.certain = [self._certain(state) for state in self.states]
+        for number, state in enumerate(self.states):
+            state.before = tuple(x for x in self.states[:number] if self.certain[x.key] is None)
 
-    @property
-    def is_certain(self) -> bool:
-        return 0 in (self.p, self.q) and self.fails == self.is_repaired == 0
+    def _certain(self, state: Rarity) -> bool | None:
+        """True if it is never in this state, and False if it always is."""
+        at_start = self.t is not sympy.oo and vanishes(self.t)
+        if self.modes:
+            if not state.order:
+                raise InputError(
+                    f"approximation needs failures that are rare, but {shown(self.law, 90)} is likely to be down at "
+                    f"the time {shown(self.t)}, however small its rates of failure are"
+                )
+            return state.order == NEVER or (at_start and state.held.isdisjoint(self.model.start)) or None
+        if not (self.is_lifetime or self.model.ages or at_start) and state.order:  # so it need not be solved
+            return state.order == NEVER or None
+        p, q, *flows = (self.values[key] for key in (None, 0, *self.flows))
+        return q == 0 if 0 in (p, q) and not any(flow != 0 for flow in flows) else None
 
-    @functools.cached_property
-    def order(self) -> int:
-        """The lowest power of ε in the chance or in the frequencies. It is 0 for a chain that starts down."""
-        return 1 if self.is_lifetime else min(*self._of_chain.orders, self._model.size)
+    def order(self, key: Any) -> int:
+        if not self.is_lifetime:
+            return self._of_chain.orders[key]
+        return NEVER if key == _FAILURE and self.values[key] == 0 else 1
 
-    @property
-    def highest_order(self) -> int:
-        """A power of ε by which the series of p, q and the frequencies have all begun."""
-        return 1 if self.is_lifetime else self._model.size
-
-    def series(self, length: int) -> list[Series]:
-        """The first coefficients of q and, if ``frequent``, of ``fails`` and of ``is_repaired``."""
-        return self._of_lifetime(length) if self.is_lifetime else self._of_chain.series(length)
-
-    @functools.cached_property
-    def most_q(self) -> sympy.Expr:
-        """A simple formula that q never exceeds."""
-        bound = sympy.Add(*self._exposure) if self.is_lifetime else union_bound(self._model, self.t)
-        return self.q if bound is sympy.oo else bound
-
-    @property
-    def most_fails(self) -> sympy.Expr:
-        """The failure rate of a working component, where that is a simpler formula than the frequency under it."""
-        return self.fails if self.p == 0 else min(self.fails / self.p, self.fails, key=sympy.count_ops)
-
-    @functools.cached_property
-    def _exposure(self) -> tuple[sympy.Expr, sympy.Expr]:
-        """q₀ and H, for p = (1 − q₀)·exp(−H): the chance of starting down, and the cumulative hazard."""
-        if not self._model.transitions:
-            return self.q, _ZERO
-        if self.p == 0:
-            raise InputError(f"{shown(self.law, 90)} has no series at the time {shown(self.t)}, when it surely fails")
-        at_first = starting_down(self._model)
-        return at_first, exposure(self.p / (1 - at_first))
-
-    def _of_lifetime(self, length: int) -> list[Series]:
-        """From p = (1 − εq₀)·exp(−εH)."""
-        at_first, hazard = self._exposure
-        q, fails, term, p = [_ZERO], [_ZERO], _ONE, _ONE
+    def series(self, length: int) -> dict[Any, Series]:
+        if not self.is_lifetime:
+            return self._of_chain.series(length)
+        # From p = (1 − εq₀)·exp(−εH), with the chance q₀ of starting down and the cumulative hazard H.
+        (at_first, exposure, hazard), q, fails, term, p = self._of_lifetime, [_ZERO], [_ZERO], _ONE, _ONE
         for n in range(1, length):
-            fails.append(self.fails / self.p * p if self.fails != 0 else _ZERO)
-            earlier, term = term, sympy.Mul(sympy.Rational(-1, n), term, hazard)
+            fails.append(hazard * p)
+            earlier, term = term, sympy.Mul(sympy.Rational(-1, n), term, exposure)
             p = term - at_first * earlier
             q.append(-p)
-        return [q, fails, [_ZERO] * length]
+        return {0: q, _FAILURE: fails}
+
+    @functools.cached_property
+    def values(self) -> dict[Any, sympy.Expr]:
+        """The chance of each state, and how often each move is made. A series has a closed form more often."""
+        if self.follow:
+            sums = [rare_states.added(term[:2] for term in each) for each in self._sums.values()]
+            return dict(zip(self._sums, self.follow(self.model, sums), strict=True))
+        law, t = (self.law._rounded(), np.array([nearest_float(self.t)])) if self.margin else (self.law, self.t)
+        place = {mode: number for number, own in enumerate(self.modes) for mode in own}.get
+        with np.errstate(all="ignore"):
+            terms: list[Any] = [*zip((None, 0), law._floats(t) if self.margin else law._exact(t), strict=True)]
+            if self.modes:
+                terms[1:] = ((place(mode), chance) for mode, chance in law._mode_chances(t).items())
+                terms += (((place(a), place(b)), x) for (a, b), x in (law._flows(t) if self.flows else {}).items())
+            elif self.flows:
+                terms += zip((_FAILURE, _REPAIR), law._frequencies(t), strict=True)
+        found = rare_states.added((key, exact(x.item()) if self.margin else x) for key, x in terms)
+        return dict.fromkeys(self.flows, _ZERO) | found
+
+    @functools.cached_property
+    def _of_lifetime(self) -> tuple[sympy.Expr, sympy.Expr, sympy.Expr]:
+        """The chance of starting down, the cumulative hazard and the hazard."""
+        p, at_first = self.values[None], rare_states.starting_down(self.model)
+        if not self.model.transitions:
+            return self.values[0], _ZERO, _ZERO
+        if p == 0:
+            raise InputError(f"{shown(self.law, 90)} has no series at the time {shown(self.t)}, when it surely fails")
+        return at_first, rare_states.exposure(p / (1 - at_first)), self.values.get(_FAILURE, _ZERO) / p
+
+    @functools.cached_property
+    def _sums(self) -> dict[Any, Sum]:
+        sums: dict[Any, Any] = {}
+        for state in range(self.model.size):
+            sums.setdefault(self._place.get(state), []).append((state, _ONE, 0))
+        for pair, moves in self._moves.items():
+            sums[pair] = [(move.source, rare_states.rate_at(move, self.t), int(move.is_failure)) for move in moves]
+        return {None: (), 0: ()} | sums
 
     @functools.cached_property
     def _of_chain(self) -> StateSeries:
-        moves, down = self._model.transitions, self._model.down
-        crossing = [[x for x in moves if (x.source in down) == side != (x.target in down)] for side in (False, True)]
-        return StateSeries(
-            self.law, self.t, [chance_of(down), *(flow_of(x, self.t) for x in crossing * self._frequent)]
-        )
+        return StateSeries(self.law, self.t, {key: x for key, x in self._sums.items() if key is not None}, self.follow)
 
 
-def is_lifetime(model: StateModel) -> bool:
+class Rarity:
+    """The chance of one of a law's states, which has ``held`` some of its model's, or one of its flows."""
+
+    before: tuple[Rarity, ...] = ()  # the earlier states, given none of which its variable is false
+
+    def __init__(self, whole: RareLaw, key: Any, held: frozenset[int] = frozenset()) -> None:
+        self.whole, self.key, self.held = whole, key, held
+
+    @functools.cached_property
+    def order(self) -> int:
+        """The lowest power of ε in it, or ``NEVER``. It is 0 for a chain that starts down."""
+        return self.whole.order(self.key)
+
+    @property
+    def highest_order(self) -> int:
+        """A power of ε by which its series has begun."""
+        return 1 if self.whole.is_lifetime else self.whole.model.size
+
+    def with_inflow(self) -> list[Rarity]:
+        """It and, for a single component whose flows are followed, how often that fails."""
+        return [self, *(flow for pair, flow in self.whole.flows.items() if pair == _FAILURE and not self.whole.modes)]
+
+    def series(self, length: int) -> Series:
+        return self.whole.series(length)[self.key]
+
+    @property
+    def p(self) -> sympy.Expr:
+        """The least that the chance of being in none of the law's states can be."""
+        return self.whole.values[None] * (1 - self.whole.margin)
+
+    @property
+    def least(self) -> sympy.Expr:
+        return self.whole.values[self.key] * (1 - self.whole.margin)
+
+    @functools.cached_property
+    def most(self) -> sympy.Expr:
+        """A simple formula that it never exceeds."""
+        whole, model = self.whole, self.whole.model
+        from_down = any(move.is_failure and move.source in model.down for move in model.transitions)
+        if whole.is_lifetime or (self.order == model.size - len(model.down) == 1 and not from_down):
+            return self.series(2)[1]  # which takes the one working state to be never left
+        bound = union_bound(replace(model, down=self.held), whole.t) if self.held else sympy.oo
+        return whole.values[self.key] * (1 + whole.margin) if bound.has(sympy.oo, sympy.nan) else bound
+
+
+def _is_lifetime(model: StateModel) -> bool:
     """Whether it has one working state, which only failures leave, and nothing brings back but a test of all modes."""
     if model.size != len(model.down) + 1:
         return False
@@ -106,7 +198,6 @@ def union_bound(chain: StateModel, t: sympy.Expr) -> sympy.Expr:
     It is infinite with tests or ageing, and where the paths have a cycle. A rate into a state that others share with
     the start counts once, since the chain is in one state at a time.
     """
-    chain = chain.mapped(exact).without_zeros()
     (home, *others), rows = chain.start, chain.rows()
     order = path_order([{j: rate for j, rate in row.items() if j != home} for row in rows])
     if others or home in chain.down or order is None or not chain.is_markov:

@@ -1,29 +1,32 @@
-"""The probability, its average and the frequency, each as a series in rare failures with two bounds."""
+"""The probability, unreliability, average and frequency, each as a series in rare failures with two bounds."""
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import sympy
 
 from glsymbolic.algebra.rational_functions import field_of, quotient_series
-from glsymbolic.analysis.blocks import Block, Encoded, OutputName
+from glsymbolic.analysis.blocks import OutputName
+from glsymbolic.analysis.chains.first_failure import FirstFailure
+from glsymbolic.analysis.chains.system_law import SystemLaw
 from glsymbolic.analysis.conditions.monotonicity import require_monotone
-from glsymbolic.analysis.formulas.rare_block import RareBlock
-from glsymbolic.analysis.formulas.rare_component import Rarity, is_lifetime
-from glsymbolic.analysis.formulas.rare_states import Follower
+from glsymbolic.analysis.formulas.rare_component import RareLaw, Rarity
+from glsymbolic.analysis.formulas.rare_states import solver_of
 from glsymbolic.analysis.formulas.rare_system import RareSystem
 from glsymbolic.analysis.formulas.small_chance import OneMinusExp, keeping_digits
 from glsymbolic.analysis.measures.antiderivatives import TIME, integral
 from glsymbolic.analysis.measures.average import exact_mean
-from glsymbolic.analysis.measures.block_flows import critical, distinct_blocks
-from glsymbolic.analysis.measures.frequency import critical_circuits, sides_of
+from glsymbolic.analysis.measures.critical_moves import Unit, units_among
+from glsymbolic.analysis.measures.frequency import sides_of
+from glsymbolic.analysis.measures.unreliability import without_return
 from glsymbolic.analysis.problem import Problem
 from glsymbolic.components.law import Law
-from glsymbolic.components.laws import Exponential, Fixed, ProofTested
+from glsymbolic.components.laws import Fixed
 from glsymbolic.components.resolved import exact_value
+from glsymbolic.components.states import StateModel
 from glsymbolic.diagram.series import NEVER
 from glsymbolic.errors import InputError, listed, shown
 from glsymbolic.logic.circuit import Circuit
@@ -46,8 +49,27 @@ def rare_probability(problem: Problem) -> Quantity:
     return components.given(components.system(problem.joint.circuit))
 
 
+def rare_unreliability(problem: Problem) -> Quantity:
+    """That of a probability, in which each absorbing chain is one component."""
+    first, data = FirstFailure.of(problem), problem.data
+    if first.is_final:
+        return rare_probability(first.problem)
+    if data.is_long_run:
+        raise InputError("an unreliability that needs a chain has no series at an infinite time; give a finite t")
+    laws = [law._mapped(exact) for law in data.laws]  # so that no rounding of a rate spoils a bound
+    first = first._replace(problem=first.problem.with_data(laws=laws, time=exact_value(data.time), kind="exact"))
+    problem = without_return(first, _AbsorbingChain)
+    for law in problem.laws_read.values():
+        if isinstance(law, SystemLaw) and len(law.model.start) > 1:
+            raise InputError(f"approximation does not take {law!r}, which needs a chain and has no certain start")
+    return rare_probability(problem.with_data(kind=data.kind))
+
+
+class _AbsorbingChain(SystemLaw):
+    question = "approximation"
+
+
 def rare_frequency(problem: Problem) -> Quantity:
-    problem = _with_partial_tests(problem) if problem.data.is_long_run else problem
     circuit, data = problem.joint.circuit, problem.data
     if exact_value(data.time or 0.0) is sympy.oo and any(law._tests() for law in data.laws_in_use):
         require_monotone(problem.structure, "With proof tests and an infinite t, approximation")
@@ -56,13 +78,12 @@ def rare_frequency(problem: Problem) -> Quantity:
                 "with proof tests and a mode or a member of a common-cause group in failed=, give a finite t"
             )
         components = _Components(problem, frequent=True, over_time=True)
-        return _Mean(_Frequency(circuit, components), circuit, components)
+        return _Mean(_Frequency(circuit, components), components)
     components = _Components(problem, frequent=True)
     return components.given(_Frequency(circuit, components))
 
 
 def rare_average(problem: Problem) -> Quantity:
-    problem = _with_partial_tests(problem)
     circuit, data = problem.joint.circuit, problem.data
     end = exact_value(data.time or 0.0)
     tested = any(law._tests() for law in data.laws_in_use)
@@ -71,78 +92,58 @@ def rare_average(problem: Problem) -> Quantity:
     return _Average(circuit, _Components(problem, over_time=True))
 
 
-def _with_partial_tests(problem: Problem) -> Problem:
-    """A component whose tests find only some of its modes has no age, so it is followed as a block."""
-    blocks = [
-        Block(law, dict.fromkeys(law._modes, frozenset([at])), (problem.data.names[at],))
-        for at, law in problem.laws_read.items()
-        if at not in problem.data.known and law._tests() and law._modes and not is_lifetime(law.states())
-    ]
-    return problem.with_blocks(blocks) if blocks else problem
-
-
 class _Components:
-    """The data as a Rarity for each variable that is not certain.
+    """The data as a Rarity for each variable that is not ``certain``.
 
-    ``over_time`` leaves the time open: it is ``TIME`` or, for a component with tests, the symbol in ``ages``. What a
-    block with tests does is a symbol in ``by_stretch``, which gives its formula from the start of a stretch on.
+    ``over_time`` leaves the time open: it is ``TIME``, or a symbol in ``ages`` for a law that its tests renew. What any
+    other law with tests does is a symbol in ``by_stretch``, which gives its formula from the start of a stretch on.
     """
 
     def __init__(self, problem: Problem, *, frequent: bool = False, over_time: bool = False) -> None:
         self.problem, data = problem, problem.data
         self.data, self.node_limit, self.time = data, problem.node_limit, exact_value(data.time or 0.0)
-        self._over_time = over_time
+        self._over_time, self._frequent = over_time, frequent
         self.ages: dict[tuple[sympy.Expr, sympy.Expr], sympy.Symbol] = {}
-        self._rarities: dict[tuple[Law, bool], Rarity] = {}
         self.by_stretch: dict[sympy.Symbol, Callable[[sympy.Expr], sympy.Expr]] = {}
-        self.laws = {at: law for at, law in enumerate(data.laws) if at not in data.known}
-        self._blocks: dict[Any, RareBlock] = {}
-        self._frequent = frequent
-        self._states: dict[int, Rarity] = {}
-        for block in problem.blocks:
-            self._states.update(zip(block.variables, self.block(block).states, strict=True) if block.variables else ())
-        self.certain = dict(data.known)
-        for at in list(self.laws):
-            if (rarity := self.rarity(at, frequent=frequent)).is_certain:
-                self.certain[at] = at in self._states or rarity.q == 0
-                del self.laws[at]
+        self._blocks = {at: (block, place) for block in problem.blocks for place, at in enumerate(block.variables)}
+        self.rarity, self._rare_law = functools.cache(self._rarity), functools.cache(self._made_rare)
+        self.certain, self.laws = dict(data.known), {}
+        for at, law in enumerate(data.laws):
+            if at not in data.known:
+                rarity = self.rarity(at, frequent=frequent)
+                if (works := rarity.whole.certain[rarity.key]) is None:
+                    self.laws[at] = law
+                else:
+                    self.certain[at] = works
 
-    def block(self, block: Encoded) -> RareBlock:
-        if (key := (block.block.law, block.modes)) not in self._blocks:
-            law, time = block.block.law._mapped(exact), self.time
-            if len(block.block.names) > 1:
-                _require_failures_apart(law, block.block.names)
-            follow = self._by_stretch if self._over_time and law._tests() else None
-            time = TIME if self._over_time and (follow or time is not sympy.oo) else time
-            in_floats = self.data.kind == "float"
-            self._blocks[key] = RareBlock(law, block.modes, time, follow, frequent=self._frequent, in_floats=in_floats)
-        return self._blocks[key]
+    def _rarity(self, at: int, *, frequent: bool = False) -> Rarity:
+        """With ``frequent``, a single component's has its flows. A block has them if any may."""
+        if at in self._blocks:
+            (block, _, modes, _), place = self._blocks[at]
+            if len(block.names) > 1:
+                _require_failures_apart(block.law, block.names)
+            return self._rare_law(block.law, modes, self._frequent).states[place]
+        law = self.data.laws[at]
+        if isinstance(self.data.names[at], OutputName) and not isinstance(law, Fixed):  # which is a coin
+            _require_failures_apart(law, [shown(law, 90)])
+        return self._rare_law(law, (), frequent).states[0]
 
-    def _by_stretch(self, law: Follower, sums: Sequence[Any]) -> list[sympy.Expr]:
-        settled = self.time is sympy.oo
+    def _made_rare(self, law: Law, modes: Sequence[frozenset[Hashable]], frequent: bool) -> RareLaw:
+        law, time, follow = law._mapped(exact), self.time, None
+        if self._over_time and (between := law._between_tests()):
+            law, time = between, self.ages.setdefault(law._tests()[0], sympy.Dummy("age", positive=True))
+        elif self._over_time and (law._tests() or time is not sympy.oo):
+            time, follow = TIME, self._by_stretch if law._tests() else None
+        if time is TIME and not law._has_formula:
+            raise _no_mean(f"{shown(law, 90)} has none")
+        return RareLaw(law, time, modes, follow, frequent=frequent, in_floats=self.data.kind == "float")
+
+    def _by_stretch(self, model: StateModel, sums: Sequence[Any]) -> list[sympy.Expr]:
+        law, settled = solver_of(model), self.time is sympy.oo
         formulas = functools.cache(lambda start: law._in_stretch(start, settled=settled)._exact_sums(TIME, sums))
         symbols = [sympy.Dummy() if weights else sympy.S.Zero for weights in sums]
         self.by_stretch |= {x: functools.partial(_item, formulas, i) for i, x in enumerate(symbols) if x != 0}
         return symbols
-
-    def rarity(self, at: int, *, frequent: bool = False) -> Rarity:
-        if at in self._states:
-            return self._states[at]
-        key = self.laws[at], frequent
-        if key not in self._rarities:
-            law, time = self.laws[at]._mapped(exact), self.time
-            if isinstance(self.data.names[at], OutputName) and not isinstance(law, Fixed):  # which is a coin
-                _require_failures_apart(law, [shown(law, 90)])
-            if self._over_time and (tests := law._tests()):
-                law = _between_tests(law)
-                time = self.ages.setdefault(tests[0], sympy.Dummy("age", positive=True))
-            elif self._over_time and time is not sympy.oo:
-                time = TIME
-            try:
-                self._rarities[key] = Rarity(law, time, frequent=frequent)
-            except InputError as error:
-                raise _no_mean(f"{shown(law, 90)} has none") if time is TIME else error from None
-        return self._rarities[key]
 
     def system(self, circuit: Circuit, frequent: Collection[int] = (), *, only_read: bool = False) -> RareSystem:
         circuit = circuit.restricted(self.certain)
@@ -178,19 +179,6 @@ def _item(formulas: Callable[[sympy.Expr], list[sympy.Expr]], index: int, start:
     return formulas(start)[index]
 
 
-def _between_tests(law: Law) -> Law:
-    """The law of a tested component, in the time since its last test."""
-    model = law.states()
-    if model.ages or not is_lifetime(model) or not model.down.isdisjoint(model.start):
-        raise InputError(
-            f"approximation takes a mean over tests only of a law that starts working, fails at a constant rate and "
-            f"is as new after each test, got {shown(law, 90)}"
-        )
-    return Exponential._of(
-        rate=sympy.Add(*(exact(move.rate) for move in model.transitions if move.source in model.start))
-    )
-
-
 def _no_mean(reason: str) -> InputError:
     return InputError(
         f"approximation finds a mean over time from formulas in t, even for floats, and {reason}; "
@@ -220,12 +208,11 @@ class _Quotient:
 
 
 class _Move(NamedTuple):
-    """A ``row`` of a rarity's series, made by so many ``alike``, and the ``system`` in which it is critical."""
+    """A ``flow`` of so many ``alike``, and the ``system`` in which it is critical."""
 
-    rarity: Rarity
-    row: int
+    flow: Rarity
     system: RareSystem
-    alike: int = 1
+    alike: int
 
 
 class _Frequency:
@@ -234,61 +221,52 @@ class _Frequency:
     def __init__(self, circuit: Circuit, components: _Components) -> None:
         in_blocks = components.problem.in_blocks
         self._circuit = circuit.restricted({at: x for at, x in components.certain.items() if at not in in_blocks})
-        self._components, problem = components, components.problem.about(self._circuit)
-        read, sides = self._circuit.positions_read(), sides_of(problem)
-        self._plain = sorted(read - in_blocks)
-        self._main = components.system(circuit, {at for at in self._plain if sides[at] > 0})
-        self._others = [move for at in self._plain if sides[at] <= 0 for move in self._moves(at)]
-        self._of_blocks: list[_Move] = []
-        for block, count in distinct_blocks(problem, [x for x in problem.blocks if not read.isdisjoint(x.variables)]):
-            for pair, flow in components.block(block).flows.items():
-                source, target = (None if place is None else block.variables[place] for place in pair)
-                system = components.system(critical(problem, block, source, target), only_read=True)
-                self._of_blocks += [_Move(flow, 0, system, count)] * (max(system.order, flow.order) < NEVER)
-        self._others += self._of_blocks
-        changes = any(components.rarity(at, frequent=True).fails != 0 for at in self._plain if sides[at] > 0)
-        others = (move.system.order + move.rarity.order for move in self._others)
+        self._components, self._problem = components, components.problem.about(self._circuit)
+        self._read, sides = self._circuit.positions_read(), sides_of(self._problem)
+        self._shared = {at for at in self._read - in_blocks if sides[at] > 0}
+        self._main, self._others = components.system(circuit, self._shared), [*self._moves(self._read - self._shared)]
+        failures = (flow for at in self._shared for flow in components.rarity(at, frequent=True).with_inflow()[1:])
+        changes = any(flow.order < NEVER for flow in failures)
+        others = (move.system.order + move.flow.order for move in self._others)
         self.order = min([self._main.order if changes else NEVER, *others])
-        self.highest_order = sum(components.rarity(at, frequent=True).highest_order for at in read)
+        self.highest_order = sum(components.rarity(at, frequent=True).highest_order for at in self._read)
 
-    def _moves(self, at: int) -> Iterator[_Move]:
-        components, rarity = self._components, self._components.rarity(at, frequent=True)
-        for repaired, circuit in enumerate(critical_circuits(at, components.problem.about(self._circuit))):
-            if (rarity.is_repaired if repaired else rarity.fails) != 0:
-                system = components.system(circuit, only_read=True)
-                yield from [_Move(rarity, 1 + repaired, system)] * (system.order < NEVER)
+    def _moves(self, positions: set[int]) -> Iterator[_Move]:
+        for unit in units_among(self._problem, positions):
+            for pair, flow in self._components.rarity(unit.variables[0], frequent=True).whole.flows.items():
+                source, target = (None if place is None else unit.variables[place] for place in pair)
+                system = self._components.system(unit.critical(self._problem, (source, target)), only_read=True)
+                if max(system.order, flow.order) < NEVER:
+                    yield _Move(flow, system, unit.alike)
 
-    def _over_moves(self, *, upper: bool) -> sympy.Expr:
+    @functools.cached_property
+    def _all_moves(self) -> list[_Move]:
         """With blocks, a bound is the sum of each move's flow times a bound on the chance that it is critical."""
-        terms = []
-        for rarity, row, system, count in [*self._of_blocks, *(x for at in self._plain for x in self._moves(at))]:
-            flow = (rarity.most_q if upper else rarity.q) if not row else (rarity.fails, rarity.is_repaired)[row - 1]
-            terms.append(count * keeping_digits(flow) * (system.upper() if upper else system.lower()))
-        return sympy.Add(*terms)
+        return [*self._others, *self._moves(self._shared)]
 
     def series(self, order: int) -> list[sympy.Expr]:
         terms = [[term] for term in self._main.series(order, frequency=True)]
-        for rarity, row, system, count in self._others:
-            moves = [count * term for term in rarity.series(order + 1)[row]]
-            for power, chance in enumerate(system.series(order - rarity.order)):
+        for flow, system, count in self._others:
+            moves = [count * term for term in flow.series(order + 1)]
+            for power, chance in enumerate(system.series(order - flow.order)):
                 for further, move in enumerate(moves[: order + 1 - power]):
                     terms[power + further] += (move * part for part in sympy.Add.make_args(chance))
         return [sympy.Add(*parts) for parts in terms]
 
     def lower(self) -> sympy.Expr:
-        if self._components.problem.blocks:
-            return self._over_moves(upper=False)
+        components = self._components
+        if self._problem.blocks:
+            return sympy.Add(*(x.alike * keeping_digits(x.flow.least) * x.system.lower() for x in self._all_moves))
         # The failures that are given have happened already, so they bring nothing about.
-        changing = self._components.laws.keys() - self._components.problem.evidence_alone.circuit.positions_read()
-        return self._components.system(self._circuit, changing).lower(frequency=True)
+        changing = components.laws.keys() - self._problem.evidence_alone.circuit.positions_read()
+        return components.system(self._circuit, changing).lower(frequency=True)
 
     def upper(self) -> sympy.Expr:
         components = self._components
-        if components.problem.blocks:
-            return self._over_moves(upper=True)
-        for at in self._circuit.positions_read() if not self._circuit.falls_as_written() else ():
-            mended = components.system(critical_circuits(at, components.problem.about(self._circuit))[1])
-            if mended.order < NEVER:
+        if self._problem.blocks:
+            return sympy.Add(*(x.alike * keeping_digits(x.flow.most) * x.system.upper() for x in self._all_moves))
+        for at in self._read if not self._circuit.falls_as_written() else ():
+            if components.system(Unit((at,)).critical(self._problem, (at, None))).order < NEVER:
                 raise InputError(
                     "the minimal cut sets bound the frequency only of a monotone system, and this one can be mended by "
                     f"the failure of {shown(components.data.names[at])}"
@@ -299,17 +277,12 @@ class _Frequency:
 class _Mean:
     """The mean over time of a quantity, and of its bounds."""
 
-    def __init__(self, at_a_time: Quantity, circuit: Circuit, components: _Components) -> None:
+    def __init__(self, at_a_time: Quantity, components: _Components) -> None:
         self._components, self._at_a_time = components, at_a_time
         self.order, self.highest_order = self._at_a_time.order, self._at_a_time.highest_order
         self._means: dict[sympy.Expr, sympy.Expr] = {sympy.S.One: sympy.S.One}
-        laws = {at: components.laws[at] for at in sorted(circuit.positions_read() & components.laws.keys())}
-        self._laws = {
-            at: law._mapped(exact) for at, law in laws.items() if components.time is not sympy.oo or law._tests()
-        }
-        for at, law in self._laws.items():  # exact_mean reads only the tests, and must know that they renew the law
-            if at not in components.problem.in_blocks and (tests := law._tests()):
-                self._laws[at] = ProofTested._of(rate=sympy.S.One, first=tests[0][0], interval=tests[0][1])
+        lasting = components.time is sympy.oo
+        self._laws = {at: law._mapped(exact) for at, law in components.laws.items() if not lasting or law._tests()}
 
     def series(self, order: int) -> list[sympy.Expr]:
         return [self._mean(term) for term in self._at_a_time.series(order)]
@@ -337,8 +310,7 @@ class _Mean:
         self, formula: sympy.Expr, start: sympy.Expr, stop: sympy.Expr, ages: Mapping[int, sympy.Expr]
     ) -> sympy.Expr:
         components = self._components
-        own = {at: age for at, age in ages.items() if at not in components.problem.in_blocks}
-        now = {components.ages[self._laws[at]._tests()[0]]: TIME + age - start for at, age in own.items()}
+        now = {components.ages[self._laws[at]._tests()[0]]: TIME + age - start for at, age in ages.items()}
         now |= {x: components.by_stretch[x](start) for x in formula.free_symbols & components.by_stretch.keys()}
         try:
             return integral(formula.xreplace(now), start, stop)
@@ -349,7 +321,7 @@ class _Mean:
 class _Average(_Mean):
     def __init__(self, circuit: Circuit, components: _Components) -> None:
         self._system = components.system(circuit)
-        super().__init__(components.given(self._system), circuit, components)
+        super().__init__(components.given(self._system), components)
 
     def upper(self) -> sympy.Expr:
         self._refuse_evidence()
@@ -359,12 +331,12 @@ class _Average(_Mean):
         """With c as a component's least p, its q is at least c times its bound, such as λt. So the chance of a state is
         at least the product of every c, which is constant, times that of the bounds of its failures."""
         self._refuse_evidence()
-        if self._components.problem.blocks:
+        if any(rarity.whole.modes or rarity.whole.follow for rarity in self._system.sizes):
             return super().lower()
 
         def shape(rarity: Rarity) -> sympy.Expr:
-            is_plain = (rarity.is_lifetime and isinstance(rarity.p, sympy.exp)) or rarity.law._rates()
-            return rarity.most_q if is_plain else rarity.q
+            is_plain = (rarity.whole.is_lifetime and isinstance(rarity.p, sympy.exp)) or rarity.whole.law._rates()
+            return rarity.most if is_plain else rarity.least
 
         return sympy.Mul(*self._system.factors(self._least_p), self._mean(self._system.over_lowest_states(shape)))
 
@@ -375,11 +347,11 @@ class _Average(_Mean):
             )
 
     def _least_p(self, rarity: Rarity) -> sympy.Expr:
-        end, law = self._components.time, rarity.law
+        end, law, time = self._components.time, rarity.whole.law, rarity.whole.t
         for (first, interval), age in self._components.ages.items():
-            if rarity.t == age:
+            if time == age:
                 oldest = sympy.S.One if end is sympy.oo else sympy.Min(end / interval, sympy.Max(first / interval, 1))
                 return law._exact(oldest * interval)[0]
-        if rarity.t == TIME and law._repaired and not law._rates():
+        if time == TIME and law._repaired and not law._rates():
             raise InputError(f"it needs the least chance of working up to t, which is not known for {shown(law, 90)}")
         return law._exact(end)[0]

@@ -9,6 +9,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import sympy
 
@@ -31,7 +32,7 @@ Series = list[sympy.Expr]
 Sum = Sequence[tuple[int, sympy.Expr, int]]  # terms: a state, the weight of its chance, and a power of ε
 
 
-class Follower(ModelLaw):
+class _Follower(ModelLaw):
     """Solves a bare state ``model``."""
 
     model: StateModel
@@ -44,13 +45,17 @@ class Follower(ModelLaw):
         return self.model
 
 
-Follow = Callable[[Follower, Sequence[Weights]], list[sympy.Expr]]
+def solver_of(model: StateModel) -> ModelLaw:
+    return _Follower._of()._with(model=model)
+
+
+Follow = Callable[[StateModel, Sequence[Weights]], list[sympy.Expr]]
 
 
 class StateSeries:
     """The series of some ``sums`` of a law's states at the time ``t``. ``follow`` solves a model in place of that."""
 
-    def __init__(self, law: Law, t: sympy.Expr, sums: Sequence[Sum], follow: Follow | None = None) -> None:
+    def __init__(self, law: Law, t: sympy.Expr, sums: Mapping[Any, Sum], follow: Follow | None = None) -> None:
         self._model, self._name = law.states().mapped(exact).without_zeros(), shown(law, 90)
         self._most_terms = _MAX_TERMS if any(map(has_symbols, (t, *law._inputs))) else _MAX_NUMBERS
         self._t, self._sums, self._follow, self._is_rare = t, sums, follow, law._is_rare
@@ -63,21 +68,23 @@ class StateSeries:
         self.series = functools.cache(self._series)
 
     @functools.cached_property
-    def orders(self) -> list[int]:
+    def orders(self) -> dict[Any, int]:
         """The lowest power of ε in each sum, or ``NEVER``."""
         if self._is_long_run:
-            return [min((n for n, term in enumerate(top) if term), default=NEVER) for top, _ in self._long_run[1]]
+            tops = ((key, top) for key, (top, _) in self._long_run[1].items())
+            return {key: min((n for n, term in enumerate(top) if term), default=NEVER) for key, top in tops}
         fewest = self._fewest_failures
-        return [
-            min((fewest[i] + n for i, x, n in each if i in fewest and x != 0), default=NEVER) for each in self._sums
-        ]
+        return {
+            key: min((fewest[i] + n for i, x, n in each if i in fewest and x != 0), default=NEVER)
+            for key, each in self._sums.items()
+        }
 
-    def _series(self, length: int) -> list[Series]:
+    def _series(self, length: int) -> dict[Any, Series]:
         """The first coefficients of each sum."""
         if self._is_long_run:
             write, quotients = self._long_run
-            return [[*map(write, quotient_series(top, bottom, length))] for top, bottom in quotients]
-        if (length - min(self.orders)) * length > self._most_terms:
+            return {key: [*map(write, quotient_series(a, b, length))] for key, (a, b) in quotients.items()}
+        if (length - min(self.orders.values())) * length > self._most_terms:
             raise TooLargeError(
                 f"the series of {self._name} to the order {length - 1:,} may have more than {self._most_terms:,} terms",
                 "ask for a lower order, or give its q as a symbol",
@@ -85,11 +92,11 @@ class StateSeries:
         model, number = self._by_order(length)
         sums = [
             added((number[i, n - power], weight) for i, weight, power in each if (i, n - power) in number)
-            for each in self._sums
+            for each in self._sums.values()
             for n in range(length)
         ]
         found = self._aged(model, sums) if model.ages else self._solved(model, sums, self._t)
-        return [found[start : start + length] for start in range(0, len(found), length)]
+        return {key: found[i * length : (i + 1) * length] for i, key in enumerate(self._sums)}
 
     @functools.cached_property
     def _start(self) -> dict[tuple[int, int], sympy.Expr]:
@@ -134,8 +141,7 @@ class StateSeries:
         return StateModel(len(number), start, transitions, frozenset(), tests), number
 
     def _solved(self, model: StateModel, sums: Sequence[Weights], t: sympy.Expr) -> Series:
-        follower = Follower._of()._with(model=model)
-        return self._follow(follower, sums) if self._follow else follower._exact_sums(t, sums)
+        return self._follow(model, sums) if self._follow else solver_of(model)._exact_sums(t, sums)
 
     def _aged(self, model: StateModel, sums: Sequence[Weights]) -> Series:
         """With one hazard, its integral serves as the time. With several, each order is an integral of the last."""
@@ -153,36 +159,28 @@ class StateSeries:
         return [weighted(now, weights) for weights in sums]
 
     @functools.cached_property
-    def _long_run(self) -> tuple[Callable[[Ratio], sympy.Expr], list[list[list[Ratio]]]]:
+    def _long_run(self) -> tuple[Callable[[Ratio], sympy.Expr], dict[Any, list[list[Ratio]]]]:
         """s·F(s) at s = 0, for the Laplace transform F, as a quotient of polynomials in ε."""
         moves = (move._replace(rate=move.rate * EPSILON ** int(move.is_failure)) for move in self._model.transitions)
         rows = replace(self._model, transitions=tuple(moves)).rows()
         start = added((i, x * EPSILON**n) for (i, n), x in self._start.items())
-        sums = [added((i, x * EPSILON**n) for i, x, n in each) for each in self._sums]
+        sums = [added((i, x * EPSILON**n) for i, x, n in each) for each in self._sums.values()]
         solver, tops, bottom = laplace(rows, start, sums, EPSILON)
         values = [solver.whole(top) / solver.whole(bottom) * solver.read(LAPLACE) for top in tops]
         at_0, epsilon = {solver.atoms.index(LAPLACE): 0}, solver.atoms.index(EPSILON)
         values = [solver.whole(x.top.subs(at_0)) / solver.whole(x.bottom.subs(at_0)) for x in values]
-        return solver.write, [[solver.coefficients(side, epsilon) for side in (x.top, x.bottom)] for x in values]
+        quotients = ([solver.coefficients(side, epsilon) for side in (x.top, x.bottom)] for x in values)
+        return solver.write, dict(zip(self._sums, quotients, strict=True))
 
 
 _AGE = sympy.Dummy("age", positive=True)
 
 
-def added(terms: Iterable[tuple[int, sympy.Expr]]) -> dict[int, sympy.Expr]:
+def added(terms: Iterable[tuple[Any, sympy.Expr]]) -> dict[Any, sympy.Expr]:
     weights: dict[int, sympy.Expr] = {}
     for state, weight in terms:
         weights[state] = weights.get(state, _ZERO) + weight
     return weights
-
-
-def chance_of(states: Iterable[int]) -> Sum:
-    return [(state, _ONE, 0) for state in states]
-
-
-def flow_of(moves: Iterable[Transition], t: sympy.Expr) -> Sum:
-    """How often one of these transitions is made."""
-    return [(move.source, rate_at(move, t), int(move.is_failure)) for move in moves]
 
 
 def rate_at(move: Transition, t: sympy.Expr) -> sympy.Expr:

@@ -7,6 +7,7 @@ pass that gives a probability gives a frequency too, as the part that is linear 
 from __future__ import annotations
 
 import functools
+import operator
 from collections import Counter
 from collections.abc import Callable, Sequence
 from fractions import Fraction
@@ -72,7 +73,7 @@ class RareSystem:
             return [sympy.S.Zero] * (order + 1)
 
         def terms(rarity: Rarity) -> Terms:
-            rows = rarity.series(min(rarity.order + order - self.order, order) + 1)[: 1 + frequency]
+            rows = (x.series(min(rarity.order + order - self.order, order) + 1) for x in rarity.with_inflow())
             return [(term, power, delta) for delta, row in enumerate(rows) for power, term in enumerate(row)]
 
         algebra = self._algebra(terms)
@@ -82,7 +83,7 @@ class RareSystem:
 
     def upper(self, *, frequency: bool = False) -> sympy.Expr:
         """The sum over the minimal sets of failures, one of which every true state holds."""
-        algebra = self._algebra(lambda x: [(x.most_q, 0, 0), (x.most_fails, 0, 1)][: 1 + frequency])
+        algebra = self._algebra(lambda x: [(part.most, 0, delta) for delta, part in enumerate(x.with_inflow())])
         return algebra.restored(algebra.written(algebra.wanted(self._over_minimal_sets(algebra), frequency)))
 
     def lower(self, *, frequency: bool = False) -> sympy.Expr:
@@ -91,18 +92,18 @@ class RareSystem:
         A state's chance is that of all working, times q/p for each failure. Without those divisions it is lower
         still, and the common factor can stand outside the sum.
         """
-        exact = all(rarity.p != 0 for rarity in self.sizes)
-        algebra, states = self._lowest_states(lambda x: (x.q, x.fails), frequency, divided=exact)
+        exact, least = all(rarity.p != 0 for rarity in self.sizes), operator.attrgetter("least")
+        algebra, states = self._lowest_states(least, frequency, divided=exact)
         divided = exact and len(states) * len(self.sizes) <= _MOST_FACTORS
         if divided != exact:
-            algebra, states = self._lowest_states(lambda x: (x.q, x.fails), frequency, divided=False)
+            algebra, states = self._lowest_states(least, frequency, divided=False)
         working, total = self.factors(lambda rarity: rarity.p), algebra.written(states)
         terms = sympy.Add.make_args(total) if divided else [total]
         return sympy.Add(*(sympy.Mul(algebra.restored(term), *working) for term in terms))
 
     def over_lowest_states(self, chance: Callable[[Rarity], sympy.Expr]) -> sympy.Expr:
         """The sum, over the true states of the lowest order, of the product of ``chance`` over their failures."""
-        algebra, states = self._lowest_states(lambda x: (chance(x), x.fails), False, divided=False)
+        algebra, states = self._lowest_states(chance, False, divided=False)
         return algebra.restored(algebra.written(states))
 
     def factors(self, p: Callable[[Rarity], sympy.Expr]) -> list[sympy.Expr]:
@@ -113,11 +114,11 @@ class RareSystem:
         return [keeping_digits(value) ** size for value, size in factors]
 
     def _lowest_states(
-        self, chances: Callable[[Rarity], tuple[sympy.Expr, sympy.Expr]], frequency: bool, *, divided: bool
+        self, chance: Callable[[Rarity], sympy.Expr], frequency: bool, *, divided: bool
     ) -> tuple[_Algebra, Any]:
         def terms(x: Rarity) -> Terms:
             p = keeping_digits(self._number(x.p)) if divided else sympy.S.One
-            values = [keeping_digits(self._number(value)) / p for value in chances(x)[: 1 + frequency]]
+            values = [keeping_digits(self._number(chance(part))) / p for part in x.with_inflow()]
             return [(value, x.order or 1, delta) for delta, value in enumerate(values)]
 
         algebra = self._algebra(terms, whole=divided)

@@ -16,7 +16,7 @@ from glsymbolic.analysis.conditions.monotonicity import require_monotone
 from glsymbolic.analysis.formulas.polynomials import Ring
 from glsymbolic.analysis.measures.antiderivatives import TIME, factored, integral
 from glsymbolic.analysis.measures.average import exact_mean, mean_over_a_period
-from glsymbolic.analysis.measures.block_flows import block_flow, brought_down, chance_of, no_frequency
+from glsymbolic.analysis.measures.critical_moves import chance_of, flow_through
 from glsymbolic.analysis.probability import LEAST_DIVISOR, warn_if_underflowed
 from glsymbolic.analysis.problem import Problem
 from glsymbolic.analysis.studies import takes_study
@@ -24,10 +24,9 @@ from glsymbolic.components.composite import AtTime
 from glsymbolic.components.data import Data
 from glsymbolic.components.law import Law
 from glsymbolic.components.resolved import exact_value
-from glsymbolic.diagram import floats
 from glsymbolic.diagram.curves import curve
 from glsymbolic.diagram.exact import Expansion
-from glsymbolic.diagram.plan import plan, whole_diagram
+from glsymbolic.diagram.plan import whole_diagram
 from glsymbolic.diagram.sensitivity import exact_slopes, slopes_for
 from glsymbolic.errors import InputError, shown
 from glsymbolic.logic.circuit import Circuit, Op, is_negated, negation, position_of
@@ -172,19 +171,14 @@ def _mean_frequency(problem: Problem) -> Value:
 def _flow(problem: Problem) -> Value:
     """The frequency with which a condition becomes true, while the evidence stays true."""
     data, sides = problem.data, sides_of(problem)
-    several = [x for x in problem.blocks if len(x.variables) > 1 or (x.variables and x.block.law._tests())]
-    apart = {at for block in several for at in block.variables}
-    sides[sorted(apart)] = 0
     with np.errstate(all="ignore"):
         total: Any = sympy.S.Zero
         if problem.is_weighed:  # its plan has no slopes
             sides[:] = 0
         else:
             total = {"exact": _exact_flow, "float": _float_flow, "curve": _curve_flow}[data.kind](problem, sides)
-        for at in np.flatnonzero(sides == 0).tolist():
-            if data.laws[at]._timed and at not in apart:
-                total = total + _flow_through(at, problem)
-        total = total + block_flow(problem, several) if several else total
+        if rest := {at for at in np.flatnonzero(sides == 0).tolist() if data.laws[at]._timed and at not in data.known}:
+            total = total + flow_through(problem, rest & problem.joint.circuit.positions_read())
     if total.has(sympy.nan) if isinstance(total, sympy.Expr) else np.isnan(total).any():
         raise InputError(
             "a component's failure rate is infinite at this time, as a Weibull's is at 0 with a shape below 1, so the "
@@ -195,10 +189,13 @@ def _flow(problem: Problem) -> Value:
 
 def sides_of(problem: Problem) -> Floats:
     """For each variable as it is written: 1 if only its failure can bring the system down, −1 if only its repair can,
-    and 0 if it needs ``critical_circuits``."""
+    and 0 if its moves are taken one by one."""
     sides = np.ones(len(problem.data.names))
     for at, both in _unnegated(problem.circuit).items():
         sides[at] = 0 if both or problem.data.laws[at]._tests() else -1
+    for block in problem.blocks:
+        if len(block.variables) > 1 or block.block.law._tests():
+            sides[list(block.variables)] = 0
     if problem.evidence:
         sides[sorted(problem.evidence.circuit.positions_read())] = 0
     return sides
@@ -273,26 +270,6 @@ def _exact_flow(problem: Problem, sides: Floats) -> sympy.Expr:
     for drift, element in zip(finite, ring.elements[len(works) :], strict=True):
         total = algebra.plus_product(total, summed.pop(drift), element)
     return ring.expression(total) + sum(drift * ring.expression(slope) for drift, slope in summed.items())
-
-
-def critical_circuits(at: int, problem: Problem) -> list[Circuit]:
-    """The states of the others in which one component's failure brings the system down, and its repair."""
-    data, found = problem.data, [brought_down(problem, {at: works}, {at: not works}) for works in (True, False)]
-    either = np.full(len(data.names), 0.5)
-    if data.laws[at]._tests() and floats.is_possible(plan(found[1], problem.node_limit), either, either):
-        raise no_frequency(data.names[at])
-    return found
-
-
-def _flow_through(at: int, problem: Problem) -> Value:
-    data = problem.data
-    if data.kind == "curve":
-        moves: Any = data.curve_frequencies(at, slice(0, math.prod(data.shape)))
-        moves = [move.reshape(data.shape) if move.size > 1 else move.item() for move in moves]
-    else:
-        moves = data.exact_frequencies()[at] if data.kind == "exact" else [x.item(at) for x in data.float_frequencies()]
-    pairs = zip(moves, critical_circuits(at, problem), strict=True)
-    return sum(move * chance_of(problem.about(critical)) for move, critical in pairs if np.any(move != 0))
 
 
 def _flow_given(problem: Problem, given: Circuit, otherwise: str) -> Value:
