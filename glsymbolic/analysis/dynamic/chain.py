@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import functools
 import graphlib
+import heapq
 import itertools
 import random
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 
 from glsymbolic.analysis.dynamic.cascade import Cascade, RaceError
-from glsymbolic.analysis.dynamic.rules import Flags, Shape
+from glsymbolic.analysis.dynamic.rules import Flags, Indices, Shape
 from glsymbolic.components.states import Transition
 from glsymbolic.errors import TooLargeError
 from glsymbolic.logic.garbage_collection import collector_paused
@@ -27,7 +28,7 @@ MAX_WORK = 20_000_000  # failures that are followed, times nodes
 _BATCH = 300_000  # the same, at one time
 _PRIME = 2**61 - 1
 
-Key: TypeAlias = bytes
+Key: TypeAlias = int
 Toss: TypeAlias = tuple[tuple[int, bool], ...]  # for each habit at the start, whether its component has failed
 
 
@@ -41,7 +42,10 @@ class Chain:
 
 
 class Search:
-    """Finds the moves of the states that the explorer asks about, for many states at once."""
+    """Finds the moves of the states that the explorer asks about, for many states at once.
+
+    The ``work`` of a state is counted as soon as it is found, so that a chain past a limit is refused early.
+    """
 
     def __init__(self, shape: Shape) -> None:
         self.cascade = Cascade(shape)
@@ -50,7 +54,7 @@ class Search:
         self.forks: dict[tuple[Key, ...], Flags] = {}  # the outcomes of one failure, and the components that decide
         self.work = 0
         self._moves: dict[Key, list[Move]] = {}
-        self._waiting: list[tuple[list[Key], Flags, Flags]] = []
+        self._waiting: dict[Key, tuple[Flags, Indices]] = {}  # a state, and the habit by which each node may fail in it
 
     def start(self) -> dict[Key, Counter[Toss]]:
         habits = self.rules.habits[:, 0]
@@ -66,31 +70,28 @@ class Search:
             start.update({other: start[other] for other in others})
         return start
 
-    def moves(self, key: Key) -> list[Move]:
-        while key not in self._moves:
-            self._expand()
-        return self._moves.pop(key)
-
-    def _expand(self) -> None:
-        keys, states, live = self._waiting.pop(0)
-        if len(keys) > (most := _BATCH // self.rules.size**2 + 1):
-            self._waiting.insert(0, (keys[most:], states[:, most:], live[:, most:]))
-            keys, states, live = keys[:most], states[:, :most].copy(), live[:, :most]
-        habits = np.where(self.rules.asleep(states), self.rules.habits[:, 1:2], self.rules.habits[:, 2:])
-        columns, components = np.nonzero((live & ~self.rules.planes(states).down & (habits > 0)).T)
-        self.work += len(columns) * self.rules.size
+    def moves(self, key: Key, most_states: int) -> list[Move]:
+        if len(self.outputs) > most_states:
+            raise TooLargeError(f"its chain has more than {most_states:,} states")
         if self.work > MAX_WORK:
             raise TooLargeError(f"its chain has over {MAX_WORK // self.rules.size:,} transitions")
-        counts: list[Counter[tuple[Key, int]]] = [Counter() for _ in keys]
-        if len(columns):
-            after, allowed = self.rules.after(states, columns, components)
-            sources, paces = columns[allowed].tolist(), habits[components, columns][allowed].tolist()
-            outcomes = self._outcomes(after.compress(allowed, axis=1)) if sources else []
-            for source, pace, (target, *others) in zip(sources, paces, outcomes, strict=True):
-                counts[source][target, pace] += 1
-                for other in others:  # explored, to be compared, but never entered
-                    counts[source][other, pace] += 0
-        for key, own in zip(keys, counts, strict=True):
+        if key not in self._moves:
+            # The least keys are a random sample, which leads to more new states than neighbours would.
+            self.expand([key, *heapq.nsmallest(_BATCH * len(self.outputs) // (self.work + 1), self._waiting)])
+        return self._moves.pop(key)
+
+    def expand(self, keys: Iterable[Key]) -> None:
+        batch = {key: self._waiting.pop(key) for key in dict.fromkeys(keys)}
+        states, habits = map(np.column_stack, zip(*batch.values(), strict=True))
+        columns, components = np.nonzero(habits.T)
+        after, allowed = self.rules.after(states, columns, components)
+        sources, paces = columns[allowed].tolist(), habits[components, columns][allowed].tolist()
+        outcomes = self._outcomes(after.compress(allowed, axis=1)) if sources else []
+        counts: list[dict[tuple[Key, int], int]] = [defaultdict(int) for _ in batch]
+        for source, pace, targets in zip(sources, paces, outcomes, strict=True):
+            for target in targets:  # any but the first is explored, to be compared, but never entered
+                counts[source][target, pace] += target == targets[0]
+        for key, own in zip(batch, counts, strict=True):
             self._moves[key] = [(target, count, True, pace) for (target, pace), count in own.items()]
 
     def _outcomes(self, unsettled: Flags) -> list[list[Key]]:
@@ -98,25 +99,28 @@ class Search:
         states, origins, racers = self.cascade.settled(unsettled)
         keys, live = self.cascade.lumping.keys(states)
         new = {key: column for column, key in enumerate(keys) if key not in self.outputs}
-        if columns := list(new.values()):
-            occurred = self.rules.planes(states).down[np.ix_(self.rules.shape.outputs, columns)]
-            self.outputs.update(zip(new, map(tuple, occurred.T.tolist()), strict=True))
-            self._waiting.append((list(new), states.take(columns, axis=1), live.take(columns, axis=1)))
+        self._add(list(new), *(each.take(list(new.values()), axis=1) for each in (states, live)))
         outcomes: list[list[Key]] = [[] for _ in range(unsettled.shape[1])]
-        for origin, key in zip(origins.tolist(), keys, strict=True):
-            if key not in outcomes[origin]:
-                outcomes[origin].append(key)
+        for origin, key in dict.fromkeys(zip(origins.tolist(), keys, strict=True)):
+            outcomes[origin].append(key)
         self.forks |= {tuple(own): racers[:, origin] for origin, own in enumerate(outcomes) if own[1:]}
         return outcomes
+
+    def _add(self, keys: list[Key], states: Flags, live: Flags) -> None:
+        rules, down = self.rules, self.rules.planes(states).down
+        habits = np.where(rules.asleep(states), rules.habits[:, 1:2], rules.habits[:, 2:]) * (live & ~down)
+        self.outputs.update(zip(keys, map(tuple, down[list(rules.shape.outputs)].T.tolist()), strict=True))
+        self._waiting.update(zip(keys, zip(states.T, habits.T, strict=True), strict=True))
+        self.work += int(np.count_nonzero(habits)) * rules.size
 
 
 @functools.lru_cache(64)
 def chain_or_refusal(shape: Shape, most_states: int) -> Chain | TooLargeError:
-    """A refusal is remembered too, since it took long to reach."""
+    """A refusal is remembered too, without the search that led to it."""
     try:
         return _chain(shape, most_states)
     except TooLargeError as error:
-        return TooLargeError(error.reason.partition(":")[0].replace("the chain of this system", "its chain"))
+        return TooLargeError(error.reason)
 
 
 @collector_paused()
@@ -125,13 +129,8 @@ def _chain(shape: Shape, most_states: int) -> Chain:
         raise TooLargeError(f"it has over {MAX_NODES:,} gates and components")
     search = Search(shape)
     start = search.start()
-    keys, model = explore(
-        dict.fromkeys(start, 1),
-        search.moves,
-        lambda _: False,
-        most_states=most_states,
-        advice="",
-    )
+    moves = functools.partial(search.moves, most_states=most_states)
+    keys, model = explore(dict.fromkeys(start, 1), moves, lambda _: False, advice="")
     number = {key: at for at, key in enumerate(keys)}
     chain = Chain(
         [search.outputs[key] for key in keys],

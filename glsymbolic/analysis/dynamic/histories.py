@@ -104,14 +104,13 @@ class Histories(Scheme):
         """The fewest failures that a hit needs, by a breadth-first search in which any component may fail."""
         shape = self._cascade.rules.shape
         search = Search(shape._replace(habits=tuple(Habits(0, 1, 1) if any(h) else h for h in shape.habits)))
-        layer, depth = set(search.start()), 0
-        seen = set(layer)
+        layer, depth = list(search.start()), 0
         while layer and not self._hits(np.transpose([search.outputs[key] for key in layer])).any():
-            depth += 1
-            if search.work + len(layer) * len(shape.nodes) * len(self._nodes) > _SEARCHED:
+            depth, known = depth + 1, len(search.outputs)
+            if search.work > _SEARCHED:
                 break
-            layer = {target for key in layer for target, *_ in search.moves(key)} - seen
-            seen |= layer
+            search.expand(layer)
+            layer = list(search.outputs)[known:]
         return depth
 
     def _hits(self, outputs: Flags) -> Flags:

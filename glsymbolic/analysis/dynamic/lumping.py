@@ -1,13 +1,13 @@
 """Which states of a subtree have the same future, so that a chain needs only one of them.
 
 What is left of a subtree in a state is a labelled graph: the nodes that can still affect an output, and how they do.
-Colour refinement (Weisfeiler and Leman) puts the nodes in an order that hardly depends on their names, and the graph
-in that order is the state's key. Equal keys mean isomorphic graphs, so a poor order costs states and never accuracy.
+Colour refinement (Weisfeiler and Leman) puts the nodes in an order that hardly depends on their names, and a 64-bit
+hash of the graph in that order is the state's key. Only isomorphic graphs can be equal in any order, so a poor order
+costs states and never accuracy.
 """
 
 from __future__ import annotations
 
-import hashlib
 import itertools
 from typing import Any
 
@@ -17,7 +17,7 @@ from glsymbolic.analysis.dynamic.rules import Flags, Rules
 from glsymbolic.analysis.dynamic.tree import under
 
 _ROUNDS = 6
-_STRIKES, _WAITS, _WANTED, _ORDERED, _NODE = (kind << 28 for kind in range(1, 6))  # kinds of labels
+_STRIKES, _WAITS, _WANTED, _ORDERED = (kind << 28 for kind in range(1, 5))  # kinds of labels
 
 
 class Lumping:
@@ -64,8 +64,9 @@ class Lumping:
                 for at, (node, h) in enumerate(zip(nodes, habits, strict=True))
                 for awake in [(node.kind, h.working)]
             ],
-            np.uint32,
+            np.uint64,
         ).T[:, :, None]
+        self._salts = _hashed(np.arange(1, rules.size + len(self._sources) + 1, dtype=np.uint64))
 
     def graph(self, states: Flags) -> tuple[Flags, Flags]:
         """The nodes that still matter, and the edges among them."""
@@ -89,26 +90,28 @@ class Lumping:
             live |= self._to @ (live[self._sources] & edges)
         return live, edges & live[self._sources]
 
-    def keys(self, states: Flags) -> tuple[list[bytes], Flags]:
+    def keys(self, states: Flags) -> tuple[list[int], Flags]:
         """The key of each state, and the nodes that still matter."""
         live, edges = self.graph(states)
-        identities, details = self._node_labels(states)
-        labels = np.repeat(self._labels.astype(np.uint32)[:, None], states.shape[1], axis=1)
+        nodes = _hashed(self._node_labels(states)) * live
+        # Most graphs come up several times, by failures in another order, and need ordering only once.
+        as_numbered = np.einsum("i,ij", self._salts, np.concatenate([nodes, edges]))
+        _, firsts, copies = np.unique(as_numbered, return_index=True, return_inverse=True)
+        keys = self._ordered_hashes(
+            *(each.take(firsts, axis=1) for each in (nodes, edges, self.rules.planes(states).holds))
+        )
+        return keys[copies].tolist(), live
+
+    def _ordered_hashes(self, nodes: Any, edges: Flags, holds: Flags) -> Any:
+        labels = np.repeat(self._labels.astype(np.uint32)[:, None], edges.shape[1], axis=1)
         counts = np.cumsum(edges[self._ranked], axis=0, dtype=np.uint32)
         labels[self._ranked] = counts - (counts - edges[self._ranked])[self._first_ranked]  # its place among those left
-        colours = self._refined(_mixed(_mixed(identities) + details), (_mixed(labels) * 2 + 1) * edges)
-        places = self._places(np.where(live, colours // 2, np.uint64(1 << 31)), self.rules.planes(states).holds)
-        codes = np.concatenate(
-            [
-                (places[self._sources] << 48 | places[self._targets] << 32 | labels) * edges,
-                (places << 48 | identities.astype(np.uint64) << 32 | details + _NODE) * live,
-            ]
-        )
-        codes = np.sort(codes[codes.any(axis=1)].T.copy())
-        rows = zip(codes, (codes == 0).sum(axis=1).tolist(), strict=True)
-        return [hashlib.blake2b(row[absent:], digest_size=16).digest() for row, absent in rows], live
+        colours = self._refined(nodes.astype(np.uint32), (_mixed(labels) * 2 + 1) * edges)
+        places = self._places(np.where(nodes > 0, colours // 2, np.uint64(1 << 31)), holds)
+        of_edges = _hashed(places[self._sources] << 48 | places[self._targets] << 32 | labels) * edges
+        return of_edges.sum(axis=0) + (_hashed(places + nodes) * (nodes > 0)).sum(axis=0)
 
-    def _node_labels(self, states: Flags) -> tuple[Any, Any]:
+    def _node_labels(self, states: Flags) -> Any:
         down, safe, struck, *_ = self.rules.planes(states)
         settled, (working, waiting, fixed) = down | safe, self._identities
         asleep = self.rules.asleep(states) & self._waits[:, None]
@@ -117,7 +120,7 @@ class Lumping:
         reached = np.zeros((len(self._sources), states.shape[1]), np.uint32)
         reached[self._counted] = down[below[self._counted]] * weights[self._counted, None]
         missing = self._levels[:, None] - self._from @ reached
-        return identities, np.where(settled, down, 2 * missing + struck)
+        return (identities + 1) << 32 | np.where(settled, down, 2 * missing + struck)
 
     def _refined(self, colours: Any, strengths: Any) -> Any:
         for _ in range(min(_ROUNDS, self.rules.size)):
@@ -148,3 +151,10 @@ def _incidence(ends: Any, size: int) -> Any:
 def _mixed(values: Any) -> Any:
     values = (values + 1) * np.uint32(0x9E3779B1)
     return values ^ (values >> 15)
+
+
+def _hashed(values: Any) -> Any:
+    """The finalizer of SplitMix64, in which every bit of the input changes every bit of the result."""
+    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
+        values = (values ^ values >> shift) * np.uint64(factor)
+    return values ^ values >> 31
