@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -61,8 +61,11 @@ class Cascade:
         return states.compress(is_kept, axis=1), origins[is_kept]
 
     @functools.cached_property
-    def reach(self) -> tuple[Flags, Flags]:
-        return self.rules.reach()
+    def _reach(self) -> tuple[Flags, Any]:
+        """For each node, the dynamic gates that its failure may affect, and whether an order may stop it."""
+        is_dynamic = ~np.isin(self.rules.kinds, ("component", "count"))
+        reach = self.lumping.upstream(is_dynamic)
+        return reach, reach[:, self.rules.kinds[is_dynamic] == "order"].any(axis=1)
 
     def _next(self, states: Flags) -> tuple[Flags, Indices, Indices]:
         """The states one step on, with the column that each comes from and a victim that has failed in it.
@@ -70,7 +73,7 @@ class Cascade:
         A victim that shares no dynamic gate with another commutes with them all, so all such fail first, together
         (partial order reduction). Where there is none, each victim in turn is the next.
         """
-        planes, (reach, may_be_stopped) = self.rules.planes(states), self.reach
+        planes, (reach, may_be_stopped) = self.rules.planes(states), self._reach
         pending = planes.struck & ~planes.down & self.lumping.graph(states)[0]
         victims = np.flatnonzero(pending.any(axis=1))
         leads = reach[victims].astype(np.float32)

@@ -48,7 +48,7 @@ class IntegralLaw(Composite, ModelLaw):
         *others, gate = nodes = subtree.nodes
         inputs = [below for node in nodes for below in node.inputs]
         is_tree = len(set(inputs)) == len(inputs) == len(others) < _MOST_NODES and subtree.outputs == (len(others),)
-        is_static = not any(subtree.causes) and all(node.kind in ("component", "count") for node in others)
+        is_static = all(node.kind in ("component", "count") and not node.causes for node in others)
         if not (is_tree and is_static and (gate.kind == "por" or len(gate.inputs) == 2)):
             return None
         if any(unit.law.states().without_zeros().start.keys() & unit.law.states().down for unit in units.values()):

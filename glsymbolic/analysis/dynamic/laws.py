@@ -63,7 +63,7 @@ def shape_of(subtree: Subtree, units: Mapping[int, Unit]) -> tuple[Shape, list[t
         return Habits(at_start, 0 if equals(dormancy, 0) else number(unit.law, dormancy, *own), working)
 
     found = tuple(habits(units[at]) if at in units else Habits() for at in range(len(subtree.nodes)))
-    return Shape(subtree.nodes, subtree.causes, subtree.homes, subtree.outputs, found), meanings
+    return Shape(subtree.nodes, subtree.outputs, found), meanings
 
 
 def _ages(model: StateModel) -> bool:

@@ -17,20 +17,20 @@ from glsymbolic.analysis.dynamic.rules import Flags, Rules
 from glsymbolic.analysis.dynamic.tree import under
 
 _ROUNDS = 6
-_STRIKES, _WAITS, _WANTED, _ORDERED = (kind << 28 for kind in range(1, 5))  # kinds of labels
+_STRIKES, _WAITS, _WANTED, _ORDERED = (kind << 28 for kind in range(1, 5))  # labels of edges, beyond any weight
 
 
 class Lumping:
     """An edge leads from a node to one that matters to it."""
 
     def __init__(self, rules: Rules) -> None:
-        self.rules, (nodes, causes, homes, outputs, habits) = rules, rules.shape
+        self.rules, (nodes, outputs, _) = rules, rules.shape
         inputs = [
             (at, below, node.weights[place] if node.kind == "count" else int(node.kind == "por" and place > 0))
             for at, node in enumerate(nodes)
             for place, below in enumerate(node.inputs)
         ]
-        self._waits = (rules.habits[:, 1] != rules.habits[:, 2]) | [node.kind == "spare" for node in nodes]
+        self._waits = (rules.habits[:, 1] != rules.habits[:, 2]) | (rules.kinds == "spare")
         held_back = [
             (leaf, at, before, after)
             for at, order in enumerate(nodes)
@@ -40,8 +40,8 @@ class Lumping:
         ]
         groups = [
             inputs,
-            [(victim, cause, _STRIKES) for victim, own in enumerate(causes) for cause in own],
-            [(part, unit, _WAITS) for part, unit in enumerate(homes) if unit >= 0 and self._waits[part]],
+            [(victim, cause, _STRIKES) for victim, cause in rules.strikes],
+            [(part, node.home, _WAITS) for part, node in enumerate(nodes) if node.home >= 0 and self._waits[part]],
             [(unit, gate, _WANTED) for gate, unit in rules.claims],
             [(leaf, order, _ORDERED) for leaf, order, _, _ in held_back],
         ]
@@ -49,24 +49,24 @@ class Lumping:
         self._sources, self._targets, self._labels = np.concatenate(self._groups, axis=1)
         self._held_back = np.array(held_back, np.intp).reshape(-1, 4).T
         self._from, self._to = (_incidence(ends, rules.size) for ends in (self._sources, self._targets))
-        kinds = np.array([nodes[gate].kind for gate, _, _ in inputs], str)
+        kinds = rules.kinds[self._groups[0][0]]
         self._counted, self._claimed = np.flatnonzero(kinds == "count"), np.flatnonzero(kinds == "spare")
         self._ranked = np.flatnonzero((kinds != "count") & (kinds != "por"))
         self._first_ranked = np.searchsorted(self._sources[self._ranked], self._sources[self._ranked])
-        self._levels = np.array([node.level for node in nodes], np.uint32)
-        self._outputs = np.isin(np.arange(rules.size), outputs)
-        # What a node is while it works, while it waits, and once it is settled.
-        numbers: dict[Any, int] = {}
-        places = {at: place for place, at in enumerate(outputs)}
-        self._identities = np.array(
-            [
-                [numbers.setdefault((places.get(at), *what), len(numbers)) for what in (awake, (*awake, h.waiting), ())]
-                for at, (node, h) in enumerate(zip(nodes, habits, strict=True))
-                for awake in [(node.kind, h.working)]
-            ],
-            np.uint64,
-        ).T[:, :, None]
+        self._weights = (self._from[:, self._counted] * self._labels[self._counted]) @ self._to[:, self._counted].T
+        self._levels = np.array([[node.level] for node in nodes])
+        self._roles = np.zeros((rules.size, 1), np.int64)  # which output a node is, from 1 on
+        self._roles[outputs, 0] = np.arange(len(outputs)) + 1
+        # Unrelated numbers for a node's role, for how it fails while it waits, and for what it is while it works.
+        natures = 8 * rules.habits[:, 2] + np.unique(rules.kinds, return_inverse=True)[1]
+        traits = np.array([self._roles[:, 0], rules.habits[:, 1], natures]) * 3 + [[1], [2], [3]]
+        self._traits = _hashed(traits.astype(np.uint64))[:, :, None]
         self._salts = _hashed(np.arange(1, rules.size + len(self._sources) + 1, dtype=np.uint64))
+
+    def upstream(self, gates: Flags) -> Flags:
+        """For each of these gates, a column with the nodes whose failure may affect it at the same moment."""
+        at_once = ~np.isin(self._labels, (_WAITS, _ORDERED))
+        return self._reached(np.equal.outer(np.arange(len(gates)), np.flatnonzero(gates)), at_once[:, None])
 
     def graph(self, states: Flags) -> tuple[Flags, Flags]:
         """The nodes that still matter, and the edges among them."""
@@ -85,10 +85,14 @@ class Lumping:
                 ~(down[leaf] | down[before] | down[after]),
             ]
         )
-        live, count = np.repeat(self._outputs[:, None], states.shape[1], axis=1), -1
-        while count < (count := int(np.count_nonzero(live))):
-            live |= self._to @ (live[self._sources] & edges)
+        live = self._reached(np.repeat(self._roles > 0, states.shape[1], axis=1), edges)
         return live, edges & live[self._sources]
+
+    def _reached(self, nodes: Flags, edges: Flags) -> Flags:
+        count = -1
+        while count < (count := int(np.count_nonzero(nodes))):
+            nodes |= self._to @ (nodes[self._sources] & edges)
+        return nodes
 
     def keys(self, states: Flags) -> tuple[list[int], Flags]:
         """The key of each state, and the nodes that still matter."""
@@ -113,14 +117,10 @@ class Lumping:
 
     def _node_labels(self, states: Flags) -> Any:
         down, safe, struck, *_ = self.rules.planes(states)
-        settled, (working, waiting, fixed) = down | safe, self._identities
+        role, waiting, working = self._traits
+        missing = (self._levels - self._weights @ down).view(np.uint64)
         asleep = self.rules.asleep(states) & self._waits[:, None]
-        identities = np.where(settled, fixed, np.where(asleep, waiting, working))
-        _, below, weights = self._groups[0]
-        reached = np.zeros((len(self._sources), states.shape[1]), np.uint32)
-        reached[self._counted] = down[below[self._counted]] * weights[self._counted, None]
-        missing = self._levels[:, None] - self._from @ reached
-        return (identities + 1) << 32 | np.where(settled, down, 2 * missing + struck)
+        return role + down + ~(down | safe) * (working + asleep * waiting + 2 * missing + struck)
 
     def _refined(self, colours: Any, strengths: Any) -> Any:
         for _ in range(min(_ROUNDS, self.rules.size)):

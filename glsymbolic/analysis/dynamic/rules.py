@@ -32,8 +32,6 @@ class Shape(NamedTuple):
     """A subtree without its names and values. Subtrees of one shape have one chain."""
 
     nodes: tuple[Node, ...]
-    causes: tuple[tuple[int, ...], ...]
-    homes: tuple[int, ...]
     outputs: tuple[int, ...]
     habits: tuple[Habits, ...]
 
@@ -53,13 +51,12 @@ class Rules:
     def __init__(self, shape: Shape) -> None:
         self.shape, self.size = shape, len(shape.nodes)
         self.habits = np.array(shape.habits)
-        self.homes = np.array(shape.homes)
+        self.homes, self.kinds = np.array([n.home for n in shape.nodes]), np.array([n.kind for n in shape.nodes])
         # Each (gate, unit), in the order of the rows of ``holds``.
         self.claims = [(at, u) for at, node in enumerate(shape.nodes) if node.kind == "spare" for u in node.inputs]
         self._gates = [(at, node, np.array(node.inputs)) for at, node in enumerate(shape.nodes) if node.inputs]
-        self._strikes = [(victim, cause) for victim, causes in enumerate(shape.causes) for cause in causes]
-        is_component = np.array([not node.inputs for node in shape.nodes])
-        self._is_spent = is_component & ~self.habits[:, 1:].any(axis=1) & [not causes for causes in shape.causes]
+        self.strikes = [(victim, cause) for victim, node in enumerate(shape.nodes) for cause in node.causes]
+        self._is_spent = ~self.habits[:, 1:].any(axis=1) & [not (node.inputs or node.causes) for node in shape.nodes]
 
     def planes(self, states: Flags) -> Planes:
         return Planes._make([*(states[i * self.size : (i + 1) * self.size] for i in range(5)), states[5 * self.size :]])
@@ -114,26 +111,9 @@ class Rules:
                     row += len(inputs)
         for row, (gate, unit) in reversed(list(enumerate(self.claims))):  # outer gates first
             awake[unit] |= holds[row] if self.homes[gate] < 0 else holds[row] & awake[self.homes[gate]]
-        for victim, cause in self._strikes:
+        for victim, cause in self.strikes:
             struck[victim] |= down[cause]
         return allowed
-
-    def reach(self) -> tuple[Flags, Any]:
-        """For each node, the dynamic gates that its failure may affect, and whether an order may stop it."""
-        nodes = self.shape.nodes
-        leads = [(below, at) for at, node in enumerate(nodes) for below in node.inputs]
-        leads += [(cause, victim) for victim, cause in self._strikes]
-        claimant = {unit: gate for gate, unit in self.claims}
-        rivals = [(gate, claimant[unit]) for gate, unit in self.claims]
-        leads += [*rivals, *(pair[::-1] for pair in rivals)]
-        dynamic = [at for at, node in enumerate(nodes) if node.kind not in ("component", "count")]
-        reach, before = np.equal.outer(np.arange(self.size), dynamic), -1
-        while (count := reach.sum()) > before:
-            before = count
-            for source, target in reversed(leads):
-                reach[source] |= reach[target]
-        is_order = [nodes[at].kind == "order" for at in dynamic]
-        return reach, reach[:, is_order].any(axis=1)
 
 
 def _reaches(true: Flags, weights: tuple[int, ...], level: int) -> Any:

@@ -19,14 +19,9 @@ from glsymbolic.logic.circuit import FALSE, Builder, Circuit, Op, is_negated, ne
 
 
 class Subtree(NamedTuple):
-    """Events numbered from 0, each after its inputs, and then the orders among them.
-
-    ``causes`` and ``homes`` are as in ``Tree``, with -1 for no home. ``events`` has their literals there.
-    """
+    """Events numbered from 0, each after its inputs, and then the orders. ``events`` has their literals in the tree."""
 
     nodes: tuple[Node, ...]
-    causes: tuple[tuple[int, ...], ...]
-    homes: tuple[int, ...]
     outputs: tuple[int, ...]
     events: tuple[int, ...]
 
@@ -141,36 +136,34 @@ class Split:
         """Move into a subtree all that the top reads of it alone, which leaves it fewer outputs and fewer states."""
         moved: dict[int, int] = {}
         for literal in self._top_literals():
-            gate = self.tree.gate(literal) if node_of(literal) not in self._owners else None
-            if gate and gate.op in (Op.AND, Op.AT_LEAST):
-                inputs = [_lookup(moved, each) for each in gate.inputs]
-                made = self._conjunction(inputs) if gate.op is Op.AND else self._count(gate.detail, inputs)
-                moved[literal] = self._owned(_signed(made, literal))
-            else:
-                moved[literal] = self._owned(self._remade(self.tree.builder, literal, moved))
+            made = self._remade(self.tree.builder, literal, moved)
+            gate = self.tree.gate(made) if node_of(made) not in self._owners else None
+            if gate and gate.op is Op.AND:
+                inputs = [each for below in gate.inputs for each in self._factors(below)]
+                made = _signed(self._count(len(inputs), inputs), made)
+            elif gate and gate.op is Op.AT_LEAST:
+                made = _signed(self._count(gate.detail, gate.inputs), made)
+            moved[literal] = self._owned(made)
         self._roots = [_lookup(moved, root) for root in self._roots]
 
-    def _conjunction(self, inputs: list[int]) -> int:
-        flat: list[int] = []
-        for literal in inputs:
-            gate = None if is_negated(literal) or node_of(literal) in self._owners else self.tree.gate(literal)
-            is_mixed = gate and gate.op is Op.AND and any(node_of(each) in self._owners for each in gate.inputs)
-            flat += gate.inputs if gate and is_mixed else [literal]
-        builder = self.tree.builder
-        return builder.all_of([self._owned(builder.all_of(own)) if own[1:] else own[0] for own in self._groups(flat)])
+    def _factors(self, literal: int) -> Sequence[int]:
+        """The inputs of an AND that reads a subtree, so that they can join those of an AND above it."""
+        gate = None if is_negated(literal) or node_of(literal) in self._owners else self.tree.gate(literal)
+        is_mixed = gate and gate.op is Op.AND and any(node_of(each) in self._owners for each in gate.inputs)
+        return gate.inputs if gate and is_mixed else [literal]
 
-    def _count(self, k: int, inputs: list[int]) -> int:
-        """Only the number of a subtree's true inputs matters: whether it is at least 1, at least 2, and so on."""
-        builder, groups = self.tree.builder, self._groups(inputs)
-        steps = [builder.at_least(j + 1, group) for group in groups for j in range(min(k, len(group)))]
-        return builder.at_least(k, inputs if len(groups) == 1 else [*map(self._owned, steps)])
-
-    def _groups(self, inputs: list[int]) -> list[list[int]]:
+    def _count(self, k: int, inputs: Sequence[int]) -> int:
+        """Only the number of a subtree's true inputs matters, and only within the range where it can decide."""
         groups: dict[object, list[int]] = {}
         for at, literal in enumerate(inputs):
             owner = self._owners.get(node_of(literal))
             groups.setdefault((owner, bool(self.tree.event(literal))) if owner else at, []).append(literal)
-        return list(groups.values())
+        at_least, steps, needed = self.tree.builder.at_least, [], k
+        for group in groups.values():
+            least = max(k - (len(inputs) - len(group)), 1)
+            steps += [self._owned(at_least(j, group)) for j in range(least, min(k, len(group)) + 1)]
+            needed -= least - 1
+        return at_least(needed, steps)
 
     def _owned(self, literal: int) -> int:
         """The literal, which joins a subtree if it is a gate over that subtree's events alone."""
@@ -190,15 +183,16 @@ class Split:
         timed = dict.fromkeys(event for event in self.timed if self._owners[node_of(event)] == owner)
         events = tuple(under([*outputs, *timed], tree.inputs))
         number = {event: at for at, event in enumerate(events)}.__getitem__
-        orders = [order for order in tree.orders if order.inputs[0] in timed]
-        nodes = [*filter(None, map(tree.event, events)), *orders]
-        return Subtree(
-            tuple(node._replace(inputs=tuple(map(number, node.inputs))) for node in nodes),
-            (*(tuple(map(number, tree.causes.get(e, ()) if e in timed else ())) for e in events), *[()] * len(orders)),
-            (*(number(tree.homes[e]) if e in tree.homes else -1 for e in events), *[-1] * len(orders)),
-            tuple(map(number, outputs)),
-            events,
+        orders = [(None, order) for order in tree.orders if order.inputs[0] in timed]
+        nodes = (
+            node._replace(
+                inputs=tuple(map(number, node.inputs)),
+                causes=tuple(map(number, tree.causes.get(event, ()))) if event in timed else (),
+                home=number(tree.homes[event]) if event in tree.homes else -1,
+            )
+            for event, node in [*zip(events, map(tree.event, events), strict=True), *orders]
         )
+        return Subtree(tuple(nodes), tuple(map(number, outputs)), events)
 
 
 def _signed(literal: int, like: int) -> int:

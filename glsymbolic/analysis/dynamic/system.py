@@ -122,7 +122,7 @@ class DynamicSystem:
                 continue
             self._refuse_coupled([name := tree.builder.names[position]])
             law = Fixed(q=int(not given.known[position])) if position in given.known else given.laws[position]
-            waits = subtree.homes[at] >= 0 and law.states().without_zeros().transitions
+            waits = subtree.nodes[at].home >= 0 and law.states().without_zeros().transitions
             units[at] = Unit(name, law, self._dormancy(name) if waits else None)
             if at in held_back and units[at].ages:
                 raise InputError(

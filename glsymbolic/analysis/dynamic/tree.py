@@ -27,12 +27,17 @@ _HEAVIEST = 2**24  # the sum of a threshold's weights that a state's key has roo
 
 
 class Node(NamedTuple):
-    """An event, or an "order" among events. A "count" is true once the weights of its true inputs reach ``level``."""
+    """An event, or an "order" among events. A "count" is true once the weights of its true inputs reach ``level``.
+
+    Only a subtree fills in ``causes`` and ``home``, which are as in ``Tree``.
+    """
 
     kind: Literal["component", "count", "spare", "pand", "por", "order"]
     inputs: tuple[int, ...] = ()
     level: int = 0
     weights: tuple[int, ...] = ()
+    causes: tuple[int, ...] = ()
+    home: int = -1
 
 
 class TreeError(InputError):
