@@ -65,7 +65,8 @@ class Lumping:
 
     def upstream(self, gates: Flags) -> Flags:
         """For each of these gates, a column with the nodes whose failure may affect it at the same moment."""
-        at_once = ~np.isin(self._labels, (_WAITS, _ORDERED))
+        is_shared = np.bincount(self._sources, self._labels == _WANTED)[self._sources] > 1
+        at_once = (self._labels <= _STRIKES) | ((self._labels == _WANTED) & is_shared)
         return self._reached(np.equal.outer(np.arange(len(gates)), np.flatnonzero(gates)), at_once[:, None])
 
     def graph(self, states: Flags) -> tuple[Flags, Flags]:

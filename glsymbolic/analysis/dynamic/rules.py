@@ -56,7 +56,7 @@ class Rules:
         self.claims = [(at, u) for at, node in enumerate(shape.nodes) if node.kind == "spare" for u in node.inputs]
         self._gates = [(at, node, np.array(node.inputs)) for at, node in enumerate(shape.nodes) if node.inputs]
         self.strikes = [(victim, cause) for victim, node in enumerate(shape.nodes) for cause in node.causes]
-        self._is_spent = ~self.habits[:, 1:].any(axis=1) & [not (node.inputs or node.causes) for node in shape.nodes]
+        self._is_spent = ~(self.habits[:, 1:].any(axis=1) | np.array([bool(n.inputs or n.causes) for n in shape.nodes]))
 
     def planes(self, states: Flags) -> Planes:
         return Planes._make([*(states[i * self.size : (i + 1) * self.size] for i in range(5)), states[5 * self.size :]])

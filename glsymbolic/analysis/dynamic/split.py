@@ -184,13 +184,14 @@ class Split:
         events = tuple(under([*outputs, *timed], tree.inputs))
         number = {event: at for at, event in enumerate(events)}.__getitem__
         orders = [(None, order) for order in tree.orders if order.inputs[0] in timed]
+        described = [(event, node) for event in events if (node := tree.event(event))]
         nodes = (
             node._replace(
                 inputs=tuple(map(number, node.inputs)),
                 causes=tuple(map(number, tree.causes.get(event, ()))) if event in timed else (),
                 home=number(tree.homes[event]) if event in tree.homes else -1,
             )
-            for event, node in [*zip(events, map(tree.event, events), strict=True), *orders]
+            for event, node in [*described, *orders]
         )
         return Subtree(tuple(nodes), tuple(map(number, outputs)), events)
 
