@@ -13,7 +13,7 @@ from glsymbolic.components.branch import Branch
 from glsymbolic.components.data import NO_LAW
 from glsymbolic.components.law import Law
 from glsymbolic.components.resolved import ComponentData
-from glsymbolic.logic.circuit import Builder, Circuit, negation, variable
+from glsymbolic.logic.circuit import TRUE, Builder, Circuit, negation, variable
 
 
 class Block(NamedTuple):
@@ -54,44 +54,44 @@ class Encoded(NamedTuple):
 
 
 def over_blocks(
-    circuit: Circuit, data: ComponentData, blocks: Sequence[Block]
-) -> tuple[Circuit, ComponentData, tuple[Encoded, ...]]:
-    """The circuit over independent variables. They take the places of each block's own, and any more come last.
+    circuits: Sequence[Circuit], data: ComponentData, blocks: Sequence[Block]
+) -> tuple[list[Circuit], ComponentData, tuple[Encoded, ...]]:
+    """The circuits over independent variables. They take the places of each block's own, and any more come last.
 
-    Modes that the circuit cannot tell apart are one state.
+    Modes that the circuits cannot tell apart are one state.
     """
     names, laws, encoded = list(data.names), list(data.laws), []
-    branches: dict[Hashable, Branch] = {}
+    branches: dict[Hashable, list[Branch]] = {}
     moves: dict[Hashable, set[tuple[Hashable, Hashable]]] = {}  # which laws of one form share
     unused = NO_LAW if data.kind == "exact" else NO_LAW._rounded()
     for block in blocks:
-        law, false_in = block.law, block.false_in
-        states: dict[frozenset[int], list[Hashable]] = {}
+        law, false_in, none = block.law, block.false_in, frozenset[int]()
+        states: dict[frozenset[int], frozenset[Hashable]] = {}
         for mode, outputs in false_in.items():
             if outputs:
-                states.setdefault(outputs, []).append(mode)
-        places, none = sorted(frozenset().union(*states)), frozenset[int]()
-        for at in (*places, *block.places):
-            laws[at] = unused
-        if (form := law._form) not in moves:
-            moves[form] = _mode_moves(law)
-        repaired = any(not false_in.get(a, none) <= false_in.get(b, none) for a, b in moves[form])
+                states[outputs] = states.get(outputs, none) | {mode}
+        places, modes = sorted(none.union(*states)), tuple(states.values())
         more = range(len(names), len(names) + len(states) - len(places))
         names += [f"{names[places[0]]}#{at}" for at in more]
         laws += [unused] * len(more)
-        variables, before = (*places, *more)[: len(states)], frozenset[Hashable]()
-        for at, modes in zip(variables, map(frozenset, states.values()), strict=True):
-            if (key := (id(law), modes, before, repaired)) not in branches:
-                branches[key] = Branch.of(law, modes, before, repaired=repaired)
-            laws[at], before = branches[key], before | modes
-        encoded.append(Encoded(block, variables, tuple(map(frozenset, states.values())), tuple(states)))
+        if (form := law._form) not in moves:
+            moves[form] = _mode_moves(law)
+        repaired = any(not false_in.get(a, none) <= false_in.get(b, none) for a, b in moves[form])
+        if (key := (id(law), modes, repaired)) not in branches:
+            branches[key] = Branch.for_each(law, modes, repaired=repaired)
+        variables = (*places, *more)[: len(states)]
+        for at in (*places, *block.places):
+            laws[at] = unused
+        for at, branch in zip(variables, branches[key], strict=True):
+            laws[at] = branch
+        encoded.append(Encoded(block, variables, modes, tuple(states)))
     builder = Builder(names)
-    literals = [variable(at) for at in range(len(circuit.names))]
+    literals = [variable(at) for at in range(len(data.names))]
     for each in encoded:
         for at in frozenset(each.block.places).union(*each.outputs):
-            literals[at] = negation(in_states(builder, each, [at in outputs for outputs in each.outputs]))
-    roots = builder.include_on(circuit, literals)
-    return builder.finish(*roots), data.with_variables(names, laws), tuple(encoded)
+            literals[at] = _is_true(builder, each, at)
+    moved = [builder.finish(*builder.include_on(circuit, literals)) for circuit in circuits]
+    return moved, data.with_variables(names, laws), tuple(encoded)
 
 
 def _mode_moves(law: Law) -> set[tuple[Hashable, Hashable]]:
@@ -101,10 +101,12 @@ def _mode_moves(law: Law) -> set[tuple[Hashable, Hashable]]:
     return {(mode.get(source), mode.get(target)) for source, target in model.moves()}
 
 
-def in_states(builder: Builder, block: Encoded, chosen: Sequence[bool]) -> int:
-    """The literal that is true when the block is in one of the chosen states, of those that have a variable."""
-    literal = builder.any_of([])
-    for at, is_chosen in reversed(list(zip(block.variables, chosen, strict=True))):
-        works = variable(at)
-        literal = builder.any_of([negation(works), literal]) if is_chosen else builder.all_of([works, literal])
+def _is_true(builder: Builder, block: Encoded, output: int) -> int:
+    """The literal of one of the variables that the block stands for."""
+    literal = TRUE
+    for at, outputs in zip(block.variables[::-1], block.outputs[::-1], strict=True):
+        if output in outputs:
+            literal = builder.all_of([variable(at), literal])
+        elif literal != TRUE:
+            literal = builder.any_of([negation(variable(at)), literal])
     return literal

@@ -9,18 +9,18 @@ from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Circuit, Gate, is_neg
 
 
 def over_events(
-    circuit: Circuit, events: Sequence[str], causes: Mapping[int, tuple[int, ...]], failed: Collection[int] = ()
+    circuit: Circuit,
+    events: tuple[str, ...],
+    places: Sequence[int],
+    causes: Mapping[int, tuple[int, ...]],
+    failed: Collection[int],
 ) -> Circuit:
-    """The components come first among the ``events``. Those that are known to have ``failed`` become constants."""
-    if not causes:
+    """Its variables have these ``places`` among the ``events``. Members that are known to have ``failed`` are false."""
+    if not causes and len(events) == len(places):
         return circuit
-    builder, count = Builder(events), len(circuit.names)
-    literals = [FALSE, *(FALSE if at in failed else _works(builder, causes, at) for at in range(count))]
-    sole = {
-        node_of(variable(at)): held_by[0]
-        for at, held_by in causes.items()
-        if len(held_by) == 1 and at < count and at not in failed
-    }
+    builder = Builder(events)
+    literals = [FALSE, *(FALSE if at in failed else _works(builder, causes, at) for at in places)]
+    sole = {node_of(variable(at)): causes[at][0] for at in places if len(causes.get(at, ())) == 1 and at not in failed}
 
     def moved(literal: int) -> int:
         return _signed(literals[node_of(literal)], literal)
@@ -44,10 +44,11 @@ def over_events(
     return builder.finish(*map(moved, circuit.roots))
 
 
-def with_failures(events: Sequence[str], causes: Mapping[int, tuple[int, ...]], failed: Collection[int]) -> Circuit:
-    """The condition that these members have all failed, each by whichever cause."""
+def in_states(events: Sequence[str], causes: Mapping[int, tuple[int, ...]], states: Mapping[int, bool]) -> Circuit:
+    """The condition that each of these works, or has failed by whichever cause."""
     builder = Builder(events)
-    return builder.finish(builder.all_of([negation(_works(builder, causes, at)) for at in failed]))
+    works = {at: _works(builder, causes, at) for at in states}
+    return builder.finish(builder.all_of([works[at] if state else negation(works[at]) for at, state in states.items()]))
 
 
 def _signed(literal: int, like: int) -> int:

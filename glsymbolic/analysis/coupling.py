@@ -12,24 +12,23 @@ import sympy
 from glsymbolic.analysis.blocks import Block
 from glsymbolic.analysis.chains.symmetry import interchangeable
 from glsymbolic.components.common import CommonCause
+from glsymbolic.components.events import Events
 from glsymbolic.components.law import Law, rounded
-from glsymbolic.components.resolved import ComponentData
 from glsymbolic.errors import InputError, listed, shown, suggestion
 from glsymbolic.logic.circuit import Circuit
 from glsymbolic.logic.modes import ModeName
+from glsymbolic.markov.group_law import ANY_MODE, GroupLaw, Members
 from glsymbolic.values import Value, exact
 
 _MOST_TOLD_APART = 64  # joint states of a group, past which its interchangeable members are only counted
 
 
 class Coupling:
-    """Finds the ``blocks`` of a circuit over components and modes, its ``known`` variables, and the ``evidence``.
+    """Finds the ``blocks`` of a circuit over components and modes, its ``known`` variables, and the ``evidence``."""
 
-    ``failed_in`` has the known modes. ``at_start``, the known states are those at time 0 and no evidence.
-    """
-
-    def __init__(self, circuit: Circuit, data: ComponentData, failed_in: Mapping[str, str], *, at_start: bool) -> None:
-        self._circuit, self._data, self._failed_in, self._at_start = circuit, data, failed_in, at_start
+    def __init__(self, circuit: Circuit, events: Events) -> None:
+        data = self._data = events.data
+        self._circuit, self._failed_in, self._at_start = circuit, events.failed_in, events.at_start
         self.blocks: list[Block] = []
         self.known, self.evidence = dict(data.known), dict[int, bool]()
         self._position = {name: at for at, name in enumerate(data.names) if not isinstance(name, ModeName)}
@@ -41,11 +40,13 @@ class Coupling:
                 self._variables.setdefault(name.component, {None: self._position[name.component]})[name.mode] = at
         for component, variables in self._variables.items():
             require_modes(component, data.laws[variables[None]], [*variables][1:], self.known.get(variables[None]))
+        for group in events.coupled:
+            self._add_group(group)
+        for component, variables in self._variables.items():
+            self._add_modes(component, variables)
 
-    def add_group(self, group: CommonCause) -> None:
+    def _add_group(self, group: CommonCause) -> None:
         """A common-cause group whose members do not all fail once and for all, or come back together."""
-        from glsymbolic.markov.group_law import Members
-
         inside = [member for member in group.members if member in self._position]
         variables = {name: self._variables.pop(name, {None: self._position[name]}) for name in inside}
         states = {name: self._state(name) for name in inside}
@@ -54,7 +55,10 @@ class Coupling:
             inside = [name for name in inside if states[name] is not True]
             hit -= len(variables) - len(inside)
         for name, own in variables.items():
-            self._take_state(name, own, is_coupled=name in inside)
+            if name in inside:
+                self._take_state(name, own)
+            else:
+                self.known |= dict.fromkeys(own.values(), True)
         laws = [self._data.laws[self._position[name]] for name in inside]
         lumps = [[i] for i in range(len(inside))]
         if len(self._circuit.roots) == 1 and (
@@ -74,37 +78,30 @@ class Coupling:
         if members:
             self._add_members(members, [laws[lump[0]] for lump in lumps], felt, variables)
 
-    def add_modes(self) -> None:
-        """The components whose modes are asked about, and that are in no group."""
-        for name, variables in self._variables.items():
-            law, state = self._data.laws[variables[None]], self._state(name)
-            if state is True or (state and not self._at_start):
-                self.known |= {at: state is True or mode not in (None, state) for mode, at in variables.items()}
-                continue
-            self._take_state(name, variables, is_coupled=True)
-            if state is not None and self._at_start:
-                from glsymbolic.markov.group_law import Members
-
-                self._add_members([Members((name,), self._start(name))], [law], {1: sympy.S.One}, {name: variables})
-            else:
-                false_in = {mode: self._false(variables, mode) for mode in law._modes}
-                self._add(Block(law, false_in, (name,)), [variables])
+    def _add_modes(self, name: str, variables: Mapping[Any, int]) -> None:
+        """A component whose modes are asked about, and that is in no group."""
+        law, state = self._data.laws[variables[None]], self._state(name)
+        if state is True or (state and not self._at_start):
+            self.known |= {at: state is True or mode not in (None, state) for mode, at in variables.items()}
+            return
+        self._take_state(name, variables)
+        if state is not None and self._at_start:
+            self._add_members([Members((name,), self._start(name))], [law], {1: sympy.S.One}, {name: variables})
+        else:
+            false_in = {mode: self._false(variables, mode) for mode in law._modes}
+            self.blocks.append(Block(law, false_in, (name,), places=tuple(variables.values())))
 
     def _state(self, name: str) -> Any:
         """True if it is known to work, its mode or False if it is known to be down, and otherwise None."""
         return self._failed_in.get(name, self._data.known.get(self._position[name]))
 
     def _start(self, name: str) -> Hashable:
-        from glsymbolic.markov.group_law import ANY_MODE
-
         state = self._state(name)
         return None if state is None or not self._at_start else state or ANY_MODE
 
-    def _take_state(self, name: str, variables: Mapping[Any, int], *, is_coupled: bool) -> None:
-        state = self._state(name)
-        if not is_coupled:
-            self.known |= dict.fromkeys(variables.values(), True)
-        elif state is not None:
+    def _take_state(self, name: str, variables: Mapping[Any, int]) -> None:
+        """The known state of a member of a block is evidence, or else its start."""
+        if (state := self._state(name)) is not None:
             del self.known[variables[None]]
             if not self._at_start:
                 self.evidence[at := variables[state if isinstance(state, str) else None]] = state is True
@@ -116,8 +113,6 @@ class Coupling:
     def _add_members(
         self, members: Sequence[Any], laws: list[Law], shares: Mapping[int, Value], variables: Mapping[str, Any]
     ) -> None:
-        from glsymbolic.markov.group_law import GroupLaw
-
         in_kind: Any = exact if self._data.kind == "exact" else rounded
         law = GroupLaw.of(members, laws, {size: in_kind(share) for size, share in shares.items()})
         false_in = {}
@@ -126,10 +121,8 @@ class Coupling:
             down = (pair for (names, _), modes in zip(members, joint, strict=True) for pair in zip(names, modes))  # noqa: B905
             false_in[joint] = frozenset().union(*(self._false(variables[name], mode) for name, mode in down))
         names = tuple(name for each in members for name in each.names)
-        self._add(Block(law, false_in, names, len(members) < len(names)), [variables[name] for name in names])
-
-    def _add(self, block: Block, variables: Sequence[Mapping[Any, int]]) -> None:
-        self.blocks.append(block._replace(places=tuple(at for own in variables for at in own.values())))
+        places = tuple(at for name in names for at in variables[name].values())
+        self.blocks.append(Block(law, false_in, names, len(members) < len(names), places))
 
 
 def require_modes(component: str, law: Law, asked: Sequence[str], works: bool | None) -> None:

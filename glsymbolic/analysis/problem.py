@@ -5,6 +5,7 @@ Common causes enter here. The circuit comes back over independent variables, so 
 
 from __future__ import annotations
 
+import bisect
 import functools
 import math
 from collections.abc import Callable, Container, Mapping, Sequence
@@ -15,20 +16,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from glsymbolic.analysis.blocks import Block, Encoded, OutputName, over_blocks
-from glsymbolic.analysis.common_events import over_events, with_failures
-from glsymbolic.analysis.coupling import Coupling
+from glsymbolic.analysis.common_events import in_states, over_events
 from glsymbolic.components.branch import Branch
 from glsymbolic.components.data import NO_LAW, names_in
-from glsymbolic.components.events import resolve_events
+from glsymbolic.components.events import Events, resolve_events
 from glsymbolic.components.law import Law
-from glsymbolic.components.names import items_of, without_modes
 from glsymbolic.components.resolved import ComponentData
 from glsymbolic.diagram.arrays import DEFAULT_NODE_LIMIT
 from glsymbolic.diagram.certain_components import certain_states
 from glsymbolic.diagram.plan import Plan, block_plan, plan
-from glsymbolic.errors import DynamicError, InputError, NoLawsError, UnsolvedError, listed
-from glsymbolic.logic.circuit import Builder, Circuit, negation, variable
-from glsymbolic.logic.compiler import compile_with_modes
+from glsymbolic.errors import InputError, NoLawsError, UnsolvedError, listed
+from glsymbolic.logic.circuit import TRUE, Builder, Circuit
+from glsymbolic.logic.compiler import compile_with_modes, is_dynamic
 from glsymbolic.logic.modes import ModeName
 from glsymbolic.logic.operands import ConditionLike, as_condition
 from glsymbolic.logic.parts import PartNames
@@ -83,17 +82,13 @@ class Problem:
         question says that it takes ``dynamic`` systems, they are refused.
         """
         condition = as_condition(condition, argument, names_in(data) if isinstance(condition, str) else ())
-        try:
-            if data.get("dependencies"):
-                raise DynamicError("dependencies=")
-            circuit = compile_with_modes(condition)
-            return cls.of_circuit(circuit, data, node_limit, PartNames([condition]), at_start=at_start)
-        except DynamicError:
-            if not dynamic:
-                raise
-        from glsymbolic.analysis.dynamic.system import DynamicSystem
+        if dynamic and (data.get("dependencies") or is_dynamic(condition)):
+            from glsymbolic.analysis.dynamic.system import DynamicSystem
 
-        return cls.of_dynamic(DynamicSystem(condition, data, at_start=at_start), checked_limit(node_limit))
+            return cls.of_dynamic(DynamicSystem(condition, data, at_start=at_start), checked_limit(node_limit))
+        return cls.of_circuit(
+            compile_with_modes(condition), data, node_limit, PartNames([condition]), at_start=at_start
+        )
 
     @classmethod
     def of_dynamic(cls, system: DynamicSystem, node_limit: int, watched: Sequence[str] = ()) -> Problem:
@@ -132,44 +127,36 @@ class Problem:
     ) -> Problem:
         """The circuit may have several roots. ``parts`` names its subsystems, whose state cannot be given."""
         limit = checked_limit(node_limit)
-        count = len(circuit.names)
-        while count and isinstance(circuit.names[count - 1], ModeName | OutputName):
-            count -= 1
-        components, modes = circuit.names[:count], circuit.names[count:]
-        failed_in: dict[str, str] = {}
-        if items := items_of(data.get("failed"), "failed"):
-            plain, failed_in = without_modes(items, {*components, *names_in({**data, "failed": None})})
-            data = {**data, "failed": plain}
-        given, causes, failed, coupled = resolve_events(components, {"t": 1, **data} if at_start else data, parts)
-        if at_start and failed:
-            given, failed = replace(given, known=given.known | dict.fromkeys(failed, False)), ()
-        modes = tuple(
-            dict.fromkeys([*modes, *(ModeName.of(*pair) for pair in failed_in.items() if pair[0] in given.names)])
-        )
-        if modes or coupled:
-            builder, first = Builder((*given.names, *modes)), len(given.names)
-            places = [*range(count), *range(first, first + len(circuit.names) - count)]
-            circuit = builder.finish(*builder.include_on(circuit, map(variable, places)))
-            given = replace(given, names=builder.names, laws=[*given.laws, *[NO_LAW] * len(modes)])
-        names = tuple(given.names[at] for at in failed)
-        evidence = Evidence(with_failures(given.names, causes, failed), names) if failed else None
-        problem = cls(over_events(circuit, given.names, causes, failed), given, limit, evidence, causes)
-        if not (modes or coupled):
-            return problem
-        coupling = Coupling(problem.circuit, given, failed_in, at_start=at_start)
-        for group in coupled:
-            coupling.add_group(group)
-        coupling.add_modes()
-        return problem.with_data(known=coupling.known)._given(coupling.evidence).with_blocks(coupling.blocks)
+        count = bisect.bisect(circuit.names, False, key=lambda name: isinstance(name, ModeName | OutputName))
+        events = resolve_events(circuit.names[:count], data, parts, at_start=at_start)
+        return cls._over(events, circuit, circuit.names[count:], limit)
+
+    @classmethod
+    def _over(cls, events: Events, circuit: Circuit, further: Sequence[str], node_limit: int) -> Problem:
+        """The ``further`` variables are the last of the circuit. They are no components, and have no law yet."""
+        data, causes = events.data, events.causes
+        known_modes = (ModeName.of(*pair) for pair in events.failed_in.items() if pair[0] in data.names)
+        modes = dict.fromkeys([*further, *known_modes], NO_LAW)
+        places = [*range(len(circuit.names) - len(further)), *range(len(data.names), len(data.names) + len(further))]
+        if modes:
+            data = replace(data, names=(*data.names, *modes), laws=[*data.laws, *modes.values()])
+        circuit = over_events(circuit, data.names, places, causes, events.failed)
+        problem, observed = cls(circuit, data, node_limit, None, causes), dict.fromkeys(events.failed, False)
+        if not (modes or events.coupled):
+            return problem._given(observed)
+        from glsymbolic.analysis.coupling import Coupling
+
+        coupling = Coupling(circuit, events._replace(data=data))
+        return problem.with_data(known=coupling.known)._given(observed | coupling.evidence).with_blocks(coupling.blocks)
 
     def _given(self, states: Mapping[int, bool]) -> Problem:
-        """With further evidence: the values of some variables."""
+        """With the evidence that some components or modes are in these states."""
         if not states:
             return self
-        builder, names = Builder(self.data.names), self.evidence.names if self.evidence else ()
-        literals = [variable(at) if value else negation(variable(at)) for at, value in states.items()]
-        circuit = builder.finish(builder.all_of([*builder.include(self.evidence_alone.circuit), *literals]))
-        return replace(self, evidence=Evidence(circuit, (*names, *(self.data.names[at] for at in states))))
+        names = self.data.names
+        return replace(
+            self, evidence=Evidence(in_states(names, self.causes, states), tuple(names[at] for at in states))
+        )
 
     @property
     def structure(self) -> Circuit:
@@ -205,7 +192,7 @@ class Problem:
     @property
     def evidence_alone(self) -> Problem:
         """The evidence as the condition. With none, that is always true."""
-        circuit = self.evidence.circuit if self.evidence else with_failures(self.data.names, {}, ())
+        circuit = self.evidence.circuit if self.evidence else Circuit(self.data.names, (), (TRUE,))
         return replace(self, circuit=circuit, evidence=None)
 
     def impossible_evidence(self) -> InputError:
@@ -216,13 +203,9 @@ class Problem:
 
     def with_blocks(self, blocks: Sequence[Block]) -> Problem:
         """The problem in which these variables have a joint law, in place of their own."""
-        builder = Builder(self.data.names)
-        both = builder.finish(*builder.include(self.circuit), *builder.include(self.evidence_alone.circuit))
-        both, data, encoded = over_blocks(both, self.data, blocks)
-        builder = Builder(data.names)
-        *roots, evidence = builder.include(both)
-        given = self.evidence and self.evidence._replace(circuit=builder.finish(evidence))
-        changed = replace(self, circuit=builder.finish(*roots), data=data, evidence=given)
+        (circuit, evidence), data, encoded = over_blocks([self.circuit, self.evidence_alone.circuit], self.data, blocks)
+        given = self.evidence and self.evidence._replace(circuit=evidence)
+        changed = replace(self, circuit=circuit, data=data, evidence=given)
         return replace(changed, blocks=self.blocks + encoded, before_blocks=self.structure)
 
     def weighed(self) -> Problem:

@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from glsymbolic.analysis.dynamic.dependencies import Trigger, checked_dependencies
-from glsymbolic.components.common import CommonCause, checked_groups
+from glsymbolic.components.common import checked_groups
 from glsymbolic.components.data import checked_time, given_laws
 from glsymbolic.components.law import SHORT_FORMS, Law, checked, rounded
 from glsymbolic.components.resolved import exact_value
@@ -75,7 +75,9 @@ class SymbolicData:
         if self._time is not None:
             data["t"] = checked_time(number(self._time), "t")
         if self._groups:
-            data["common"] = [_group_with(group, [*map(number, group._factors)]) for group in self._groups]
+            data["common"] = [
+                x._of(x.members, x._model, [*map(number, x._factors)], x.name, x._declared) for x in self._groups
+            ]
         return data
 
     def _dynamic(self, number: Callable[[Any], Any]) -> dict[str, Any]:
@@ -112,9 +114,3 @@ def require_among(symbol: sympy.Symbol, known: set[sympy.Symbol], holder: str = 
 
 def _substituted(value: Any, point: Point) -> Any:
     return exact(value).xreplace(point) if has_symbols(value) else value
-
-
-def _group_with(group: CommonCause, factors: list[Any]) -> CommonCause:
-    made = object.__new__(CommonCause)
-    made._take(group.members, group._model, factors, group.name, declared=group._declared)
-    return made

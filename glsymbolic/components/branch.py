@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -26,8 +26,10 @@ class Branch(Derived):
     _repaired: bool = False  # whether any variable of the block can become true again
 
     @classmethod
-    def of(cls, law: Law, modes: frozenset[Hashable], before: frozenset[Hashable], *, repaired: bool) -> Self:
-        return cls._of()._with(modes=modes, before=before, _repaired=repaired)._holding([law])
+    def for_each(cls, law: Law, states: Sequence[frozenset[Hashable]], *, repaired: bool) -> list[Self]:
+        """The variables of a block, each of whose ``states`` is some of the law's modes."""
+        first = cls._of()._holding([law], _repaired=repaired)
+        return [first._with(modes=x, before=frozenset().union(*states[:i])) for i, x in enumerate(states)]
 
     @property
     def _form(self) -> tuple[Any, ...]:

@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 import sympy
 
-from glsymbolic.components.law import checked, complement, rounded
+from glsymbolic.components.law import Frozen, checked, complement, hashable, rounded
 from glsymbolic.components.names import Components, list_hint, name_of, refuse_tables
 from glsymbolic.errors import InputError, InputTypeError, TooLargeError, listed, printable, several, shown
 from glsymbolic.values import (
@@ -30,7 +30,7 @@ MAX_EVENTS = 10_000
 _ALPHA_SLACK = 1e-9  # for rounding only
 
 
-class CommonCause:
+class CommonCause(Frozen):
     """A group of like components that one cause can fail together, such as a shared power surge or a design error.
 
     Give one of three models. ``beta`` is the share of a member's failures that take the whole group with it.
@@ -63,7 +63,6 @@ class CommonCause:
     name: str | None
     _model: str  # "beta", "mgl", "alpha", or Open-PSA's "phi"
     _factors: tuple[Value, ...]
-    _indexes: list[list[Any]]  # of the factors that were given as Series
     _declared: bool  # whether a file declares the members, so that none can be a slip of the pen
 
     def __init__(
@@ -82,10 +81,10 @@ class CommonCause:
         self._take(members, model, [factors] if model == "beta" else factors, name, declared=False)
 
     @classmethod
-    def _of(cls, members: Components, model: str, factors: Sequence[ValueLike], name: str | None = None) -> Self:
-        """A group that a file declares."""
+    def _of(cls, members: Components, model: str, factors: Any, name: str | None = None, declared: bool = True) -> Self:
+        """A group of any model, as a file declares it."""
         group = object.__new__(cls)
-        group._take(members, model, factors, name, declared=True)
+        group._take(members, model, factors, name, declared=declared)
         return group
 
     def _take(self, members: Components, model: str, factors: Any, name: str | None, *, declared: bool) -> None:
@@ -136,17 +135,7 @@ class CommonCause:
         return f"{self.name or 'common'}({', '.join([members[0], '…', members[-1]] if whole else members)})"
 
     def _key(self) -> tuple[Any, ...]:
-        factors = ((f.shape, f.tobytes()) if isinstance(f, np.ndarray) else f for f in self._factors)
-        return self.members, self.name, self._model, *factors
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, CommonCause) and self._key() == other._key()
-
-    def __hash__(self) -> int:
-        return hash(self._key())
-
-    def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError("a common cause cannot be changed; make another")
+        return self.members, self.name, self._model, *map(hashable, self._factors)
 
     def __repr__(self) -> str:
         factors = self._factors[0] if self._model == "beta" else list(self._factors)

@@ -17,12 +17,20 @@ class Composite(Law):
     """A law with ``_parts``. Their parameters count as its own, so that whatever changes a law's changes theirs."""
 
     _parts: tuple[Law, ...]
+    _forms: tuple[Any, ...]
 
-    def _holding(self, parts: Sequence[Law]) -> Self:
-        theirs = {f"{i}.{name}": vars(part)[name] for i, part in enumerate(parts) for name in part._names}
-        names = (*(name for name in self._names if "." not in name), *theirs)
-        timed, has_formula = any(part._timed for part in parts), all(part._has_formula for part in parts)
-        return super()._with(_parts=tuple(parts), _names=names, _timed=timed, _has_formula=has_formula, **theirs)
+    def _holding(self, parts: Sequence[Law], **attributes: Any) -> Self:
+        theirs = {f"{i}.{name}": part.__dict__[name] for i, part in enumerate(parts) for name in part._names}
+        return super()._with(
+            _parts=tuple(parts),
+            _forms=tuple([part._form for part in parts]),
+            _names=(*[name for name in self._names if "." not in name], *theirs),
+            _constants=tuple([value for part in parts for value in part._constants]),
+            _timed=any(part._timed for part in parts),
+            _has_formula=all(part._has_formula for part in parts),
+            **theirs,
+            **attributes,
+        )
 
     def _with(self, **parameters: Any) -> Self:
         if "." in "".join(parameters):
@@ -33,12 +41,7 @@ class Composite(Law):
 
     @property
     def _form(self) -> tuple[Any, ...]:
-        return super()._form, *(part._form for part in self._parts)
-
-    @property
-    def _inputs(self) -> list[Value]:
-        own = [vars(self)[name] for name in self._names if "." not in name]
-        return own + [value for part in self._parts for value in part._inputs]
+        return super()._form, self._forms
 
     def _substituted(self, values: dict[sympy.Symbol, sympy.Expr]) -> Self:
         parts = [part._substituted(values) for part in self._parts]
@@ -117,7 +120,7 @@ class AtTime(Derived):
     @classmethod
     def of(cls, law: Law, time: Value, schedules: tuple[tuple[Value, Value], ...]) -> Self:
         """``schedules`` are those of the tested law that it stands for."""
-        return cls._of(time=time)._with(schedules=schedules)._holding([law])
+        return cls._of(time=time)._holding([law], schedules=schedules)
 
     def _tests(self) -> tuple[tuple[Value, Value], ...]:
         return self.schedules

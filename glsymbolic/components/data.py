@@ -65,65 +65,68 @@ def resolve(names: Sequence[str], data: Mapping[str, Any], parts: Container[str]
     """
     if checked_groups(data.get("common")):
         raise InputError("common= has no meaning here, since this question is about independent components")
-    return in_one_kind(*read(names, data, parts))
+    return in_one_kind(*DataReader(names, data).read(parts))
 
 
-def read(names: Sequence[str], data: Mapping[str, Any], parts: Container[str]) -> tuple[ComponentData, list[Value]]:
-    """The laws, time and states as they were given, and the other values that decide the kind of the result."""
-    keyword = law_keyword(data)
-    time = None if data.get("t") is None else checked_time(data["t"], "t")
-    given = data.get(keyword)
-    pairs = by_name(given)
-    table = None if pairs is None else checked_table(pairs, keyword, names)
-    states = known_states(data.get("failed"), data.get("working"), [*names, *(table or ())])
-    for name in sorted(states.keys() - names) if states else ():
-        if name in parts:
-            raise InputError(f"{shown(name)} is a named part and not a component, so give its components' states")
-    known = {position: states[name] for position, name in enumerate(names) if name in states} if states else {}
-    # The kind of result follows what was given, even where the condition is constant or the component known.
-    others: Sequence[Law] = []
-    if table is not None:
-        require_values(table | states if states else table, names, keyword)
-        laws = _as_laws([table.get(name) for name in names], keyword)
-        others = [] if names else _as_laws(list(table.values()), keyword)
-    elif given is None:
-        laws = [Fixed._of(p=sympy.Symbol(f"p_{name}")) for name in names]
-    else:
+class DataReader:
+    """What is ``given`` under the laws' ``keyword``, which may be a ``table`` by name, and the known ``states``."""
+
+    def __init__(self, names: Sequence[str], data: Mapping[str, Any]) -> None:
+        self._names, self._data, self.keyword = names, data, _law_keyword(data)
+        self._time = None if data.get("t") is None else checked_time(data["t"], "t")
+        self.given = data.get(self.keyword)
+        self._pairs = by_name(self.given)
+        self.table = None if self._pairs is None else _checked_table(self._pairs, self.keyword, names)
+        self.states = known_states(data.get("failed"), data.get("working"), [*names, *(self.table or ())])
+
+    def read(self, parts: Container[str]) -> tuple[ComponentData, list[Value]]:
+        """The laws, time and states as they were given, and the other values that decide the kind of the result."""
+        names, states, time = self._names, self.states, self._time
+        for name in sorted(states.keys() - names) if states else ():
+            if name in parts:
+                raise InputError(f"{shown(name)} is a named part and not a component, so give its components' states")
+        known = {position: states[name] for position, name in enumerate(names) if name in states} if states else {}
+        laws, others = self._laws()
+        if time is None and self.keyword == "law" and (timed := next((law for law in laws if law._timed), None)):
+            raise InputError(f"{shown(timed)} needs the time t=, as a number, a symbol or an array")
+        groups = checked_groups(self._data.get("common"))
+        each = [] if isinstance(laws, Column) else others or distinct(laws)  # a column is all plain floats
+        values = [value for _, value in self._pairs or [(None, self.given)]] if each else []
+        require_aligned([self._data.get("t"), *values], "the data", [i for x in (*each, *groups) for i in x._indexes])
+        if self.keyword in ("rate", "law"):
+            _warn_of_rates_in_time(each, time)
+            _warn_of_one_chain(each if names else [])
+        return ComponentData(tuple(names), laws, time, known, "exact"), [x for law in others for x in law._inputs]
+
+    def _laws(self) -> tuple[Sequence[Law], Sequence[Law]]:
+        """That of each name; and those that decide the kind of result even if the condition needs none of them."""
+        names, keyword, given, table = self._names, self.keyword, self.given, self.table
+        if table is not None:
+            require_values(table | self.states if self.states else table, names, keyword)
+            laws = _as_laws([table.get(name) for name in names], keyword)
+            return laws, [] if names else _as_laws(list(table.values()), keyword)
+        if given is None:
+            return [Fixed._of(p=sympy.Symbol(f"p_{name}")) for name in names], []
         if keyword != "law" and isinstance(given, list | tuple) and len(given) == len(names):
             raise InputTypeError(
                 f"{keyword} is a list as long as the components, which is ambiguous: "
                 "give a mapping by name for a value each, or a numpy array for a curve"
             )
-        others = list(_as_laws([_checked(given, keyword, keyword)], keyword))
-        laws = others * len(names)
-    if time is None and keyword == "law" and (timed := next((law for law in laws if law._timed), None)):
-        raise InputError(f"{shown(timed)} needs the time t=, as a number, a symbol or an array")
-    if not isinstance(laws, Column):  # which is all plain floats
-        require_paired(data, keyword, others or laws)
-        if keyword in ("rate", "law"):
-            _warn_of_rates_in_time(others or distinct(laws), time)
-            _warn_of_one_chain(distinct(laws))
-    return ComponentData(tuple(names), laws, time, known, "exact"), [value for law in others for value in law._inputs]
-
-
-def require_paired(data: Mapping[str, Any], keyword: str, laws: Sequence[Law]) -> None:
-    """The Series in the data must be aligned, with those from which its laws and groups were made."""
-    values = [value for _, value in by_name(data.get(keyword)) or [(None, data.get(keyword))]]
-    made = [*(distinct(laws) if keyword == "law" else ()), *checked_groups(data.get("common"))]
-    require_aligned([data.get("t"), *values], "the data", [index for each in made for index in each._indexes])
+        (law,) = _as_laws([_checked(given, keyword, keyword)], keyword)
+        return [law] * len(names), [law]
 
 
 def given_laws(data: Mapping[str, Any]) -> Law | dict[str, Law] | None:
     """The law of all components, or the law of each by name, whichever keyword gives them."""
-    keyword = law_keyword(data)
+    keyword = _law_keyword(data)
     given = data.get(keyword)
     if (pairs := by_name(given)) is None:
         return None if given is None else _as_laws([_checked(given, keyword, keyword)], keyword)[0]
-    table = checked_table(pairs, keyword, (str(key) for key, _ in pairs))  # a range stays one key
+    table = _checked_table(pairs, keyword, (str(key) for key, _ in pairs))  # a range stays one key
     return dict(zip(table, _as_laws(list(table.values()), keyword), strict=True))
 
 
-def law_keyword(data: Mapping[str, Any]) -> str:
+def _law_keyword(data: Mapping[str, Any]) -> str:
     """Which keyword gives the laws."""
     for keyword in data:
         if keyword not in Data.__annotations__:
@@ -223,7 +226,7 @@ def _is_plain_chance(value: Any) -> bool:
     return type(value) is float and 0 < value <= 1
 
 
-def checked_table(given: list[tuple[Any, Any]], keyword: str, components: Iterable[str]) -> dict[str, Any]:
+def _checked_table(given: list[tuple[Any, Any]], keyword: str, components: Iterable[str]) -> dict[str, Any]:
     short = keyword != "law"
     if short and all(type(value) is float and 0 < value <= 1 for _, value in given):
         return by_component(given, keyword, components)

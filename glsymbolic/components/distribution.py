@@ -40,7 +40,7 @@ class Distribution(Law):
 
     _family: Any
     _open_ends: tuple[tuple[str, float], ...] = ()  # the infinite shapes of a truncated distribution
-    _has_formula = False
+    _has_formula, _constants = False, (1.0,)
 
     def __init__(self, given: Any, argument: str) -> None:
         if hasattr(given, "dist"):
@@ -85,10 +85,6 @@ class Distribution(Law):
         if self._family is not sys.modules["scipy.stats"].expon or np.any(self._parameters.get("loc", 0.0)):
             return super().states()
         return StateModel.up_and_down(Transition(0, 1, 1 / self._parameters.get("scale", 1.0), True))
-
-    @property
-    def _inputs(self) -> list[Value]:
-        return [1.0, *super()._inputs]
 
     def _exact(self, t: sympy.Expr) -> ExactPair:
         p, q = self._in_decimals(Distribution._floats, t)

@@ -17,28 +17,36 @@ import sympy
 from glsymbolic.components.batches import distinct
 from glsymbolic.components.common import CommonCause, checked_groups
 from glsymbolic.components.composite import ScaledHazard
-from glsymbolic.components.data import checked_table, law_keyword, read, require_paired, resolve
+from glsymbolic.components.data import DataReader, names_in, resolve
 from glsymbolic.components.law import Law
 from glsymbolic.components.laws import ProofTested, unrepaired
-from glsymbolic.components.names import known_states, list_hint
+from glsymbolic.components.names import items_of, list_hint, without_modes
 from glsymbolic.components.resolved import ComponentData, in_one_kind
 from glsymbolic.errors import InputError, listed, shown, suggestion
-from glsymbolic.values import Value, by_name, exact, vanishes
+from glsymbolic.values import Value, exact, vanishes
 
 
 class Events(NamedTuple):
     data: ComponentData
     causes: dict[int, tuple[int, ...]]  # for a member's own event, the common events that also fail it
     failed: tuple[int, ...]  # the members among those that are known to have failed, by whichever cause
-    coupled: tuple[CommonCause, ...] = ()  # the groups that no independent events can stand for
+    coupled: tuple[CommonCause, ...]  # the groups that no independent events can stand for
+    failed_in: dict[str, str]  # the modes that are known
+    at_start: bool  # whether the known states are those at time 0. They are then no evidence, and no t is needed
 
 
-def resolve_events(names: Sequence[str], data: Mapping[str, Any], parts: Container[str] = ()) -> Events:
+def resolve_events(
+    names: Sequence[str], data: Mapping[str, Any], parts: Container[str] = (), *, at_start: bool = False
+) -> Events:
     """As ``resolve``, with ``common=``. The components keep their positions, and the further events follow them."""
+    data, failed_in = {"t": 1, **data} if at_start else data, dict[str, str]()
+    if items := items_of(data.get("failed"), "failed"):
+        plain, failed_in = without_modes(items, {*names, *names_in({**data, "failed": None})})
+        data = {**data, "failed": plain}
     groups = checked_groups(data.get("common"))
     if not groups:
-        return Events(resolve(names, data, parts), {}, ())
-    given, deciding = read_members(names, data, groups, parts)
+        return Events(resolve(names, data, parts), {}, (), (), failed_in, at_start)
+    given, deciding = _read_members(names, data, groups, parts)
     position = {name: at for at, name in enumerate(given.names)}
     events, laws = list(names), list(given.laws)[: len(names)]
     known = {at: works for at, works in given.known.items() if at < len(names)}
@@ -78,7 +86,9 @@ def resolve_events(names: Sequence[str], data: Mapping[str, Any], parts: Contain
                 own = add(member, split[1])
             if held_by:
                 causes[own] = tuple(held_by)
-                if states[member] is False:
+                if states[member] is False and at_start:
+                    known[own] = False
+                elif states[member] is False:
                     known.pop(own, None)
                     evidence.append(own)
     if len(set(events)) < len(events):
@@ -87,39 +97,29 @@ def resolve_events(names: Sequence[str], data: Mapping[str, Any], parts: Contain
     deciding += [value for law in distinct(given.laws) for value in law._inputs]
     deciding += [factor for group in groups for factor in group._factors]
     found = replace(given, names=tuple(events), laws=laws, known=known)
-    return Events(in_one_kind(found, deciding), causes, tuple(evidence), tuple(coupled))
+    return Events(in_one_kind(found, deciding), causes, tuple(evidence), tuple(coupled), failed_in, at_start)
 
 
-def read_members(
-    names: Sequence[str], data: Mapping[str, Any], groups: list[CommonCause], parts: Container[str] = ()
+def _read_members(
+    names: Sequence[str], data: Mapping[str, Any], groups: list[CommonCause], parts: Container[str]
 ) -> tuple[ComponentData, list[Value]]:
-    """As ``read``, for ``names`` and then the other members of their groups, which are checked to be alike."""
-    keyword = law_keyword(data)
-    if data.get(keyword) is None:
-        raise InputError("a common cause shares out its members' data, so it needs q=, p=, rate= or law=")
-    pairs = by_name(data.get(keyword))
-    table = checked_table(pairs or [], keyword, [*names, *(member for group in groups for member in group.members)])
-    _refuse_strangers(names, table, groups, parts)
+    """The data of ``names`` and then of the other members of their groups, which are checked to be alike."""
     present = set(names)
     touched = [group for group in groups if not present.isdisjoint(group.members)]
     outside = [member for group in touched for member in group.members if member not in present]
-    plain: dict[str, Any] = {**data, "common": None}
-    if pairs is not None:
+    reader = DataReader([*names, *outside], data)
+    if reader.given is None:
+        raise InputError("a common cause shares out its members' data, so it needs q=, p=, rate= or law=")
+    _refuse_strangers(names, table := reader.table or {}, groups, parts)
+    for group in touched if reader.table is not None else ():
         # A member that the condition does not hold, or whose state is given, needs no value of its own.
-        states = known_states(data.get("failed"), data.get("working"), [*names, *outside, *table])
-        excused = {*outside, *states}
-        for group in touched:
-            values = [table[member] for member in group.members if member in table]
-            if not values:
-                raise InputError(f"{keyword} has no value for the common-cause group of {listed(group.members)}")
-            differ = keyword == "law" and len(set(values)) > 1  # then a known state needs the member's own tests
-            unvalued = (x for x in group.members if x in excused and x not in table and not (differ and x in states))
-            table |= dict.fromkeys(unvalued, values[0])
-        plain |= {keyword: table, "failed": [], "working": []}
-        for name, works in states.items():
-            plain["working" if works else "failed"].append(name)
-    given, deciding = read([*names, *outside], plain, parts)
-    require_paired(data, keyword, given.laws)
+        values = [table[member] for member in group.members if member in table]
+        if not values:
+            raise InputError(f"{reader.keyword} has no value for the common-cause group of {listed(group.members)}")
+        differ = reader.keyword == "law" and len(set(values)) > 1  # then a known state needs the member's own tests
+        excused = (x for x in group.members if (not differ if x in reader.states else x not in present))
+        table |= {member: values[0] for member in excused if member not in table}
+    given, deciding = reader.read(parts)
     law_of = dict(zip(given.names, given.laws, strict=True))
     for group in touched:
         _require_alike(group, law_of)

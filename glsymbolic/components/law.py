@@ -60,7 +60,29 @@ def is_variable(value: object) -> bool:
     return hasattr(value, "ccdf") and hasattr(value, "sample") and not isinstance(value, type)
 
 
-class Law:
+class Frozen:
+    """It cannot be changed, and equals another with the same ``_key``."""
+
+    _indexes: Sequence[list[Any]] = ()  # of the parameters that were given as Series
+
+    def _key(self) -> tuple[Any, ...]:
+        raise NotImplementedError
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, Frozen) and self._key() == other._key())
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"a {type(self).__name__} cannot be changed; make another")
+
+
+def hashable(value: Value) -> Hashable:
+    return (value.shape, value.tobytes()) if isinstance(value, np.ndarray) else value
+
+
+class Law(Frozen):
     """How one component behaves in time. Laws cannot be changed, and are equal when their parameters are.
 
     A subclass passes its parameters to ``_take``. A lifetime then defines ``_exact``, ``_floats`` and
@@ -76,7 +98,7 @@ class Law:
     _has_formula: bool = True  # or else its exact values are only its floats, read as decimals
     _source: Any = None  # the chain that it was made from, with the states that are down
     _names: tuple[str, ...] = ()  # of the parameters, which are attributes
-    _indexes: Sequence[list[Any]] = ()  # of the parameters that were given as Series
+    _constants: tuple[Value, ...] = ()  # what else decides the kind of a result: its symbols, and a float if it has any
     _rules: Mapping[str, Rule] = SHORT_FORMS
 
     def _take(self, **parameters: tuple[Rule, object]) -> None:
@@ -110,7 +132,7 @@ class Law:
     @property
     def _inputs(self) -> list[Value]:
         """The values that decide whether a result is exact, a float or a curve."""
-        return [self.__dict__[name] for name in self._names]
+        return [*self._constants, *[self.__dict__[name] for name in self._names]]
 
     def _with(self, **parameters: Any) -> Self:
         """A copy with other parameters, which are not checked."""
@@ -253,17 +275,7 @@ class Law:
         raise InputError(f"{shown(self)} has no failure rate or probability that can be scaled")
 
     def _key(self) -> tuple[Any, ...]:
-        values = self._parameters.values()
-        return self._form, *((v.shape, v.tobytes()) if isinstance(v, np.ndarray) else v for v in values)
-
-    def __eq__(self, other: object) -> bool:
-        return self is other or (isinstance(other, Law) and self._key() == other._key())
-
-    def __hash__(self) -> int:
-        return hash(self._key())
-
-    def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError(f"a law cannot be changed; make another {type(self).__name__}")
+        return self._form, *map(hashable, self._parameters.values())
 
     def __repr__(self) -> str:
         parameters = ", ".join(f"{name}={value}" for name, value in self._parameters.items())

@@ -139,6 +139,9 @@ class Exponential(ConstantRate):
     def states(self) -> StateModel:
         return StateModel.up_and_down(Transition(0, 1, self.rate, True))
 
+    def _rates(self) -> tuple[Value, Value]:
+        return self.rate, sympy.S.Zero
+
     def _exact(self, t: sympy.Expr) -> ExactPair:
         p = sympy.Integer(vanishes(self.rate)) if t is sympy.oo else sympy.exp(-self.rate * t)
         return p, 1 - p

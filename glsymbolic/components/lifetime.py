@@ -79,8 +79,8 @@ class Lifetime(Law):
         return Lifetime, self._given, self._formula
 
     @property
-    def _inputs(self) -> list[Value]:
-        return [*self._formula.free_symbols - {AGE}, 1.0 if self._has_floats else sympy.S.One]
+    def _constants(self) -> tuple[Value, ...]:  # type: ignore[override]
+        return *self._formula.free_symbols - {AGE}, 1.0 if self._has_floats else sympy.S.One
 
     def _substituted(self, values: dict[sympy.Symbol, sympy.Expr]) -> Self:
         return self._with(_formula=self._formula.xreplace(values))

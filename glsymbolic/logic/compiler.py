@@ -45,6 +45,14 @@ def compile_with_modes(condition: Condition) -> Circuit:
     return entry[1]
 
 
+def is_dynamic(condition: Condition) -> bool:
+    """Whether it holds a gate for which the order of failures matters. One that has a circuit needs no search."""
+    if isinstance(condition, sympy.Not):
+        return is_dynamic(condition.args[0])
+    is_static = _tree_of(condition) or key_of(condition) in _compiled
+    return not is_static and any(isinstance(part, DynamicGate) for part in postorder([condition], into_kept=False))
+
+
 def keep_compiled(part: Condition) -> None:
     """Mark a Named that many conditions hold. It is compiled once, when first needed, and copied into each."""
     if type(part) is Named and not part.args[1].compiled:

@@ -97,8 +97,8 @@ class ChainLaw(ModelLaw):
         return super()._form, self._chain, down, tuple(states[i] for i in itertools.chain(self._starts, *self._moves))
 
     @property
-    def _inputs(self) -> list[Value]:
-        return [*self._chain._symbols(), 1.0 if self._chain._floats else sympy.S.One, *super()._inputs]
+    def _constants(self) -> tuple[Value, ...]:  # type: ignore[override]
+        return *self._chain._symbols(), 1.0 if self._chain._floats else sympy.S.One
 
     def _substituted(self, values: dict[sympy.Symbol, sympy.Expr]) -> Self:
         chain = self._chain.subs({x: values[x] for x in self._chain._symbols() & values.keys()})

@@ -42,7 +42,7 @@ class GroupLaw(Composite, ModelLaw):
     @classmethod
     def of(cls, members: Sequence[Members], laws: Sequence[Law], shares: Mapping[int, Value]) -> Self:
         own = {f"share{size}": share for size, share in shares.items()}
-        return cls._of(**own)._with(members=tuple(members), sizes=tuple(shares))._holding(laws)
+        return cls._of(**own)._holding(laws, members=tuple(members), sizes=tuple(shares))
 
     @property
     def _form(self) -> tuple[Any, ...]:

@@ -51,7 +51,7 @@ class ModelLaw(Law):
         return failures, repairs
 
     def _in_stretch(self, since: sympy.Expr | None = None, *, settled: bool = False) -> ModelLaw:
-        return InStretch._of()._with(since=since, settled=settled)._holding([self]) if self._tests() else self
+        return InStretch._of()._holding([self], since=since, settled=settled) if self._tests() else self
 
     def _sums(self, t: Any, sums: Sums) -> dict[Any, Any]:
         """Each sum by its name. Parameters that are arrays may be taken one point at a time."""

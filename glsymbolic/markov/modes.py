@@ -128,7 +128,7 @@ class Modes(Composite, ModelLaw):
     def _between_tests(self) -> Law | None:
         between = [law for part in self._parts if (law := part._between_tests())]
         is_renewed = len(between) == len(self._parts) and len({*self._tests()}) == 1
-        return CompetingRisks._of()._with(_modes=self._modes)._holding(between) if is_renewed else None
+        return CompetingRisks._of()._holding(between, _modes=self._modes) if is_renewed else None
 
     def _tests(self) -> tuple[tuple[Any, Any], ...]:
         return tuple(schedule for part in self._parts for schedule in part._tests())
@@ -243,10 +243,10 @@ def _refuse_ties(laws: Mapping[str, Law]) -> None:
     """Lifetimes that have both ended at the start leave the mode undecided."""
     timed = {mode: law for mode, law in laws.items() if law._timed and not law._repaired and not law._rates()}
     numeric = {mode: law._rounded() for mode, law in timed.items() if not any(map(has_symbols, law._inputs))}
+    if len(numeric) < 2:
+        return
     with np.errstate(all="ignore"):
-        early = [
-            mode for mode, law in numeric.items() if len(numeric) > 1 and law._floats(np.zeros(1))[1].max() > 1e-12
-        ]
+        early = [mode for mode, law in numeric.items() if law._floats(np.zeros(1))[1].max() > 1e-12]
     if len(early) > 1:
         raise InputError(
             f"the laws of the modes {listed(early)} can each have failed at the start, so none strikes first; "

@@ -36,7 +36,7 @@ class Letters(NamedTuple):
         if None in asked and ((others := frozenset(law._modes).difference(named)) or not named):
             letters[None] = others
         sets = [frozenset().union(*letters.values()), *letters.values()]
-        laws = [law if x == set(law._modes) else Branch.of(law, x, frozenset(), repaired=law._repaired) for x in sets]
+        laws = [law if x == set(law._modes) else Branch.for_each(law, [x], repaired=law._repaired)[0] for x in sets]
         return cls(tuple(letters), data.with_variables([f"x{i}" for i in range(len(laws))], laws))
 
     @staticmethod

@@ -90,7 +90,7 @@ def export_openpsa(fails: ConditionLike, path: PathLike, *, overwrite: bool = Fa
         raise no_meaning(mode, "an Open-PSA fault tree")
     has_data = keyword is not None
     groups = [group for group in checked_groups(data.get("common")) if not set(names).isdisjoint(group.members)]
-    resolved, causes, evidence, coupled = resolve_events(names, given)
+    resolved, causes, evidence, coupled, *_ = resolve_events(names, given)
     for group in coupled:
         raise InputError(
             f"the members of the common-cause group of {listed(group.members)} are repaired, are tested at different "
