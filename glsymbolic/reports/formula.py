@@ -8,13 +8,15 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any
 
 import flint
 import sympy
 
+from glsymbolic.analysis.formulas.approximation import approximation
 from glsymbolic.analysis.formulas.closed_form import closed_form
 from glsymbolic.analysis.formulas.forms import shortest
+from glsymbolic.analysis.formulas.in_rates import Meaning, in_rates
 from glsymbolic.analysis.formulas.polynomials import MAX_GENERATORS, Ring
 from glsymbolic.analysis.problem import Problem, checked_limit
 from glsymbolic.components.law import ExactPair
@@ -24,7 +26,7 @@ from glsymbolic.diagram.plan import Plan, plan
 from glsymbolic.diagram.series import NEVER, Departures
 from glsymbolic.display.rich import Markup, element, escaped
 from glsymbolic.display.tables import Figure, Table
-from glsymbolic.errors import TooLargeError, listed, several
+from glsymbolic.errors import InputError, TooLargeError, listed, several
 from glsymbolic.files.study import Study
 from glsymbolic.logic.circuit import Circuit
 from glsymbolic.logic.formula_text import formula_text, polynomial_html
@@ -41,6 +43,7 @@ MAX_CHARACTERS = 2500
 _MOST_TERMS, _EFFORT = 200, 0.08
 _TRIES = 6  # of the shortest form, which share that effort
 _MOST_COMPONENTS, _MOST_TYPES, _MOST_NODES = 5000, 60, 10_000
+_MOST_STATES = 64  # in the chains of common-cause groups
 # The JSON's closed_form is given up to so many components with one value for all, or with a value each.
 _SMALL_ALIKE, _SMALL_UNLIKE, _MOST_EXPANDED_CHARACTERS = 30, 12, 1000
 _FAR_OFF = 0.1  # the relative error of a leading term past which that is said
@@ -139,7 +142,7 @@ class Formulas(Finding):
         if problem.dynamic:
             return LeftOut(cls, "with spares or an order it is a formula in t, which probability() gives in Python")
         if any(len(each.block.names) > 1 for each in problem.blocks):
-            return LeftOut(cls, "a common-cause group needs a chain, so it is a formula in t, not in q")
+            return cls._in_rates(study, given, problem, result.value)
         if problem.evidence:
             why = "a known failure with modes, or in a common-cause group, makes it a quotient; try probability()"
             return LeftOut(cls, why)
@@ -159,17 +162,29 @@ class Formulas(Finding):
         legend = types.legend(symbols, by_rate=given.get("rate") is not None and not problem.causes)
         return cls(closed, leading, symbols, tuple(legend), _multiplied_out(study, given, types, limit))
 
+    @classmethod
+    def _in_rates(cls, study: Study, given: Mapping[str, Any], problem: Problem, value: float) -> Formulas | LeftOut:
+        """Members of a group that need a chain have no q of their own, but the leading term is short in their rates."""
+        why = "a common-cause group needs a chain, so it is a formula in t, not in q"
+        if sum(each.block.law.states().size for each in problem.blocks) <= _MOST_STATES:
+            with contextlib.suppress(InputError, TooLargeError):
+                data, meanings = in_rates(given, study.components)
+                found = approximation(study.fails, **data, node_limit=_MOST_NODES)
+                term = short_enough(found.formula)
+                symbols = {symbol: meaning for symbol, meaning in meanings.items() if term.has(symbol)}
+                about = nearest_float(term.xreplace({symbol: exact(x.value) for symbol, x in symbols.items()}))
+                rows = (f"{symbol} = {x.value:.12g} for {listed(x.components)}" for symbol, x in symbols.items())
+                legend = tuple(Line(f"  {'and' if place else 'where'} {row}") for place, row in enumerate(rows))
+                leading = LeadingTerm(Polynomial(term), found.order, about, value)
+                return cls(LeftOut(ClosedForm, why), leading, symbols, legend, None)
+        return LeftOut(cls, why)
+
     def values(self) -> dict[str, Any]:
         symbols = {symbol.name: meaning._asdict() for symbol, meaning in self.symbols.items()}
         return {**self.closed.values(), **self.leading.values(), "symbols": symbols, "closed_form": self.expanded}
 
     def blocks(self) -> Iterator[Block]:
         return chain(self.closed.blocks(), self.leading.blocks(), self.legend)
-
-
-class Meaning(NamedTuple):
-    value: float
-    components: list[str]
 
 
 class _Types:

@@ -51,6 +51,15 @@ def test_each_measure_has_its_key_and_agrees_with_the_chain(run):
     assert repr(found["mttf"]) in Path("results.csv").read_text(encoding="utf-8")
 
 
+def test_a_group_that_needs_a_chain_has_its_leading_term_in_the_rates(run):
+    found = run("--json", Path(gl.example("sensors.toml")).read_text(encoding="utf-8"))
+    by_value = {meaning["value"]: sp.Symbol(name) for name, meaning in found["symbols"].items()}
+    # The common cause alone fails the system, and each mode has been unseen for its own test interval.
+    expected = by_value[0.05] * (by_value[1.4e-6] * 2190 + by_value[6e-7] * 35040)
+    assert sp.expand(sp.sympify(found["leading_term"]) - expected) == 0
+    assert (len(by_value), found["leading_value"], found["shortest_form"]) == (3, pytest.approx(1.2045e-3), None)
+
+
 def test_with_repair_the_two_figures_are_told_apart(run):
     text = run("--measure unreliability")
     assert f"being down at that time: {CHAIN.probability(100):.6g}"[:-1] in text
