@@ -65,7 +65,7 @@ class Fixed(Law):
 
     def states(self) -> StateModel:
         in_floats = isinstance(self._inputs[0], float | np.ndarray)
-        p, q = (chance.squeeze()[()] for chance in self._floats(_NEVER)) if in_floats else self._exact(None)
+        p, q = (x.ravel()[0] if x.size == 1 else x for x in self._floats(_NEVER)) if in_floats else self._exact(None)
         return StateModel(2, {0: p, 1: q}, (), frozenset([1]))
 
     def _rounded(self) -> Self:

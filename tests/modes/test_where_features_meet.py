@@ -35,3 +35,17 @@ def test_the_mean_life_of_a_group_with_modes_that_wears_out():
     expected = math.sqrt(math.pi) * (2 - 1 / math.sqrt(1.8))
     assert gl.mttf("~a & ~b", law=law, common=PAIR) == pytest.approx(expected, rel=1e-9)
     assert gl.mttf("a@u & b@u", law=law, common=PAIR) == math.inf
+
+
+@pytest.mark.parametrize("times", [[1.0, 2.0], [1.0, 2.0, 3.0]], ids=["as many times as laws", "more"])
+def test_unlike_components_with_a_fixed_mode_keep_their_own_chances_along_a_curve(times):
+    laws = {name: gl.Modes(u=gl.Fixed(q=x), v=gl.Exponential(x)) for name, x in [("a", 0.125), ("b", 0.05)]}
+    expected = [(1 - 0.875 * math.exp(-t / 8)) * 0.95 * math.exp(-t / 20) for t in times]
+    assert gl.probability("~a & b", law=laws, t=times) == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_repaired_chain_in_fractions_may_be_in_series_with_floats():
+    chain = gl.MarkovChain({(0, 1): sp.Rational(1, 3), (1, 0): 2}).law(down=1, start=0)
+    laws = {"a": chain, "b": gl.Exponential(0.5)}
+    assert gl.mttf("~a | ~b", law=laws) == pytest.approx(6 / 5)
+    assert gl.unreliability("~a | ~b", law=laws, t=6) == pytest.approx(1 - math.exp(-5))

@@ -55,6 +55,7 @@ class FirstFailure(NamedTuple):
         fatal = set(np.flatnonzero(conditionals(problem.plan(), whole, 0 * whole)[1].if_false).tolist())
         fatal -= {*self.down, *problem.in_blocks}
         laws = [unrepaired(law) if at in fatal and law._repaired else law for at, law in enumerate(data.laws)]
+        laws = [law._rounded() if at in fatal and data.kind != "exact" else law for at, law in enumerate(laws)]
         return self._replace(problem=problem.with_data(laws=laws)), fatal
 
     def in_series(self) -> Iterator[FirstFailure]:
