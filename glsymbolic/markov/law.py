@@ -195,7 +195,7 @@ def weighted(chances: Weights, weights: Weights) -> sympy.Expr:
 
 def _sides(model: StateModel) -> dict[tuple[Any, Any], Weights]:
     up = (state for state in range(model.size) if state not in model.down)
-    return {("up", None): dict.fromkeys(up, 1), ("down", None): dict.fromkeys(sorted(model.down), 1)}
+    return {("up", None): dict.fromkeys(up, 1.0), ("down", None): dict.fromkeys(sorted(model.down), 1.0)}
 
 
 def _in_modes(model: StateModel) -> dict[tuple[Any, Any], Weights]:

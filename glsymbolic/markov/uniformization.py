@@ -27,7 +27,7 @@ MAX_DENSE = 4_000  # states
 MAX_STEPS = 2_000_000  # of the sparse method, whose rounding error grows with them
 MAX_VALUES = 100_000_000  # states times points of the curve
 _MAX_COST = 1e11  # in units of about one sparse multiply-add
-_BATCH = 128
+_BATCH = 64
 _MOST_JUMPS = 300  # expected, for chains that are solved together
 _SMALL = 100  # states, up to which a dense matrix is the quicker
 
