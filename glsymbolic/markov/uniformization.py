@@ -12,9 +12,10 @@ and leaves the rewards as they are.
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ MAX_STEPS = 2_000_000  # of the sparse method, whose rounding error grows with t
 MAX_VALUES = 100_000_000  # states times points of the curve
 _MAX_COST = 1e11  # in units of about one sparse multiply-add
 _BATCH = 64
+_SETTLED = 1e-14  # a relative change over one batch, which is about its rounding error
 _MOST_JUMPS = 300  # expected, for chains that are solved together
 _SMALL = 100  # states, up to which a dense matrix is the quicker
 
@@ -62,7 +64,7 @@ def curves(rows: Rows, times: Floats, start: Floats | None = None) -> Floats:
             "merge like states with lump, ask for a shorter t, or use stationary or mean_time_to"
         )
     if dense_cost > sparse_cost:
-        return _by_stepping(jump, jumps, steps, result[0])
+        return _by_stepping(_batches(jump, result[0], leaving > 0), jumps, steps, result[0])
     return by_squaring(jump, jumps, result, size)
 
 
@@ -145,16 +147,33 @@ def _series(jump: Any, start: Floats, jumps: Any, size: int) -> Floats:
     return _normalised(result.T.copy(), size)
 
 
+def _batches(jump: Any, state: Floats, can_leave: np.ndarray) -> Iterator[Floats]:
+    """The state after each number of jumps, many at a time.
+
+    Once the states that can be left all shrink by one factor, they go on doing so, since no entry of the step is
+    negative. They are then in their quasi-stationary distribution, and the rest is a geometric series.
+    """
+    while True:
+        yield (batch := np.array([state := jump @ state for _ in range(_BATCH)]))
+        before, moving = batch[0] * can_leave, state * can_leave
+        if moving.any() and (abs(before / before.sum() * moving.sum() - moving) <= _SETTLED * moving).all():
+            break
+    parts = np.array([state * ~can_leave, moving, (jump @ moving) * ~can_leave])
+    decay, gone = math.log1p(-parts[2].sum() / moving.sum()), 0.0
+    for first in itertools.count(0, _BATCH):
+        kept = np.exp(decay * np.arange(first, first + _BATCH + 1))
+        flows = gone + np.cumsum(kept[:-1])
+        gone = flows[-1]
+        yield np.column_stack([np.ones(_BATCH), kept[1:], flows]) @ parts
+
+
 @np.errstate(under="ignore", divide="ignore")
-def _by_stepping(jump: Any, jumps: Floats, steps: float, state: Floats) -> Floats:
+def _by_stepping(batches: Iterator[Floats], jumps: Floats, steps: float, state: Floats) -> Floats:
     """Weigh the state after each number of jumps by its Poisson probability."""
     # Rounding in the early logarithms scales all later weights alike, and normalising takes it out.
     logarithm = -jumps
     result = np.outer(np.exp(logarithm), state)
-    batch = np.empty((_BATCH, len(state)))
-    for first in range(1, math.ceil(steps) + 1, _BATCH):
-        for i in range(_BATCH):
-            batch[i] = state = jump @ state
+    for first, batch in zip(range(1, math.ceil(steps) + 1, _BATCH), batches, strict=False):
         logarithms = logarithm[:, None] + np.cumsum(np.log(jumps[:, None] / np.arange(first, first + _BATCH)), axis=1)
         logarithm = logarithms[:, -1]
         live = logarithms.max(axis=1) > -745

@@ -199,3 +199,18 @@ def test_rates_that_are_far_apart_have_a_formula():
     slow, fast = sp.Rational(1, 10**12), sp.Rational(1, 10**12 + 3 * 10**11 + 1)
     chances = gl.MarkovChain({(0, 1): slow, (1, 2): fast}).transient(t, start=0)
     assert sp.expand(chances[1] - slow / (fast - slow) * (sp.exp(-slow * t) - sp.exp(-fast * t))) == 0
+
+
+@pytest.mark.parametrize("leaks", [(0.0, 0.0), (1e-3, 1e-3), (1e-30, 1e-30), (1e-3, 1.0000001e-3), (0.5, 0.5)])
+def test_a_large_chain_keeps_its_digits_long_after_it_has_settled(leaks):
+    """Eight repaired units, all of which are lost at a rate that a coin has decided."""
+    units = gl.MarkovChain({(0, 1): 0.01, (1, 0): 1.0}).replicate(8)
+    rates = {((side, a), (side, b)): rate for (a, b), rate in units.rates.items() for side in (0, 1)}
+    rates |= {((side, a), side): leak for a in units.states for side, leak in enumerate(leaks)}
+    times, new = np.array([0.0, 3.0, 90.0, 700.0]), (0,) * 8
+    found = gl.MarkovChain(rates | {("coin", (side, new)): 1.0 for side in (0, 1)}).transient(times, "coin")
+    for side, leak in enumerate(leaks):
+        kept = (2 * np.exp(-leak * times) - 2 * np.exp(-2 * times)) / (2 - leak) / 2
+        lost = (leak * np.expm1(-2 * times) - 2 * np.expm1(-leak * times)) / (2 - leak) / 2
+        assert found[side] == close(lost)
+        assert found[side, (1,) * 8][2:] == close(kept[2:] / 101**8)
