@@ -12,7 +12,7 @@ import numpy as np
 import sympy
 
 from glsymbolic.components.law import Law
-from glsymbolic.errors import InputError, InputTypeError, TooLargeError, listed, shown, suggestion
+from glsymbolic.errors import InputError, InputTypeError, TooLargeError, listed, several, shown, suggestion
 from glsymbolic.markov import balance, closed_form, composition, uniformization, views
 from glsymbolic.markov.chain_law import ChainLaw
 from glsymbolic.markov.elimination import Rows
@@ -198,18 +198,16 @@ class MarkovChain:
         states = reachable(self._rows, first)
         rows = restricted(self._rows, states)
         values: Iterable[Value]
-        zero: Callable[[], Value]
         if isinstance(time, np.ndarray):
-            table = uniformization.curves(float_rows(rows), time.ravel())
-            values, zero = (column.reshape(time.shape) for column in table.T.copy()), lambda: np.zeros(time.shape)
-        elif not symbols and not has_symbols(time) and (self._floats or in_floats(time)):
-            values, zero = uniformization.curves(float_rows(rows), np.array([as_float(time, "t")]))[0].tolist(), float
-        elif vanishes(time):
-            states, values, zero = [first], [sympy.S.One], lambda: sympy.S.Zero
+            table = np.zeros((len(self._states), time.size))
+            table[states] = uniformization.curves(float_rows(rows), time.ravel()).T
+            return dict(zip(self._states, (row.reshape(time.shape) for row in table), strict=True))
+        if floats := not symbols and not has_symbols(time) and (self._floats or in_floats(time)):
+            values = uniformization.curves(float_rows(rows), np.array([as_float(time, "t")]))[0].tolist()
         else:
-            values, zero = closed_form.formulas(exact_rows(rows), exact(time)), lambda: sympy.S.Zero
-        found = dict(zip(states, values, strict=True))
-        return {state: found[i] if i in found else zero() for i, state in enumerate(self._states)}
+            values = [sympy.S.One] if vanishes(time) else closed_form.formulas(exact_rows(rows), exact(time))
+        found = dict(zip(states, values, strict=False))
+        return {state: found.get(i, 0.0 if floats else sympy.S.Zero) for i, state in enumerate(self._states)}
 
     def mean_time_to(self, targets: Any, start: Any) -> Scalar:
         """The mean time from ``start`` until the chain first enters ``targets``: a set of states, or one state.
@@ -340,8 +338,8 @@ class MarkovChain:
         return hash(frozenset(self._states))
 
     def __repr__(self) -> str:
-        counts = {"state": len(self._states), "transition": sum(map(len, self._rows))}
-        return "<MarkovChain: " + ", ".join(f"{n:,} {noun}{'s' * (n != 1)}" for noun, n in counts.items()) + ">"
+        transitions = sum(map(len, self._rows))
+        return f"<MarkovChain: {several(len(self._states), 'state')}, {several(transitions, 'transition')}>"
 
     def __str__(self) -> str:
         return views.chain_text(repr(self)[1:-1], self.rates)

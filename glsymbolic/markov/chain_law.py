@@ -177,23 +177,25 @@ def _tagged(
 ) -> tuple[Transition, ...]:
     """What a chain can do from its ``starts``, and after the moves of a test, with its failures told from its repairs.
 
-    A failure leaves a working state, and either goes down or does not lead back towards the start.
+    A failure leaves a working state, and either goes down or does not lead back towards the start. Of several
+    starts that lead to each other, the working one that comes first in the chain is as new.
     """
-    entry = [*map(dict, rows), dict.fromkeys(starts)]  # a further state leads to the starts
+    entry, steps = [*map(dict, rows)], dict[int, int]()
     for source, target in tested:
         entry[source][target] = None
-    reached, steps = reachable(entry, len(rows))[1:], dict.fromkeys(starts, 0)
-    for i in reached:
-        steps.update({j: steps[i] + 1 for j in entry[i] if j not in steps})
+    for start in sorted(starts, key=lambda state: (state in down, state)):
+        steps.setdefault(start, 0)
+        for i in reachable(entry, start):
+            steps.update({j: steps[i] + 1 for j in entry[i] if j not in steps})
 
     @functools.cache
     def cycles() -> dict[int, int]:
         import networkx as nx
 
-        up = nx.DiGraph((i, j) for i in reached if i not in down for j in rows[i])
+        up = nx.DiGraph((i, j) for i in steps if i not in down for j in rows[i])
         return {state: k for k, states in enumerate(nx.strongly_connected_components(up)) for state in states}
 
     def is_failure(i: int, j: int) -> bool:
         return i not in down and (j in down or steps[j] > steps[i] or cycles()[i] != cycles()[j])
 
-    return tuple(Transition(i, j, rate, is_failure(i, j)) for i in sorted(reached) for j, rate in rows[i].items())
+    return tuple(Transition(i, j, rate, is_failure(i, j)) for i in sorted(steps) for j, rate in rows[i].items())

@@ -19,6 +19,7 @@ from glsymbolic.values import Value
 MAX_STATES = 100_000
 DOWN = "down"  # the one state that stands for all those of failure, where they absorb
 _MAX_WORK = 40_000_000  # transitions times groups
+_MAX_COUNTS = 250_000_000  # that the moves within the groups may hold: two gigabytes
 
 Move: TypeAlias = tuple[Any, Value, bool, Any]  # a Transition without its source
 Chances: TypeAlias = Mapping[Any, Value]
@@ -130,16 +131,22 @@ def product(
     if start is None:
         members = [(place, None, 1, chances) for place, group in enumerate(groups) for chances in group.starts]
         start = _spread(tuple((0,) * group.model.size for group in groups), members, advice)
-    repaired = [group.model.is_repaired for group in groups]
+    repaired, room = [group.model.is_repaired for group in groups], _MAX_COUNTS
 
     @functools.cache
     def own_moves(place: int, counts: Counts, waiting: int) -> list[Move]:
+        nonlocal room
         model, found = groups[place].model, []
         for source, target, rate, is_failure, ageing in model.transitions:
             if counts[source]:
                 shared = crews and waiting > crews and source in model.down
                 rate = rate * (counts[source] * crews) / waiting if crews and shared else rate * counts[source]
                 found.append((_moved((counts,), 0, source, target, 1)[0], rate, is_failure, ageing))
+        if (room := room - len(found) * model.size) < 0:
+            raise TooLargeError(
+                f"a part with {model.size:,} states of its own is too large to join the chain of a system",
+                "merge its like states with lump, or write the whole system as one MarkovChain",
+            )
         return found
 
     def moves(state: State) -> Iterator[Move]:

@@ -111,6 +111,14 @@ def test_lifetimes_agree_with_enumeration(like):
     assert found.by_phase == pytest.approx(by_enumeration(survival, [(down(k, law), *rest) for k, *rest in steps]))
 
 
+@pytest.mark.parametrize("start", [{"new": 1.0}, {"new": 0.75, "worn": 0.25}, {"worn": 0.25, "new": 0.75}])
+def test_stress_speeds_wear_and_not_servicing_whatever_the_start(start):
+    chain = gl.MarkovChain({("new", "worn"): 1.0, ("worn", "new"): 4.0, ("worn", "broken"): 0.5})
+    alive = np.array([start["new"], start.get("worn", 0)]) @ expm(np.array([[-3, 3], [4, -5.5]]))
+    found = mission([Phase("~a", 1, stress=3)], law=chain.law(down="broken", start=start))
+    assert found.probability == pytest.approx(1 - alive.sum())
+
+
 def test_competing_modes_that_age():
     law = gl.Modes(u=gl.Weibull(scale=3, shape=2), v=gl.Exponential(0.5))
     parts = [quad(lambda x: 2 * x / 9 * math.exp(-(x**2) / 9 - x / 2), *ages)[0] for ages in [(0, 1), (1, 4)]]

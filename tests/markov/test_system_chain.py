@@ -11,6 +11,7 @@ from markov.markov_oracles import exponential, null_vector
 import glsymbolic as gl
 from glsymbolic.analysis.chains.system_model import parts_of, system_model
 from glsymbolic.analysis.problem import Problem
+from glsymbolic.markov import explorer
 from glsymbolic.markov.balance import mean_time
 
 lam, mu, d, t = sp.symbols("lambda mu d t", positive=True)
@@ -126,6 +127,13 @@ def test_values_for_symbols_keep_the_system():
 def test_what_has_no_clear_chain_is_refused(fails, data, error, message):
     with pytest.raises(error, match=message):
         gl.system_chain(fails, **data)
+
+
+def test_a_part_too_large_to_count_is_refused(monkeypatch):
+    monkeypatch.setattr(explorer, "_MAX_COUNTS", 1000)
+    law = gl.MarkovChain({(i, i + 1): 1.0 for i in range(49)}).law(down=49, start=0)
+    with pytest.raises(gl.TooLargeError, match="part with 50 states"):
+        gl.system_chain("~a & ~b", law={"a": law, "b": gl.Repairable(1, 9)})
 
 
 def test_a_chain_of_two_states_is_the_repairable_law():

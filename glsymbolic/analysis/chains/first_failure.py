@@ -16,6 +16,7 @@ from glsymbolic.components.laws import unrepaired
 from glsymbolic.diagram.sensitivity import conditionals
 from glsymbolic.errors import NotMonotoneError
 from glsymbolic.logic.circuit import Builder, Circuit, Op, is_negated, negation, node_of, variable
+from glsymbolic.logic.graphs import component_labels
 from glsymbolic.logic.modes import ModeName
 
 
@@ -87,26 +88,18 @@ def is_monotone(fails: Circuit, node_limit: int) -> bool:
 
 
 def independent_parts(circuit: Circuit, blocks: Sequence[Encoded]) -> Iterator[Circuit]:
-    """Circuits that share no variable or block, such that each root is the OR of theirs. It is a union-find."""
+    """Circuits that share no variable or block, such that each root is the OR of theirs."""
     builder = Builder(circuit.names)
     builder.gates += circuit.gates
     operands = [(root, x) for root, literal in enumerate(circuit.roots) for x in _alternatives(circuit, literal)]
     below = builder.finish(*(literal for _, literal in operands))
-    leader = list(range(below.first_gate + len(below.gates)))
-
-    def find(node: int) -> int:
-        while leader[node] != node:
-            leader[node] = leader[leader[node]]
-            node = leader[node]
-        return node
-
     links = [[node, *map(node_of, gate.inputs)] for node, gate in enumerate(below.gates, below.first_gate)]
-    for nodes in links + [[node_of(variable(at)) for at in block.variables] for block in blocks]:
-        for node in filter(None, nodes[1:]):  # node 0 is a constant
-            leader[find(node)] = find(nodes[0])
+    links += [[node_of(variable(at)) for at in block.variables] for block in blocks]
+    edges = ((nodes[0], node) for nodes in links for node in nodes[1:] if node)  # node 0 is a constant
+    label = component_labels(below.first_gate + len(below.gates), edges)
     parts: dict[int, list[list[int]]] = {}
     for (root, literal), moved in zip(operands, below.roots, strict=True):
-        parts.setdefault(find(node_of(moved)), [[] for _ in circuit.roots])[root].append(literal)
+        parts.setdefault(label[node_of(moved)], [[] for _ in circuit.roots])[root].append(literal)
     return (builder.finish(*map(builder.any_of, part)) for part in parts.values())
 
 
