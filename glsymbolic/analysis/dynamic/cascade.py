@@ -12,6 +12,7 @@ from glsymbolic.analysis.dynamic.rules import Flags, Indices, Rules, Shape
 from glsymbolic.errors import TooLargeError
 
 _MOST_FLAGS = 100_000_000  # in the states of one moment
+_MOST_ORDERS = 10_000  # that follow one failure, and are tried side by side
 
 
 class RaceError(Exception):
@@ -30,25 +31,22 @@ class Cascade:
     def __init__(self, shape: Shape) -> None:
         self.rules = Rules(shape)
         self.lumping = Lumping(self.rules)
+        self.forked = 0  # the failures followed so far that were one of several to come next
 
     def settled(self, states: Flags) -> Outcomes:
         origins = np.arange(states.shape[1])
         racers, done = np.zeros((self.rules.size, len(origins)), bool), []
-        while len(origins):
-            planes = self.rules.planes(states)
-            busy = np.flatnonzero((planes.struck & ~planes.down).any(axis=0))
-            if not len(busy):
-                done.append((states, origins))
-                break
-            later, columns, victims = self._next(states.take(busy, axis=1))
+        while len(busy := self._busy(states)):
+            later, columns, victims = self._next(states.take(busy, axis=1), origins[busy])
             columns = busy[columns]
             rest = np.delete(np.arange(len(origins)), columns)
             done.append((states.take(rest, axis=1), origins[rest]))
-            states, origins = later, origins[columns]
             is_fork = np.bincount(columns)[columns] > 1
-            racers[victims[is_fork], origins[is_fork]] = True
-            states, origins = self.distinct(states, origins)
-        return Outcomes(np.hstack([each for each, _ in done]), np.hstack([each for _, each in done]), racers)
+            racers[victims[is_fork], origins[columns[is_fork]]] = True
+            self.forked += int(np.count_nonzero(is_fork))
+            states, origins = self.distinct(later, origins[columns])
+        all_states, all_origins = map(np.hstack, zip(*done, (states, origins), strict=True))
+        return Outcomes(all_states, all_origins, racers)
 
     def distinct(self, states: Flags, origins: Indices) -> tuple[Flags, Indices]:
         """Orders that have led from one origin to states with the same future go on as one."""
@@ -67,7 +65,11 @@ class Cascade:
         reach = self.lumping.upstream(is_dynamic)
         return reach, reach[:, self.rules.kinds[is_dynamic] == "order"].any(axis=1)
 
-    def _next(self, states: Flags) -> tuple[Flags, Indices, Indices]:
+    def _busy(self, states: Flags) -> Indices:
+        planes = self.rules.planes(states)
+        return np.flatnonzero((planes.struck & ~planes.down).any(axis=0))
+
+    def _next(self, states: Flags, origins: Indices) -> tuple[Flags, Indices, Indices]:
         """The states one step on, with the column that each comes from and a victim that has failed in it.
 
         A victim that shares no dynamic gate with another commutes with them all, so all such fail first, together
@@ -81,7 +83,7 @@ class Cascade:
         free[victims] &= leads @ (leads.T @ pending[victims] > 1) == 0
         has_free = free.any(axis=0)
         columns, victims = np.nonzero((pending & ~has_free).T)
-        if len(columns) * len(states) > _MOST_FLAGS:
+        if len(columns) * len(states) > _MOST_FLAGS or (np.bincount(origins[columns]) > _MOST_ORDERS).any():
             raise TooLargeError("too many components fail at one moment to try their orders")
         plain = np.flatnonzero(has_free)
         columns, victims = np.hstack([plain, columns]), np.hstack([free[:, plain].argmax(axis=0), victims])

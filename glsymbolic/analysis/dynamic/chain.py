@@ -73,7 +73,7 @@ class Search:
     def moves(self, key: Key, most_states: int) -> list[Move]:
         if len(self.outputs) > most_states:
             raise TooLargeError(f"its chain has more than {most_states:,} states")
-        if self.work > MAX_WORK:
+        if self.work + self.cascade.forked * self.rules.size > MAX_WORK:
             raise TooLargeError(f"its chain has over {MAX_WORK // self.rules.size:,} transitions")
         if key not in self._moves:
             # The least keys are a random sample, which leads to more new states than neighbours would.
