@@ -12,6 +12,7 @@ import sympy
 from history_oracle import Histories
 
 import glsymbolic as gl
+from glsymbolic.analysis.dynamic.rules import Rules
 
 a, b, lam, t = sympy.symbols("a b lambda t", positive=True)
 WEAR = gl.Weibull(scale=100.0, shape=2.0)
@@ -255,6 +256,32 @@ def test_a_chain_past_the_limit_is_refused_or_integrated(monkeypatch):
         gl.probability("pand(atleast(5, ~x1..x5), ~x6, ~x7)", rate=rates, t=1)
     by_hand, _ = scipy.integrate.quad(lambda u: 7 * math.exp(-7 * u) * np.prod(-np.expm1(-u * np.arange(1, 7))), 0, 1)
     assert gl.probability("pand(atleast(6, ~x1..x6), ~x7)", rate=rates, t=1) == pytest.approx(by_hand, rel=1e-9)
+
+
+def test_a_chain_far_past_the_limit_is_refused_before_most_of_it_is_followed(monkeypatch):
+    followed, after = [], Rules.after
+    monkeypatch.setattr(Rules, "after", lambda *given: followed.append(len(given[2])) or after(*given))
+    rates = {f"x{i}": float(i) for i in range(1, 81)}
+    with pytest.raises(gl.TooLargeError, match="its chain needs over 243,902 failures"):
+        gl.probability("pand(atleast(40, ~x1..x78), ~x79, ~x80)", rate=rates, t=1)
+    assert sum(followed) < 20_000
+
+
+def test_victims_with_too_many_orders_are_refused():
+    fails = " & ".join(f"(~spare(p{i}, s1..s6) | ~m{i})" for i in range(12))
+    rates = {f"{x}{i}": i + 1.0 for x in "psbm" for i in range(12)}
+    bus = gl.Trigger("~b0", [f"p{i}" for i in range(12)])
+    with pytest.raises(gl.TooLargeError, match="too many components fail at one moment"):
+        gl.probability(fails, rate=rates, dormancy=0, t=1, dependencies=[bus])
+
+
+@pytest.mark.parametrize("k", range(1, 7))
+def test_a_count_may_read_two_pools_and_a_component(k):
+    pools = {name.upper(): ("wsp", [name, spare]) for name, spare in zip("abcde", "sssuu", strict=True)}
+    rates = {name: Fraction(i + 1, 2) for i, name in enumerate("abcdesux")}
+    oracle = Histories(pools | {"T": (k, [*pools, "x"])}, {name: (rate, 0) for name, rate in rates.items()}, [])
+    fails = gl.AtLeast(k, [*(~gl.Spare(units) for _, units in pools.values()), "~x"])
+    assert gl.probability(fails, rate=rates, dormancy=0, t=0.5) == pytest.approx(oracle.probability(0.5), rel=1e-10)
 
 
 def test_common_causes_and_repair_go_with_the_static_top():

@@ -73,11 +73,12 @@ class Search:
     def moves(self, key: Key, most_states: int) -> list[Move]:
         if len(self.outputs) > most_states:
             raise TooLargeError(f"its chain has more than {most_states:,} states")
-        if self.work + self.cascade.forked * self.rules.size > MAX_WORK:
-            raise TooLargeError(f"its chain has over {MAX_WORK // self.rules.size:,} transitions")
+        work = self.work + self.cascade.forked * self.rules.size
+        if work > MAX_WORK:
+            raise TooLargeError(f"its chain needs over {MAX_WORK // self.rules.size:,} failures to be followed")
         if key not in self._moves:
             # The least keys are a random sample, which leads to more new states than neighbours would.
-            self.expand([key, *heapq.nsmallest(_BATCH * len(self.outputs) // (self.work + 1), self._waiting)])
+            self.expand([key, *heapq.nsmallest(_BATCH * len(self.outputs) // (work + 1), self._waiting)])
         return self._moves.pop(key)
 
     def expand(self, keys: Iterable[Key]) -> None:

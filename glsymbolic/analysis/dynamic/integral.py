@@ -47,17 +47,16 @@ class IntegralLaw(Composite, ModelLaw):
         """None unless the subtree is such a gate, over static gates that share nothing."""
         *others, gate = nodes = subtree.nodes
         inputs = [below for node in nodes for below in node.inputs]
-        is_tree = len(set(inputs)) == len(inputs) == len(others) < _MOST_NODES and subtree.outputs == (len(others),)
+        is_tree = len(set(inputs)) == len(inputs) == len(others) and subtree.outputs == (len(others),)
         is_static = all(node.kind in ("component", "count") and not node.causes for node in others)
-        if not (is_tree and is_static and (gate.kind == "por" or len(gate.inputs) == 2)):
+        is_small = max(len(nodes), *(sum(node.weights) for node in nodes)) <= _MOST_NODES
+        if not (is_tree and is_static and is_small and (gate.kind == "por" or len(gate.inputs) == 2)):
             return None
         if any(unit.law.states().without_zeros().start.keys() & unit.law.states().down for unit in units.values()):
             return None
         last = under(gate.inputs[-1:], lambda at: nodes[at].inputs)
         pace, *paces = (units[at].pace for at in last if at in units)
-        if not all(equals(other - pace, 0) for other in paces) or any(
-            sum(node.weights) > _MOST_NODES for node in nodes
-        ):
+        if not all(equals(other - pace, 0) for other in paces):
             return None
         law = cls._of(dormancy=sympy.S.One if isinstance(pace, int) else pace)
         return law._with(_nodes=nodes)._holding([unit.law for unit in units.values()])
