@@ -40,11 +40,7 @@ class DataReader:
         self._parameters = definitions.parameters
         self._groups = groups_by_member(definitions)
         self._has_deviates = any(document.tags & DEVIATES for document in definitions.documents)
-        self._plain = {
-            event: _plain_probability(event.body.get("value", ""))
-            for event in definitions.events.everything
-            if event.body is not None and event.body.tag == "float"
-        }
+        self._plain = {event: _plain_probability(event.value) for event in definitions.events.everything if event.value}
 
     def partners(self, events: Iterable[Definition]) -> list[Definition]:
         """The members of all the common-cause groups that hold any of the events."""

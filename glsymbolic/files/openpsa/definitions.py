@@ -12,6 +12,7 @@ from xml.etree.ElementTree import Element
 
 from glsymbolic.errors import InputError, TooLargeError, listed, shown, suggestion
 from glsymbolic.files.openpsa.document import Document
+from glsymbolic.files.openpsa.plain import CONTAINERS, filled
 from glsymbolic.files.text import PathLike, as_path
 
 MAX_COMPONENT_DEPTH = 100
@@ -27,10 +28,6 @@ _SPACES = {
     **{f"define-{kind}": kind for kind in ("parameter", "CCF-group", "event-tree", "rule", *CONSEQUENCES)},
     **{f"define-{kind}": "initiating-event" for kind in ("initiating-event", "initiating-event-group")},
 }
-_KINDS = {
-    tag: tag[len("define-") :] for tag in (*_SPACES, "define-functional-event", "define-sequence", "define-branch")
-}
-_CONTAINERS = ("define-fault-tree", "define-component", "model-data")
 _ROLES = {"private": True, "public": False}
 _NOTES = ("label", "attributes")
 
@@ -40,17 +37,28 @@ class Definition:
     """``name`` is the plain name of a public definition, and the full path of a private one.
 
     ``scope`` is the path of its containers, each followed by a dot. ``body`` is its formula or expression.
+    ``value`` is the text of a body that is one number. An AND or OR of references alone has that ``connective``,
+    and if it is plain, the text of its ``references``.
     ``defect`` makes the error of a definition that cannot be used; until it is used, that harms nothing.
     """
 
     kind: str
     name: str
     scope: str
-    body: Element | None
+    parsed_body: Element | None
     label: str
     element: Element
     document: Document
+    connective: str | None = None
+    references: str | None = None
+    value: str | None = None
     defect: Callable[[], InputError] | None = None
+
+    @property
+    def body(self) -> Element | None:
+        if self.parsed_body is None and (fields := self.document.plain.get(self.element)):
+            self.parsed_body = filled(self.element, fields)[-1]
+        return self.parsed_body
 
     def __str__(self) -> str:
         return f"{self.kind.replace('-', ' ')} {shown(self.name)}"
@@ -79,19 +87,21 @@ class Definition:
 
 def defined(document: Document, element: Element, scope: str = "", private: bool = False) -> Definition:
     """The definition that an element makes. Its body is its first child that is no label or attributes."""
-    name, kind = name_of(document, element), _KINDS[element.tag]
+    name, kind = name_of(document, element), element.tag.removeprefix("define-")
     definition = Definition(kind, scope + name if private else name, scope, None, "", element, document)
     if document.flaws and (flawed := [part for part in _own_parts(element) if part in document.flaws]):
         definition.defect = functools.partial(document.refusal, flawed[0])
-    for child in element[:]:  # iterating an element itself ends in an exception, which is slow
+    for child in element:
         if (tag := child.tag) == "label":
             definition.label = " ".join((child.text or "").split())
         elif tag != "attributes":
             if definition.body is None:
-                definition.body = child
+                definition.parsed_body = child
             elif kind in _WITH_ONE_BODY:
                 definition.spoil(f"it takes one formula or expression, and <{tag}> is a second", child)
-    if definition.body is None and kind in ("gate", "parameter"):
+    if (body := definition.body) is not None and body.tag == "float":
+        definition.value = body.get("value")
+    if body is None and kind in ("gate", "parameter"):
         definition.spoil(f"it has no {'formula' if kind == 'gate' else 'value'}")
     return definition
 
@@ -141,8 +151,6 @@ class Namespace:
         """What ``name`` may mean inside ``scope``. More than one meaning is an ambiguity."""
         if near := self.by_path.get(scope + name):
             return [near]
-        if scope.count(".") < 2 and "." not in name:  # no container lies around this one
-            return [self.public[name]] if name in self.public else []
         outer = [scope[: end + 1] for end, character in enumerate(scope) if character == "."]
         meanings = [self.public.get(name), *(self.by_path.get(path + name) for path in ["", *outer])]
         return [meaning for meaning in dict.fromkeys(meanings) if meaning is not None]
@@ -174,7 +182,8 @@ def _defined_twice(second: Definition, first: Definition) -> InputError:
 
 def _say_the_same(one: Definition, other: Definition) -> bool:
     def outline(definition: Definition) -> list[object]:
-        parts = [part for child in contents(definition.element) for part in child.iter()]
+        children = [] if definition.body is None else contents(definition.element)  # asking fills a stand-in
+        parts = [part for child in children for part in child.iter()]
         # A name may mean something else in another container.
         scope = definition.scope if any("name" in part.attrib for part in parts) else ""
         return [definition.kind, definition.element.attrib, scope, [(p.tag, p.attrib, len(p)) for p in parts]]
@@ -225,6 +234,13 @@ class Definitions:
     def _collect(self, document: Document, container: Element, elements: list[Element], place: _Place) -> None:
         files, scope, inherited, depth = place
         for element in elements:
+            if fields := document.plain.get(element):
+                kind, name, role, label, connective, references, value = fields
+                is_own = scope != "" and (role == "private" if role else inherited)
+                name, label = scope + name if is_own else name, " ".join(label.split()) if label else ""
+                plain = Definition(kind, name, scope, None, label, element, document, connective, references, value)
+                self.events.add(plain, is_own)
+                continue
             tag, role = element.tag, element.get("role")
             if element in document.flaws:
                 raise document.refusal(element)
@@ -234,7 +250,7 @@ class Definitions:
             if tag in _SPACES and not (depth and tag in _OF_EVENT_TREES):
                 private = private and scope != ""
                 self.names[_SPACES[tag]].add(defined(document, element, scope, private), private)
-            elif tag in _CONTAINERS and (depth > 0) == (tag == "define-component"):
+            elif tag in CONTAINERS and (depth > 0) == (tag == "define-component"):
                 if depth >= MAX_COMPONENT_DEPTH:
                     raise TooLargeError(
                         f"{document.place(element)}: components nest deeper than the limit of {MAX_COMPONENT_DEPTH}"
@@ -260,7 +276,7 @@ class Definitions:
 
 def name_of(document: Document, element: Element) -> str:
     name = element.get("name", "").strip()
-    if not name or not (name.isprintable() or name.replace("\xa0", " ").isprintable()):
+    if not name or not name.replace("\xa0", " ").isprintable():
         raise document.error(element, f"<{element.tag}> needs a name of visible characters, got {shown(name)}")
     return name
 

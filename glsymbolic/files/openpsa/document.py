@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import functools
-import itertools
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 from xml.parsers import expat
 
 from glsymbolic.errors import InputError, several, shown, suggestion
+from glsymbolic.files.openpsa.plain import filled, parsed_apart
 from glsymbolic.files.text import PathLike, file_label, read_text
 
 _ANY = 1 << 62
@@ -89,8 +89,6 @@ _UNSUPPORTED = {
 _NOT_MARKUP = r"!--.*?-->|!\[CDATA\[.*?\]\]>|\?.*?\?>"  # after a <
 _ENTITY = re.compile(rf"<(?:{_NOT_MARKUP})|&(?!#|(?:amp|lt|gt|quot|apos);)([\w.:-]+);", re.DOTALL)
 _START_TAG = re.compile(rf"""<(?:([^!?/])|{_NOT_MARKUP}|!(?:[^"'<>]|"[^"]*"|'[^']*')*)""", re.DOTALL)
-_TEXT = re.compile(r">(?<!<label>)\s*+[^<]")  # which may be stray; searching the elements for it is far slower
-_INDENT = re.compile(r"\n[ \t]++<")  # half of a usual file, of which the parser would make strings
 _NO_ENTITIES = "entities are never expanded or fetched; write the text in place, or give all the files together"
 
 
@@ -98,28 +96,25 @@ class Document:
     """A parsed file. ``flaws`` has the elements that are unknown or have the wrong shape.
 
     A flaw matters only where the element is used, so whoever reads an element asks for its flaw first.
+    ``plain`` has the elements that stand in for plain definitions.
     """
 
     def __init__(self, path: PathLike) -> None:
-        self.source, self._text = file_label(path), _INDENT.sub("\n<", read_text(path))
-        self.root, self._path = self._parse(), os.path.realpath(path)
+        self.source, self._text, self._path = file_label(path), read_text(path), os.path.realpath(path)
+        self.root, plain = parsed_apart(self._text) or (self._parse(), {})
+        self.plain, elements = plain, list(self.root.iter())
         namespace = self.root.tag[: self.root.tag.find("}") + 1]
-        for element in self.root.iter() if namespace else ():
+        for element in elements if namespace else ():
             element.tag = element.tag.removeprefix(namespace)
         # The fast parser keeps no places, so each element is paired with its start tag in the text, when asked for.
         starts = (match.start() for match in _START_TAG.finditer(self._text) if match.lastindex)
+        in_order = (part for x in elements for part in (filled(x, plain[x]).iter() if x in plain else [x]))
         self._offsets: dict[Element, int] = {}
-        self._unplaced = zip(self.root.iter(), starts, strict=True)
+        self._unplaced = zip(in_order, starts, strict=True)
         if self.root.tag != "opsa-mef":
             raise self.error(self.root, f"an Open-PSA file begins with <opsa-mef>, got {_tag_of(self.root)}")
-        # A large file has few outlines, each a tag with its attributes and its length, so one of each is checked.
-        outlines = {(element.tag, len(element), *element.keys()): element for element in self._inner()}
-        self.tags = {element.tag for element in outlines.values()}
-        is_suspect = any(map(_flaw, outlines.values())) or _TEXT.search(self._text) or "<![CDATA[" in self._text
-        self.flaws = set(filter(_flaw, self._inner())) if is_suspect else set()
-
-    def _inner(self) -> Iterator[Element]:
-        return itertools.islice(self.root.iter(), 1, None)
+        others = [element for element in elements[1:] if element not in plain]
+        self.tags, self.flaws = {element.tag for element in others}, set(filter(_flaw, others))
 
     @functools.cached_property
     def deviates(self) -> dict[Element, tuple[str, int]]:
@@ -193,7 +188,8 @@ def _flaw(element: Element, suggest: Callable[..., str] = lambda *_: "") -> str:
     if tag not in _SHAPES:
         return f"{_tag_of(element)} is not an element of Open-PSA{suggest(tag, [*_SHAPES, *_UNSUPPORTED])}"
     required, allowed, fewest, most = _SHAPES[tag]
-    if unknown := [key for key in keys if key not in allowed]:
+    if not allowed.issuperset(keys):
+        unknown = [key for key in keys if key not in allowed]
         return f"<{tag}> has no attribute {shown(unknown[0])}{suggest(unknown[0], allowed)}"
     if missing := required.difference(keys):
         return f"<{tag}> needs the attribute {min(missing)}"

@@ -6,7 +6,7 @@ import functools
 import itertools
 import operator
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple, TypeAlias
 from xml.etree.ElementTree import Element
 
@@ -14,6 +14,7 @@ import sympy
 
 from glsymbolic.errors import InputError, TooLargeError, shown
 from glsymbolic.files.openpsa.definitions import EVENT_KINDS, Definition, Namespace, dependency_order
+from glsymbolic.files.openpsa.plain import REFERENCE
 from glsymbolic.logic.compiler import keep_compiled
 from glsymbolic.logic.fault_tree import FaultTree
 from glsymbolic.logic.nodes import AtLeast
@@ -51,7 +52,6 @@ class Formulas:
         self.gates = [event for event in events.everything if event.kind == "gate"]
         self._is_gate = set(self.gates).__contains__
         self._inputs: dict[Definition, list[Definition]] = {}
-        self._nested: set[Definition] = set()  # the formulas with more than one connective
         self._under: dict[Definition, Parts] = {}
         self._tree = FaultTree()  # the gates with only basic events, AND and OR below them
         # The other conditions, for each choice of house events that an event tree has turned over.
@@ -62,33 +62,32 @@ class Formulas:
 
     def resolve(self, formulas: Iterable[Definition]) -> None:
         """Find their inputs. What is wrong with those becomes the formula's defect."""
-        by_path, public = self._events.by_path, self._events.public
         for formula in formulas:
-            inputs = self._inputs[formula] = []
-            body, scope = formula.body, formula.scope
-            if body is None or formula.defect:
-                continue
-            is_outermost = scope.count(".") < 2
-            for element in body[:] if body.tag in _PLAIN else [body]:
-                name = element.get("name", "").strip()
-                # Nearly all of a large file is plain references, which are spared the search for other meanings.
-                target = by_path.get(scope + name) or (is_outermost and "." not in name and public.get(name))
-                if target and target.kind == element.tag:
-                    inputs.append(target)
-                else:
-                    self._resolve_within(formula, element)
+            self._inputs[formula] = self._plain_inputs(formula) or list(self._checked_inputs(formula))
 
-    def _resolve_within(self, formula: Definition, part: Element) -> None:
-        for element in part.iter():
+    def _plain_inputs(self, gate: Definition) -> list[Definition] | None:
+        """Those of a plain gate, if each is of the right kind and can have no other meaning."""
+        if gate.defect or not gate.references:
+            return None
+        by_path, public, scope, inputs = self._events.by_path, self._events.public, gate.scope, []
+        is_outermost = scope.count(".") < 2
+        for tag, name in REFERENCE.findall(gate.references):
+            target = by_path.get(scope + name) or (is_outermost and "." not in name and public.get(name))
+            if not target or (tag != target.kind and tag != "event"):
+                return None
+            inputs.append(target)
+        return inputs
+
+    def _checked_inputs(self, formula: Definition) -> Iterator[Definition]:
+        for element in formula.body.iter() if formula.body is not None and not formula.defect else ():
             if (tag := element.tag) in _FORMULAS:
-                if element is not formula.body:
-                    self._nested.add(formula)
+                formula.connective = tag if element is formula.body and tag in _PLAIN else None
             elif tag not in _REFERENCES:
                 formula.spoil(f"<{tag}> cannot stand in a Boolean formula", element)
             elif len(meanings := self._events.find(element.get("name", "").strip(), formula.scope)) != 1:
                 formula.defect = formula.defect or functools.partial(self._events.unresolved, element, formula)
             else:
-                self._inputs[formula].append(target := meanings[0])
+                yield (target := meanings[0])
                 if (wanted := element.get("type", tag).strip()) not in ("event", target.kind):
                     formula.spoil(f"it refers to the {target} as a {shown(wanted)}", element)
 
@@ -152,11 +151,9 @@ class Formulas:
         for part in parts.gates:
             if part in conditions or (part.kind == "gate" and part.name in tree.gates):
                 continue
-            body, inputs = part.body, self._inputs[part]
-            assert body is not None
-            is_plain = part.kind == "gate" and body.tag in _PLAIN and part not in self._nested
-            if is_plain and conditions.keys().isdisjoint(inputs):
-                tree.gates[part.name] = _PLAIN[body.tag], [each.name for each in inputs]
+            inputs = self._inputs[part]
+            if part.connective and part.kind == "gate" and conditions.keys().isdisjoint(inputs):
+                tree.gates[part.name] = _PLAIN[part.connective], [each.name for each in inputs]
             else:
                 built = _built(part, inputs, list(map(condition_of, inputs)))
                 conditions[part] = Named(part.name, built) if part.kind == "gate" else built
@@ -174,12 +171,12 @@ def _is_on(house: Definition) -> bool:
 
 
 def _built(formula: Definition, inputs: list[Definition], operands: list[Condition]) -> Condition:
+    if formula.connective:
+        return in_given_order(_PLAIN[formula.connective], operands)
     body = formula.body
     assert body is not None
     if body.tag in _REFERENCES:
         return operands[0]
-    if body.tag not in _COUNTING and len(body) == len(inputs) and not any(map(len, body[:])):
-        return _connect(formula, body, operands)
     targets = dict(zip([element for element in body.iter() if element.tag in _REFERENCES], inputs, strict=True))
     built = dict(zip(targets, operands, strict=True))
     depths: dict[Element, int] = {}

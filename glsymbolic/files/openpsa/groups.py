@@ -43,7 +43,7 @@ def groups_by_member(definitions: Definitions) -> dict[Definition, CommonCauseGr
         (distribution,) = _only(definition, "distribution")
         for member in members:
             # Its expression is the group's, so the names in it and its lines are the group's too.
-            member.body, member.scope, member.document = distribution, definition.scope, definition.document
+            member.parsed_body, member.scope, member.document = distribution, definition.scope, definition.document
             member.element, groups[member] = distribution, group
     return groups
 
