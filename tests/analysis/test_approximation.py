@@ -117,15 +117,8 @@ def test_every_law_gives_the_true_series_and_bounds_that_hold(of):
             assert float(near.formula) == pytest.approx(float(first), rel=1e-7, abs=0)
             assert float(further.formula - near.formula) == pytest.approx(float((second - first) / e), 1e-6, 1e-8)
         assert float(near.lower) <= true(1) * (1 + 1e-9)
-        if of is gl.frequency and any(
-            holds(a) > holds(b) for a in states(4) for b in states(4) if failures(a) < failures(b)
-        ):
-            with pytest.raises(gl.InputError, match="only of a monotone system"):
-                _ = near.upper
-            assert "no upper bound: the minimal cut sets" in str(near)
-        else:
-            assert true(1) <= float(near.upper) * (1 + 1e-9)
-            bounded += near.formula != 0
+        assert true(1) <= float(near.upper) * (1 + 1e-9)
+        bounded += near.formula != 0
     assert bounded > 3
 
 
@@ -216,6 +209,18 @@ def test_with_tests_the_long_run_frequency_is_the_mean_over_their_period():
     assert 0.7 * near.upper < near.lower < gl.frequency("atleast(2, ~a, ~b, ~c)", law=laws, t=math.inf) < near.upper
 
 
+def test_a_chain_with_tests_has_a_mean_whether_or_not_they_renew_it():
+    def mean(rates, down, test):
+        law = gl.MarkovChain(rates).law(down=down, start=0, test=test, interval=T)
+        return gl.approximation("~a", law=law, t=T, of=gl.average)
+
+    worn = mean({(0, 1): lam, (1, 2): lam}, 2, {1: 0, 2: 0})
+    assert worn.formula == worn.upper == (lam * T) ** 2 / 6
+    found_then_repaired = mean({(0, 1): lam, (2, 0): mu}, {1, 2}, {1: 2})  # up to the first test
+    assert found_then_repaired.formula == lam * T / 2
+    assert sp.expand(found_then_repaired.lower) == 1 - 1 / (lam * T) + sp.exp(-lam * T) / (lam * T)
+
+
 def test_a_failure_in_a_group_is_evidence():
     group = gl.CommonCause(NAMES[:3], beta=beta)
     own, e = (1 - beta) * q, sp.Symbol("e")
@@ -231,6 +236,7 @@ def test_a_failure_in_a_group_is_evidence():
     assert (flow.formula, mean.formula) == pytest.approx((0.9 * 1.9e-7, 0.1), rel=1e-9, abs=0)
     with pytest.raises(gl.InputError, match="no bound on the average"):
         _ = mean.upper
+    assert "no upper bound: given a mode" in str(mean)
 
 
 def test_floats_give_floats_whose_bounds_hold():

@@ -18,14 +18,12 @@ from glsymbolic.analysis.probability import default_form, evidence_probability
 from glsymbolic.analysis.problem import Problem
 from glsymbolic.analysis.studies import takes_study
 from glsymbolic.components.data import Data
-from glsymbolic.diagram.arrays import Diagram
 from glsymbolic.diagram.floats import node_values
 from glsymbolic.diagram.multiway import splits
 from glsymbolic.diagram.plan import readable_diagram, together
 from glsymbolic.display import rich
 from glsymbolic.display.labels import number_label
 from glsymbolic.errors import InputError, TooLargeError, printable
-from glsymbolic.logic.circuit import Circuit
 from glsymbolic.logic.formula_text import formula_latex, formula_text, latex_name
 from glsymbolic.logic.operands import ConditionLike
 from glsymbolic.values import Value
@@ -63,9 +61,20 @@ class Derivation(Sequence[_Step]):
     A step has ``.symbol``, ``.expression``, the ``.component`` that it splits on and, for numeric data, ``.value``.
     """
 
-    def __init__(self, problem: Problem, diagram: Diagram) -> None:
-        self._problem, self._data, self._diagram = problem, problem.data, diagram
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._data = problem, problem.data
+        self._blocks = {at: block for block in problem.blocks for at in block.variables}
+        circuit = problem.joint.circuit.restricted(problem.data.known)
+        self._diagram = diagram = readable_diagram(circuit, problem.node_limit)
         self._nodes: Sequence[int] = range(2, diagram.size + 2)  # one for each step
+        self._number: Any = range(diagram.size + 2)  # of each node, where 0 and 1 are the constants and steps follow
+        if self._blocks:  # a step splits on all the states of a block at once
+            first = [self._blocks[at].variables[0] if at in self._blocks else at for at in range(len(circuit.names))]
+            self._diagram = diagram = together(circuit, diagram, first, problem.node_limit)
+            self._splits = splits(diagram, [first[at] for at in diagram.positions])
+            self._nodes = [*self._splits]
+            self._number = {node: number for number, node in enumerate([0, 1, *self._nodes])}
+        self._root = self._number[diagram.root]
         taken = {symbol.name.rstrip("0123456789") for symbol in problem.data.symbols}
         self._prefix = next(prefix for n in range(1, len(taken) + 2) if (prefix := "P" * n) not in taken)
 
@@ -126,16 +135,30 @@ class Derivation(Sequence[_Step]):
         chance = evidence_probability(self._problem)
         return sympy.Mul(last, sympy.Pow(chance, -1, evaluate=False), evaluate=False)
 
-    @property
-    def _root(self) -> int:
-        return self._diagram.root
-
     def _split(self, index: int) -> tuple[int, str, list[tuple[Any, int, str]]]:
         """A step's level and component, and each branch's chance, child and name. In the last, the component works."""
-        diagram, node = self._diagram, index + 2
-        position = diagram.positions[level := diagram.level.item(node)]
-        p, q = self._chances[position]
-        return level, self._data.names[position], [(q, diagram.low.item(node), ""), (p, diagram.high.item(node), "")]
+        diagram, node, names = self._diagram, self._nodes[index], self._data.names
+        level, both = diagram.level.item(node), (diagram.low.item(node), diagram.high.item(node))
+        levels, children = self._splits[node] if self._blocks else (range(level, level + 1), both)
+        positions = diagram.positions[levels.start : levels.stop]
+        block = self._blocks.get(positions[0])
+        # Each variable has the chance of its state given none before it.
+        rests = list(itertools.accumulate((self._chances[at][0] for at in positions), operator.mul, initial=1))
+        chances = [*(rest * self._chances[at][1] for rest, at in zip(rests, positions, strict=False)), rests[-1]]
+        if self._data.kind == "exact" and len(positions) > 1:
+            chances = [self._weighed.data.exact()[at][1] for at in positions]
+            chances.append(self._neater.get(rest := 1 - sympy.Add(*chances), rest))
+        labels = [_state_name(block, at, names) if block else "" for at in positions]
+        branches = zip(chances, map(self._number.__getitem__, children), [*labels, ""], strict=True)
+        return levels.start, ", ".join(block.block.names) if block else names[positions[0]], [*branches]
+
+    @functools.cached_property
+    def _weighed(self) -> Problem:
+        return self._problem.weighed()
+
+    @functools.cached_property
+    def _neater(self) -> dict[sympy.Expr, sympy.Expr]:
+        return neater(self._weighed)
 
     def _symbol(self, node: int) -> sympy.Expr:
         return sympy.Integer(node) if node < 2 else sympy.Symbol(f"{self._prefix}{node - 1}")
@@ -180,49 +203,8 @@ class Derivation(Sequence[_Step]):
         )
 
 
-class _OverBlocks(Derivation):
-    """A step splits on all the states of a block at once."""
-
-    def __init__(self, problem: Problem, circuit: Circuit, diagram: Diagram) -> None:
-        self._blocks = {at: block for block in problem.blocks for at in block.variables}
-        first = [self._blocks[at].variables[0] if at in self._blocks else at for at in range(len(circuit.names))]
-        diagram = together(circuit, diagram, first, problem.node_limit)
-        super().__init__(problem, diagram)
-        self._splits = splits(diagram, [first[at] for at in diagram.positions])
-        self._nodes = [*self._splits]
-        self._number = {node: number for number, node in enumerate([0, 1, *self._nodes])}
-
-    @property
-    def _root(self) -> int:
-        return self._number[self._diagram.root]
-
-    def _split(self, index: int) -> tuple[int, str, list[tuple[Any, int, str]]]:
-        levels, children = self._splits[self._nodes[index]]
-        positions = self._diagram.positions[levels.start : levels.stop]
-        block, names = self._blocks.get(positions[0]), self._data.names
-        # Each variable has the chance of its state given none before it.
-        rests = list(itertools.accumulate((self._chances[at][0] for at in positions), operator.mul, initial=1))
-        chances = [*(rest * self._chances[at][1] for rest, at in zip(rests, positions, strict=False)), rests[-1]]
-        if self._data.kind == "exact" and positions[1:]:
-            chances = [self._weighed.data.exact()[at][1] for at in positions]
-            chances.append(self._neater.get(rest := 1 - sympy.Add(*chances), rest))
-        labels = [_state_name(block, at, names) for at in positions]
-        branches = zip(chances, map(self._number.__getitem__, children), [*labels, ""], strict=True)
-        return levels.start, ", ".join(block.block.names) if block else names[positions[0]], [*branches]
-
-    @functools.cached_property
-    def _weighed(self) -> Problem:
-        return self._problem.weighed()
-
-    @functools.cached_property
-    def _neater(self) -> dict[sympy.Expr, sympy.Expr]:
-        return neater(self._weighed)
-
-
-def _state_name(block: Encoded | None, at: int, names: Sequence[str]) -> str:
+def _state_name(block: Encoded, at: int, names: Sequence[str]) -> str:
     """The modes of a component, or else what is down in that state of a block."""
-    if block is None:
-        return ""
     place = block.variables.index(at)
     if all(isinstance(mode, str) for mode in block.modes[place]):
         return ", ".join(sorted(map(str, block.modes[place])))
@@ -267,8 +249,4 @@ def derivation(condition: ConditionLike, *, node_limit: int | None = None, **dat
     if problem.data.kind == "curve":
         raise InputError("a derivation is for one time: give numbers or symbols, not an array")
     evidence_probability(problem)  # refuses failures that cannot have happened
-    circuit = problem.joint.circuit.restricted(problem.data.known)
-    diagram = readable_diagram(circuit, problem.node_limit)
-    if problem.blocks:
-        return _OverBlocks(problem, circuit, diagram)
-    return Derivation(problem, diagram)
+    return Derivation(problem)

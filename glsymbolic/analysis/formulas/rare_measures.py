@@ -19,7 +19,7 @@ from glsymbolic.analysis.formulas.rare_system import RareSystem
 from glsymbolic.analysis.formulas.small_chance import OneMinusExp, keeping_digits
 from glsymbolic.analysis.measures.antiderivatives import TIME, integral
 from glsymbolic.analysis.measures.average import exact_mean
-from glsymbolic.analysis.measures.critical_moves import Unit, units_among
+from glsymbolic.analysis.measures.critical_moves import units_among
 from glsymbolic.analysis.measures.frequency import sides_of
 from glsymbolic.analysis.measures.unreliability import without_return
 from glsymbolic.analysis.problem import Problem
@@ -145,16 +145,20 @@ class _Components:
         self.by_stretch |= {x: functools.partial(_item, formulas, i) for i, x in enumerate(symbols) if x != 0}
         return symbols
 
-    def system(self, circuit: Circuit, frequent: Collection[int] = (), *, only_read: bool = False) -> RareSystem:
+    def system(
+        self, circuit: Circuit, frequent: Collection[int] | None = None, *, only_read: bool = False
+    ) -> RareSystem:
+        """For its probability, or for the frequency with which failures of the ``frequent`` bring it about."""
         circuit = circuit.restricted(self.certain)
         kept = circuit.positions_read() if only_read else set(self.laws)
         kept |= {at for x in self.problem.blocks if kept & {*x.variables} for at in x.variables if at in self.laws}
-        rarities = [
-            self.rarity(at, frequent=at in frequent) if at in kept else None for at in range(len(circuit.names))
-        ]
+        rarities: list[Rarity | None] = [None] * len(circuit.names)
+        for at in kept:
+            rarities[at] = self.rarity(at, frequent=at in (frequent or ()))
         # Brackets would hide what cancels in a quotient, and what depends on time in an integral.
         expanding = frozenset([TIME, *self.ages.values(), *(self.data.symbols if self.problem.evidence else ())])
-        return RareSystem(circuit, rarities, self.node_limit, rounded=self.data.kind == "float", expanding=expanding)
+        rounded, frequency = self.data.kind == "float", frequent is not None
+        return RareSystem(circuit, rarities, self.node_limit, expanding, rounded=rounded, frequency=frequency)
 
     def given(self, joint: Quantity) -> Quantity:
         if not self.problem.evidence:
@@ -241,11 +245,11 @@ class _Frequency:
 
     @functools.cached_property
     def _all_moves(self) -> list[_Move]:
-        """With blocks, a bound is the sum of each move's flow times a bound on the chance that it is critical."""
+        """A bound for any system is the sum of each move's flow times a bound on the chance that it is critical."""
         return [*self._others, *self._moves(self._shared)]
 
     def series(self, order: int) -> list[sympy.Expr]:
-        terms = [[term] for term in self._main.series(order, frequency=True)]
+        terms = [[term] for term in self._main.series(order)]
         for flow, system, count in self._others:
             moves = [count * term for term in flow.series(order + 1)]
             for power, chance in enumerate(system.series(order - flow.order)):
@@ -259,19 +263,13 @@ class _Frequency:
             return sympy.Add(*(x.alike * keeping_digits(x.flow.least) * x.system.lower() for x in self._all_moves))
         # The failures that are given have happened already, so they bring nothing about.
         changing = components.laws.keys() - self._problem.evidence_alone.circuit.positions_read()
-        return components.system(self._circuit, changing).lower(frequency=True)
+        return components.system(self._circuit, changing).lower()
 
     def upper(self) -> sympy.Expr:
         components = self._components
-        if self._problem.blocks:
+        if self._problem.blocks or not self._circuit.falls_as_written():  # minimal sets need a monotone system
             return sympy.Add(*(x.alike * keeping_digits(x.flow.most) * x.system.upper() for x in self._all_moves))
-        for at in self._read if not self._circuit.falls_as_written() else ():
-            if components.system(Unit((at,)).critical(self._problem, (at, None))).order < NEVER:
-                raise InputError(
-                    "the minimal cut sets bound the frequency only of a monotone system, and this one can be mended by "
-                    f"the failure of {shown(components.data.names[at])}"
-                )
-        return components.system(self._circuit, components.laws).upper(frequency=True)
+        return components.system(self._circuit, components.laws).upper()
 
 
 class _Mean:

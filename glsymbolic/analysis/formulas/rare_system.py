@@ -7,9 +7,8 @@ pass that gives a probability gives a frequency too, as the part that is linear 
 from __future__ import annotations
 
 import functools
-import operator
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -25,8 +24,7 @@ from glsymbolic.diagram.series import NEVER, Departures
 from glsymbolic.logic.circuit import Circuit
 from glsymbolic.values import fraction
 
-# A component's chance as terms: each a coefficient, its power of ε and its power of δ.
-Terms = list[tuple[sympy.Expr, int, int]]
+Terms = Iterable[tuple[int, sympy.Expr]]  # each a power of ε, and its coefficient
 
 _DELTA = sympy.Dummy("delta")
 _DIGITS = 30
@@ -44,7 +42,8 @@ def short_fraction(value: sympy.Expr, digits: int = 60) -> Fraction:
 class RareSystem:
     """``rarities`` has each variable's law, or None where the circuit does not read it.
 
-    With ``rounded``, numbers are fractions of many digits. Sums that hold a symbol of ``expanding`` are multiplied out.
+    It stands for the probability, or for the ``frequency``. With ``rounded``, numbers are fractions of many digits.
+    Sums that hold a symbol of ``expanding`` are multiplied out.
     """
 
     def __init__(
@@ -52,12 +51,13 @@ class RareSystem:
         circuit: Circuit,
         rarities: Sequence[Rarity | None],
         node_limit: int,
+        expanding: frozenset[sympy.Symbol],
         *,
         rounded: bool,
-        expanding: frozenset[sympy.Symbol] = frozenset(),
+        frequency: bool,
     ) -> None:
         self._circuit, self._rarities, self._rounded, self._expanding = circuit, rarities, rounded, expanding
-        self.sizes = Counter(rarity for rarity in rarities if rarity)
+        self.sizes, self._frequency = Counter(rarity for rarity in rarities if rarity), frequency
         self._coarse = rounded and self.sizes.total() > _MOST_UNROUNDED
         orders = [rarity.order if rarity else NEVER for rarity in rarities]
         steps, working = plan(circuit, node_limit), [True] * len(orders)
@@ -67,43 +67,37 @@ class RareSystem:
         self.order = self._departures.order
         self.highest_order = sum(rarity.highest_order * size for rarity, size in self.sizes.items())
 
-    def series(self, order: int, *, frequency: bool = False) -> list[sympy.Expr]:
+    def series(self, order: int) -> list[sympy.Expr]:
         """The terms of each order, from 0 to ``order``."""
         if order < self.order:
             return [sympy.S.Zero] * (order + 1)
-
-        def terms(rarity: Rarity) -> Terms:
-            rows = (x.series(min(rarity.order + order - self.order, order) + 1) for x in rarity.with_inflow())
-            return [(term, power, delta) for delta, row in enumerate(rows) for power, term in enumerate(row)]
-
-        algebra = self._algebra(terms)
-        chances = algebra.conditional(lambda rarity: rarity.order + order - self.order)
-        polynomial = algebra.wanted(self._departures.series(chances, order, algebra.expansion), frequency)
+        further = order - self.order
+        algebra = self._algebra(lambda part, own: enumerate(part.series(min(own.order + further, order) + 1)))
+        polynomial = self._wanted(self._departures.series(algebra.conditional(further), order, algebra.expansion))
         return [algebra.restored(algebra.written(part)) for part in algebra.by_order(polynomial, order)]
 
-    def upper(self, *, frequency: bool = False) -> sympy.Expr:
+    def upper(self) -> sympy.Expr:
         """The sum over the minimal sets of failures, one of which every true state holds."""
-        algebra = self._algebra(lambda x: [(part.most, 0, delta) for delta, part in enumerate(x.with_inflow())])
-        return algebra.restored(algebra.written(algebra.wanted(self._over_minimal_sets(algebra), frequency)))
+        algebra = self._algebra(lambda part, _: [(0, part.most)])
+        return algebra.restored(algebra.written(self._over_minimal_sets(algebra)))
 
-    def lower(self, *, frequency: bool = False) -> sympy.Expr:
+    def lower(self) -> sympy.Expr:
         """The chance of the true states of the lowest order, or how often one of them is entered by a failure.
 
         A state's chance is that of all working, times q/p for each failure. Without those divisions it is lower
         still, and the common factor can stand outside the sum.
         """
-        exact, least = all(rarity.p != 0 for rarity in self.sizes), operator.attrgetter("least")
-        algebra, states = self._lowest_states(least, frequency, divided=exact)
-        divided = exact and len(states) * len(self.sizes) <= _MOST_FACTORS
-        if divided != exact:
-            algebra, states = self._lowest_states(least, frequency, divided=False)
-        working, total = self.factors(lambda rarity: rarity.p), algebra.written(states)
-        terms = sympy.Add.make_args(total) if divided else [total]
-        return sympy.Add(*(sympy.Mul(algebra.restored(term), *working) for term in terms))
+        working = self.factors(lambda rarity: rarity.p)
+        if all(rarity.p != 0 for rarity in self.sizes):
+            algebra, states = self._lowest_states(lambda rarity: rarity.least, divided=True)
+            if len(states) * len(self.sizes) <= _MOST_FACTORS:
+                terms = map(algebra.restored, sympy.Add.make_args(algebra.written(states)))
+                return sympy.Add(*(sympy.Mul(term, *working) for term in terms))
+        return sympy.Mul(self.over_lowest_states(lambda rarity: rarity.least), *working)
 
     def over_lowest_states(self, chance: Callable[[Rarity], sympy.Expr]) -> sympy.Expr:
         """The sum, over the true states of the lowest order, of the product of ``chance`` over their failures."""
-        algebra, states = self._lowest_states(chance, False, divided=False)
+        algebra, states = self._lowest_states(chance, divided=False)
         return algebra.restored(algebra.written(states))
 
     def factors(self, p: Callable[[Rarity], sympy.Expr]) -> list[sympy.Expr]:
@@ -113,34 +107,34 @@ class RareSystem:
             factors = [(value.evalf(_DIGITS), size) for value, size in factors]
         return [keeping_digits(value) ** size for value, size in factors]
 
-    def _lowest_states(
-        self, chance: Callable[[Rarity], sympy.Expr], frequency: bool, *, divided: bool
-    ) -> tuple[_Algebra, Any]:
-        def terms(x: Rarity) -> Terms:
-            p = keeping_digits(self._number(x.p)) if divided else sympy.S.One
-            values = [keeping_digits(self._number(chance(part))) / p for part in x.with_inflow()]
-            return [(value, x.order or 1, delta) for delta, value in enumerate(values)]
+    def _lowest_states(self, chance: Callable[[Rarity], sympy.Expr], *, divided: bool) -> tuple[_Algebra, Any]:
+        def terms(part: Rarity, own: Rarity) -> Terms:
+            p = keeping_digits(self._number(own.p)) if divided else sympy.S.One
+            return [(own.order or 1, keeping_digits(self._number(chance(part))) / p)]
 
         algebra = self._algebra(terms, whole=divided)
         if self.order == NEVER:
             return algebra, 0 * algebra.ring.one
-        states = algebra.wanted(
-            self._counted.series(algebra.chances, self._counted.order, algebra.expansion), frequency
-        )
-        if frequency and states.is_zero():  # nothing in the lowest states ever changes, so take the next minimal sets
-            states = algebra.wanted(self._over_minimal_sets(algebra), frequency)
+        states = self._wanted(self._counted.series(algebra.chances, self._counted.order, algebra.expansion))
+        if self._frequency and states.is_zero():  # nothing in the lowest states ever changes, so take the next sets
+            states = self._over_minimal_sets(algebra)
         return algebra, next((part for part in algebra.by_order(states, states.degrees()[0]) if part), states)
 
     def _over_minimal_sets(self, algebra: _Algebra) -> Any:
         monotone = self._circuit.falls_as_written()
-        return self._departures.over_minimal_sets(algebra.chances, algebra.expansion, monotone=monotone)
+        return self._wanted(self._departures.over_minimal_sets(algebra.chances, algebra.expansion, monotone=monotone))
 
-    def _algebra(self, terms_of: Callable[[Rarity], Terms], *, whole: bool = False) -> _Algebra:
-        terms = {
-            rarity: [(self._number(value), *powers) for value, *powers in terms_of(rarity) if value != 0]
-            for rarity in self.sizes
-        }
-        return _Algebra(self._rarities, terms, self._expanding, whole)
+    def _wanted(self, polynomial: Any) -> Any:
+        return polynomial.derivative(1).subs({1: 0}) if self._frequency else polynomial
+
+    def _algebra(self, terms_of: Callable[[Rarity, Rarity], Terms], *, whole: bool = False) -> _Algebra:
+        """``terms_of(part, own)`` gives those of a variable's ``own`` chance, or of the flow into it, which δ marks."""
+
+        def terms(own: Rarity) -> list[tuple[sympy.Expr, int, int]]:
+            rows = enumerate(terms_of(part, own) for part in own.with_inflow())
+            return [(self._number(value), power, delta) for delta, row in rows for power, value in row if value != 0]
+
+        return _Algebra(self._rarities, {rarity: terms(rarity) for rarity in self.sizes}, self._expanding, whole)
 
     def _number(self, value: sympy.Expr) -> sympy.Expr:
         if value.is_Rational:  # unlike denominators would multiply, where decimal and binary ones do not
@@ -171,18 +165,15 @@ class _Algebra:
         self.chances = [sums[rarity] if rarity else zero for rarity in rarities]
         self.expansion = Expansion(self.ring.one, 5 * MAX_TERMS)
 
-    def conditional(self, order: Callable[[Rarity], int]) -> list[Any]:
-        """``chances``, but for a block's state given none of those before it, as a geometric series to its order."""
+    def conditional(self, further: int) -> list[Any]:
+        """``chances``, but for a block's state given none of those before it, as a series to ``further`` orders."""
         sums = dict(self._sums)
         for rarity, own in self._sums.items():
             if rarity.before:
-                before, past = sum(self._sums[x] for x in rarity.before), self._epsilon ** (order(rarity) + 1)
-                for _ in range(order(rarity) - rarity.order):
+                before, past = sum(self._sums[x] for x in rarity.before), self._epsilon ** (rarity.order + further + 1)
+                for _ in range(further):
                     sums[rarity] = self.expansion.plus_product(own, before, sums[rarity]) % past
         return [sums[x] if x else zero for x, zero in zip(self._rarities, self.chances, strict=True)]
-
-    def wanted(self, polynomial: Any, frequency: bool) -> Any:
-        return polynomial.derivative(1).subs({1: 0}) if frequency else polynomial
 
     def by_order(self, polynomial: Any, order: int) -> list[Any]:
         if len(polynomial) > MAX_TERMS:

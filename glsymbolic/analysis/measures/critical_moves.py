@@ -37,8 +37,8 @@ class Unit(NamedTuple):
         builder = Builder(problem.data.names)
         before, after = ({at: at != state for at in self.variables} for state in move)
         was_down, is_down = (builder.include(problem.joint.circuit, values)[0] for values in (before, after))
-        (holds,) = builder.include(problem.evidence_alone.circuit, before)
-        return builder.finish(builder.all_of([is_down, negation(was_down), holds]))
+        holds = builder.include(problem.evidence.circuit, before) if problem.evidence else ()
+        return builder.finish(builder.all_of([is_down, negation(was_down), *holds]))
 
 
 def units_among(problem: Problem, positions: set[int]) -> Iterator[Unit]:
