@@ -15,7 +15,7 @@ from glsymbolic.components.common import CommonCause
 from glsymbolic.components.events import Events
 from glsymbolic.components.law import Law, rounded
 from glsymbolic.errors import InputError, listed, shown, suggestion
-from glsymbolic.logic.circuit import Circuit
+from glsymbolic.logic.circuit import Circuit, Op, is_negated, position_of
 from glsymbolic.logic.modes import ModeName
 from glsymbolic.markov.group_law import ANY_MODE, GroupLaw, Members
 from glsymbolic.values import Value, exact
@@ -26,13 +26,13 @@ _MOST_TOLD_APART = 64  # joint states of a group, past which its interchangeable
 class Coupling:
     """Finds the ``blocks`` of a circuit over components and modes, its ``known`` variables, and the ``evidence``."""
 
-    def __init__(self, circuit: Circuit, events: Events) -> None:
+    def __init__(self, circuit: Circuit, events: Events, *, merge_modes: bool) -> None:
         data = self._data = events.data
         self._circuit, self._failed_in, self._at_start = circuit, events.failed_in, events.at_start
         self.blocks: list[Block] = []
         self.known, self.evidence = dict(data.known), dict[int, bool]()
         self._position = {name: at for at, name in enumerate(data.names) if not isinstance(name, ModeName)}
-        self._read = circuit.positions_read()
+        self._read, self._roles = circuit.positions_read(), _roles(circuit) if merge_modes else {}
         # For a component, the variable of each mode that is asked about, and under None its own.
         self._variables: dict[str, dict[Any, int]] = {}
         for at, name in enumerate(data.names):
@@ -88,7 +88,9 @@ class Coupling:
         if state is not None and self._at_start:
             self._add_members([Members((name,), self._start(name))], [law], {1: sympy.S.One}, {name: variables})
         else:
-            false_in = {mode: self._false(variables, mode) for mode in law._modes}
+            first: dict[Hashable, int] = {}  # of the modes with one role, this variable stands for all
+            merged = {x: first.setdefault(self._roles.get(at, at), at) if x else at for x, at in variables.items()}
+            false_in = {mode: self._false(merged, mode) for mode in law._modes}
             self.blocks.append(Block(law, false_in, (name,), places=tuple(variables.values())))
 
     def _state(self, name: str) -> Any:
@@ -123,6 +125,15 @@ class Coupling:
         names = tuple(name for each in members for name in each.names)
         places = tuple(at for name in names for at in variables[name].values())
         self.blocks.append(Block(law, false_in, names, len(members) < len(names), places))
+
+
+def _roles(circuit: Circuit) -> dict[int, tuple[int, ...]]:
+    """Where each variable is read. Two have one role if they are read only by the same ANDs, and not negated."""
+    roles: dict[int, list[int]] = {}
+    for number, (op, inputs) in enumerate([*(gate[:2] for gate in circuit.gates), (None, circuit.roots)]):
+        for x in filter(circuit.is_variable, inputs):
+            roles.setdefault(position_of(x), []).append(number if op is Op.AND and not is_negated(x) else -x)
+    return {at: tuple(role) for at, role in roles.items()}
 
 
 def require_modes(component: str, law: Law, asked: Sequence[str], works: bool | None) -> None:

@@ -81,7 +81,7 @@ def probability(
             f'form must be "expanded", "layers", "factored" or "shortest", got {shown(form)}'
             + suggestion(str(form), get_args(Form))
         )
-    problem = Problem.of(condition, data, node_limit, dynamic=True)
+    problem = Problem.of(condition, data, node_limit, dynamic=True, merge_modes=True)
     return default_form(problem) if form is None else _formula(form, problem)
 
 

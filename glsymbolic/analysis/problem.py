@@ -28,6 +28,7 @@ from glsymbolic.diagram.plan import Plan, block_plan, plan
 from glsymbolic.errors import InputError, NoLawsError, UnsolvedError, listed
 from glsymbolic.logic.circuit import TRUE, Builder, Circuit
 from glsymbolic.logic.compiler import compile_with_modes, is_dynamic
+from glsymbolic.logic.garbage_collection import collector_paused
 from glsymbolic.logic.modes import ModeName
 from glsymbolic.logic.operands import ConditionLike, as_condition
 from glsymbolic.logic.parts import PartNames
@@ -75,20 +76,21 @@ class Problem:
         argument: str = "condition",
         at_start: bool = False,
         dynamic: bool = False,
+        merge_modes: bool = False,
     ) -> Problem:
         """``at_start`` is for a question whose known states are those at the start. It needs no ``t``.
 
         That state is known in full, so the failure of a member of a group is its own, and no evidence. Unless a
-        question says that it takes ``dynamic`` systems, they are refused.
+        question says that it takes ``dynamic`` systems, they are refused. One that tells nothing about single modes may
+        ``merge_modes`` that only ever stand together in an OR.
         """
         condition = as_condition(condition, argument, names_in(data) if isinstance(condition, str) else ())
         if dynamic and (data.get("dependencies") or is_dynamic(condition)):
             from glsymbolic.analysis.dynamic.system import DynamicSystem
 
             return cls.of_dynamic(DynamicSystem(condition, data, at_start=at_start), checked_limit(node_limit))
-        return cls.of_circuit(
-            compile_with_modes(condition), data, node_limit, PartNames([condition]), at_start=at_start
-        )
+        circuit, parts = compile_with_modes(condition), PartNames([condition])
+        return cls.of_circuit(circuit, data, node_limit, parts, at_start=at_start, merge_modes=merge_modes)
 
     @classmethod
     def of_dynamic(cls, system: DynamicSystem, node_limit: int, watched: Sequence[str] = ()) -> Problem:
@@ -116,6 +118,7 @@ class Problem:
         ).with_blocks(blocks)
 
     @classmethod
+    @collector_paused()
     def of_circuit(
         cls,
         circuit: Circuit,
@@ -124,15 +127,16 @@ class Problem:
         parts: Container[str] = (),
         *,
         at_start: bool = False,
+        merge_modes: bool = False,
     ) -> Problem:
         """The circuit may have several roots. ``parts`` names its subsystems, whose state cannot be given."""
         limit = checked_limit(node_limit)
         count = bisect.bisect(circuit.names, False, key=lambda name: isinstance(name, ModeName | OutputName))
         events = resolve_events(circuit.names[:count], data, parts, at_start=at_start)
-        return cls._over(events, circuit, circuit.names[count:], limit)
+        return cls._over(events, circuit, circuit.names[count:], limit, merge_modes)
 
     @classmethod
-    def _over(cls, events: Events, circuit: Circuit, further: Sequence[str], node_limit: int) -> Problem:
+    def _over(cls, events: Events, circuit: Circuit, further: Sequence[str], limit: int, merge_modes: bool) -> Problem:
         """The ``further`` variables are the last of the circuit. They are no components, and have no law yet."""
         data, causes = events.data, events.causes
         known_modes = (ModeName.of(*pair) for pair in events.failed_in.items() if pair[0] in data.names)
@@ -141,12 +145,12 @@ class Problem:
         if modes:
             data = replace(data, names=(*data.names, *modes), laws=[*data.laws, *modes.values()])
         circuit = over_events(circuit, data.names, places, causes, events.failed)
-        problem, observed = cls(circuit, data, node_limit, None, causes), dict.fromkeys(events.failed, False)
+        problem, observed = cls(circuit, data, limit, None, causes), dict.fromkeys(events.failed, False)
         if not (modes or events.coupled):
             return problem._given(observed)
         from glsymbolic.analysis.coupling import Coupling
 
-        coupling = Coupling(circuit, events._replace(data=data))
+        coupling = Coupling(circuit, events._replace(data=data), merge_modes=merge_modes)
         return problem.with_data(known=coupling.known)._given(observed | coupling.evidence).with_blocks(coupling.blocks)
 
     def _given(self, states: Mapping[int, bool]) -> Problem:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from glsymbolic.components.law import FloatPair, Law
+from glsymbolic.errors import GLError
 from glsymbolic.values import Floats
 
 # In points times components. A block is worth numpy's overhead, and fits the processor's cache.
@@ -90,8 +91,21 @@ class Rows:
     def _block(self, stack: int, start: int, height: int) -> FloatPair:
         law = self._stacks[stack]
         part = law._with(**{name: column[start : start + height, None] for name, column in arrays_of(law).items()})
-        with np.errstate(all="ignore"):
-            return getattr(part, self._method)(self._times)
+        return evaluated(part, self._method, self._times)
+
+
+@np.errstate(all="ignore")
+def evaluated(law: Law, method: str, times: Floats) -> FloatPair:
+    """A method of a law whose parameters may be columns. An error shows the one law at fault, and not the batch."""
+    try:
+        return getattr(law, method)(times)
+    except GLError as error:
+        refusal = error
+    times, *columns = np.broadcast_arrays(times, *(arrays := arrays_of(law)).values())
+    for row in range(len(times) if arrays else 0):
+        single = law._with(**{name: column[row].item(0) for name, column in zip(arrays, columns, strict=True)})
+        getattr(single, method)(np.atleast_1d(times[row]))
+    raise refusal
 
 
 def arrays_of(law: Law) -> dict[str, Floats]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import warnings
 from collections.abc import Container, Iterable, Mapping, Sequence
@@ -17,7 +18,7 @@ from glsymbolic.components.law import SHORT_FORMS, Law, checked
 from glsymbolic.components.laws import Exponential, Fixed
 from glsymbolic.components.names import Components, by_component, known_states, name_of, names_under, require_values
 from glsymbolic.components.resolved import ComponentData, in_one_kind
-from glsymbolic.errors import AccuracyWarning, DynamicError, InputError, InputTypeError, shown, suggestion
+from glsymbolic.errors import AccuracyWarning, DynamicError, GLError, InputError, InputTypeError, shown, suggestion
 from glsymbolic.values import (
     Value,
     ValueLike,
@@ -232,9 +233,11 @@ def _checked_table(given: list[tuple[Any, Any]], keyword: str, components: Itera
         return by_component(given, keyword, components)
 
     def checked_value(key: Any, value: Any) -> Any:
-        # The usual cases are spared the cost of wording a message.
+        """The key is put into words only once the value has been refused, since that is dear."""
         if _is_plain_chance(value) if short else isinstance(value, Law):
             return value
+        with contextlib.suppress(GLError):
+            return _checked(value, keyword, keyword)
         return _checked(value, keyword, f"{keyword}[{shown(name_of(key, f'each key of {keyword}'))}]")
 
     return by_component([(key, checked_value(key, value)) for key, value in given], keyword, components)

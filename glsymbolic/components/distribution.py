@@ -54,23 +54,24 @@ class Distribution(Law):
 
     def _take_frozen(self, frozen: Any, argument: str) -> None:
         stats, family = sys.modules["scipy.stats"], frozen.dist
-        if not isinstance(family, stats.rv_continuous):
-            raise InputTypeError(f"{argument} must be a continuous distribution, got the discrete {shown(family.name)}")
         # Freezing copies the family. The original lets its distributions be worked out together.
         original: Any = vars(stats).get(family.name)
-        is_copy = type(original) is type(family) and (original.a, original.b) == (family.a, family.b)
-        shapes = (family.shapes or "").replace(",", " ").split()
-        given = dict(zip([*shapes, "loc", "scale"], frozen.args, strict=False), **frozen.kwds)
-        ends = tuple((x, given.pop(x)) for x in shapes if isinstance(given[x], float) and math.isinf(given[x]))
-        for name, value in given.items():
-            rule = positive if name == "scale" else real
-            if type(value) is not float or not rule.low < value < math.inf:  # most need no more of a check
+        if type(original) is type(family) and original.a == family.a and original.b == family.b:
+            family = original
+        if not isinstance(family, stats.rv_continuous):
+            raise InputTypeError(f"{argument} must be a continuous distribution, got the discrete {shown(family.name)}")
+        given = dict(zip(names := _parameter_names(family), frozen.args, strict=False), **frozen.kwds)
+        shapes = [given[name] for name in names[:-2]]
+        if not all(type(value) is float and 0 < value < math.inf for value in given.values()):  # most need no check
+            ends = tuple((x, given.pop(x)) for x in names[:-2] if isinstance(given[x], float) and math.isinf(given[x]))
+            vars(self).update(_open_ends=ends, _indexes=require_aligned(given.values(), argument))
+            for name, value in given.items():
+                rule = positive if name == "scale" else real
                 given[name] = checked(rule, float(value) if type(value) is int else value, f"the {name} of {argument}")
-        vars(self).update(_indexes=require_aligned([*frozen.args, *frozen.kwds.values()], argument))
-        vars(self).update(given, _names=tuple(given), _family=original if is_copy else family, _open_ends=ends)
-        values = [rounded(value) for value in map((given | dict(ends)).get, shapes)]
-        allows: Any = _allows if all(type(value) is float for value in values) else _allows.__wrapped__
-        if not allows(self._family, *values):
+            shapes = [rounded((given | dict(ends))[name]) for name in names[:-2]]
+        vars(self).update(given, _names=tuple(given), _family=family)
+        allows: Any = _allows.__wrapped__ if np.ndarray in map(type, shapes) else _allows
+        if not allows(family, *shapes):
             raise InputError(f"{argument} has parameters that scipy.stats does not allow, got {shown(self)}")
 
     @property
@@ -135,6 +136,11 @@ class Distribution(Law):
         if isinstance(self._family, _Variable):
             return str(self._family.variable)
         return f"scipy.stats.{self._family.name}({', '.join(f'{x}={value}' for x, value in self._arguments.items())})"
+
+
+@functools.lru_cache(maxsize=256)
+def _parameter_names(family: Any) -> list[str]:
+    return [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
 
 
 @functools.lru_cache(maxsize=256)

@@ -99,6 +99,7 @@ class ConstantRate(Law):
     """A law whose component fails at a constant ``rate`` while it works."""
 
     rate: Value
+    _member: Law | None = None  # for the share of a common cause, the law that was given, which messages show
 
     def _possible(self, t: Floats) -> tuple[Any, Any]:
         return t < np.inf, (self.rate > 0) & (t > 0)
@@ -110,7 +111,10 @@ class ConstantRate(Law):
         return mean_times(self.rate)
 
     def _scaled(self, factor: Value) -> Law:
-        return self._with(rate=product(factor, self.rate))
+        return self._with(rate=product(factor, self.rate), _member=self)
+
+    def __repr__(self) -> str:
+        return repr(self._member) if self._member else super().__repr__()
 
 
 class Exponential(ConstantRate):

@@ -11,17 +11,11 @@ from typing import Any, Literal
 import numpy as np
 import sympy
 
-from glsymbolic.components.batches import Column, Rows, arrays_of, distinct, is_one_law, stacks
+from glsymbolic.components.batches import Column, Rows, arrays_of, distinct, evaluated, is_one_law, stacks
 from glsymbolic.components.law import ExactPair, FloatPair, Law, Uncertain, rounded
 from glsymbolic.components.laws import Fixed
 from glsymbolic.errors import InputError, listed
-from glsymbolic.values import (
-    SMALLEST,
-    Floats,
-    Value,
-    as_chance,
-    exact,
-)
+from glsymbolic.values import SMALLEST, Floats, Value, as_chance, exact
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,18 +131,14 @@ class ComponentData:
 
     def _in_floats(self, method: str) -> Floats:
         both = np.empty((2, len(self.names)))
-        with np.errstate(all="ignore"):
-            for law, positions in self._stacks:
-                both[0, positions], both[1, positions] = getattr(law, method)(np.array([self.time or 0.0]))
+        for law, positions in self._stacks:
+            both[0, positions], both[1, positions] = evaluated(law, method, np.array([self.time or 0.0]))
         return both
 
     @functools.cached_property
     def _stacks(self) -> list[tuple[Law, Any]]:
-        if (
-            not self.known
-            or isinstance(self.laws, Column)
-            or (is_one_law(self.laws) and len(self.known) < len(self.laws))
-        ):
+        is_uniform = isinstance(self.laws, Column) or (is_one_law(self.laws) and len(self.known) < len(self.laws))
+        if is_uniform or not self.known:
             return stacks(self.laws)
         return stacks([_KNOWN if i in self.known else law for i, law in enumerate(self.laws)])
 
@@ -165,8 +155,7 @@ class ComponentData:
             if self._has_arrays:
                 law = self.laws[position]
                 part = law._with(**{name: array.ravel()[points] for name, array in arrays_of(law).items()})
-                with np.errstate(all="ignore"):
-                    self._recent[key] = getattr(part, method)(time)
+                self._recent[key] = evaluated(part, method, time)
             else:
                 self._recent[key] = Rows(self._stacks, method, time)
         return self._recent[key] if self._has_arrays else self._recent[key][position]

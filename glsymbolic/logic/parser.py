@@ -11,6 +11,7 @@ import sympy
 
 from glsymbolic.errors import GLError, InputError, InputTypeError, refusing_deep_nesting, shown
 from glsymbolic.logic.dynamic import PriorityAnd, PriorityOr, Spare, spares_lost
+from glsymbolic.logic.garbage_collection import collector_paused
 from glsymbolic.logic.grammar import Item, Reader
 from glsymbolic.logic.lexer import Token, Vocabulary, located, tokens
 from glsymbolic.logic.modes import FailedIn
@@ -132,6 +133,7 @@ def _tokens(text: str, vocabulary: Vocabulary) -> list[Token]:
     return tokens(text, vocabulary, _CALLS | _NETWORK_CALLS)
 
 
+@collector_paused()
 @refusing_deep_nesting
 def _items(text: str, vocabulary: Vocabulary) -> list[Item]:
     found = _tokens(text, vocabulary)

@@ -5,7 +5,9 @@ import pytest
 import sympy as sp
 
 import glsymbolic as gl
+from glsymbolic.components.states import StateModel, Transition
 from glsymbolic.markov.law import ModelLaw
+from glsymbolic.values import nonnegative
 
 T = sp.Symbol("t", positive=True)
 R = sp.Rational
@@ -14,6 +16,17 @@ FAILS = "~a & ~b | ~c"
 
 def chain(rates, down):
     return gl.MarkovChain(rates).law(down=down, start=0)
+
+
+class TwoStages(ModelLaw):
+    """All that a new law has to say, as docs/architecture.md describes it."""
+
+    def __init__(self, rate):
+        self._take(rate=(nonnegative, rate))
+
+    def states(self):
+        moves = Transition(0, 1, self.rate, True), Transition(1, 2, self.rate, True)
+        return StateModel(3, {0: 1}, moves, frozenset([2]))
 
 
 def twins(lam):
@@ -30,6 +43,7 @@ def twins(lam):
             gl.MarkovChain({(0, 1): lam}).law(down=1, start=0, test={1: 0}, interval=1, first=R(1, 4)),
         ),
         "cold spares as a chain": (gl.Standby(lam, 2), chain({(0, 1): lam, (1, 2): lam, (2, 3): lam}, 3)),
+        "cold spare as a new law": (gl.Standby(lam), TwoStages(lam)),
         "warm spare as a chain": (gl.Standby(lam, 1, dormancy=R(1, 2), switch=R(9, 10)), chain(warm, 2)),
         "Weibull as a hazard": (gl.Weibull(scale=1 / lam, shape=2), gl.Lifetime(T, hazard=2 * lam**2 * T)),
         "Weibull as a reliability": (

@@ -2,12 +2,15 @@
 
 import math
 
+import numpy as np
 import pytest
 import sympy as sp
+from scipy import integrate
 
 import glsymbolic as gl
 
 PAIR = [gl.CommonCause(["a", "b"], beta=0.2)]
+TESTED = gl.ProofTested(0.3, 2.0)
 
 
 @pytest.mark.parametrize("other", [gl.Repairable(1, 2), gl.ProofTested(1, 2), gl.Exponential(1)], ids=repr)
@@ -49,3 +52,46 @@ def test_a_repaired_chain_in_fractions_may_be_in_series_with_floats():
     laws = {"a": chain, "b": gl.Exponential(0.5)}
     assert gl.mttf("~a | ~b", law=laws) == pytest.approx(6 / 5)
     assert gl.unreliability("~a | ~b", law=laws, t=6) == pytest.approx(1 - math.exp(-5))
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        {"law": {"a": TESTED, "b": TESTED, "c": gl.ProofTested(0.5, 2.0)}},
+        {"law": TESTED, "common": PAIR},
+        {"law": {"a": TESTED.split(u=0.5, v=0.5), "b": gl.ProofTested(0.5, 2.0).split(u=0.5, v=0.5), "c": TESTED}},
+        {"law": gl.ProofTested(np.array([0.3, 0.5]), 2.0)},
+    ],
+    ids=["a law each", "a common cause", "modes", "a curve"],
+)
+def test_an_error_shows_one_law_as_it_was_given(data):
+    with pytest.raises(gl.InputError, match=r"^ProofTested\(rate=0.3, interval=2.0, first=2.0\) rises and falls"):
+        gl.probability("~a & ~b | ~c", **data, t=math.inf)
+
+
+@pytest.mark.parametrize(
+    ("text", "holds"),
+    [
+        ("(a@u | a@v) & (b@v | b@w)", lambda a, b: a in "uv" and b in "vw"),
+        ("a@u | a@v | b@u & a@w", lambda a, b: a in "uv" or (b, a) == ("u", "w")),
+        ("(a@u | a@v) & ~(a@v | b@u)", lambda a, b: a == "u" and b != "u"),
+        ("a@u & a@v | b@w", lambda a, b: b == "w"),
+        ("atleast(2, a@u, a@v, b@u)", lambda a, b: a in "uv" and b == "u"),
+        ("(a@u | a@v | ~a) & ~b", lambda a, b: "-" not in a + b),
+    ],
+)
+def test_modes_that_stand_together_add_up(text, holds):
+    chances = {"u": 0.1, "v": 0.2, "w": 0.3, "-": 0.4}
+    law = gl.Modes(**{mode: gl.Fixed(q=chances[mode]) for mode in "uvw"})
+    expected = sum(chances[a] * chances[b] for a in chances for b in chances if holds(a, b))
+    assert gl.probability(text, law=law) == pytest.approx(expected, rel=1e-12)
+
+
+def test_the_average_of_a_group_that_wears_out_in_modes():
+    law = gl.Weibull(scale=2.0, shape=2.5).split(u=0.25, v=0.75)
+
+    def in_u(t):  # a member has the same law as it has alone
+        return 0.25 * -math.expm1(-((t / 2) ** 2.5))
+
+    mean = integrate.quad(in_u, 0, 3, epsabs=0, epsrel=1e-13)[0] / 3
+    assert gl.average("a@u", law=law, common=PAIR, t=3) == pytest.approx(mean, rel=1e-10)
