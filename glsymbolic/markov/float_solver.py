@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import decimal
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from decimal import Decimal
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -21,6 +20,8 @@ _ADVICE = "merge like states with lump, or solve independent parts as chains of 
 _NO_EXPONENT = -(2**30)  # of a zero
 _BLOCK = 128
 _SAFE = 1e-300
+_TRAPS = [decimal.InvalidOperation, decimal.DivisionByZero, decimal.Overflow]
+_CONTEXT = decimal.Context(19, decimal.ROUND_HALF_EVEN, decimal.MIN_EMIN, decimal.MAX_EMAX, traps=_TRAPS)
 
 Wide: TypeAlias = tuple[np.ndarray, np.ndarray]  # mantissas and binary exponents
 
@@ -30,12 +31,8 @@ class FloatSolver:
 
     one = Decimal(1)
 
-    @contextmanager
-    def working(self) -> Iterator[None]:
-        traps = [decimal.InvalidOperation, decimal.DivisionByZero, decimal.Overflow]
-        context = decimal.Context(19, decimal.ROUND_HALF_EVEN, decimal.MIN_EMIN, decimal.MAX_EMAX, traps=traps)
-        with decimal.localcontext(context):
-            yield
+    def working(self) -> AbstractContextManager[Any]:
+        return decimal.localcontext(_CONTEXT)
 
     def read(self, rate: float) -> Decimal:
         return +Decimal(rate)

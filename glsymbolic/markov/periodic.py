@@ -124,7 +124,7 @@ class _Solver:
         state = (self._tested(self._start, 0) @ self._across(0, line.settled))[0, :size]
         period = self._across(line.settled, line.settled + line.period)
         left = np.flatnonzero(period[:size, :size].any(axis=0) | (state > 0))  # a test leaves few of the states
-        return _limit(_rows(period[left][:, left]), state[left])[None] @ self._stay[left], period
+        return _limit(_rows(period[left[:, None], left]), state[left])[None] @ self._stay[left], period
 
     def as_markov_chain(self) -> tuple[Rows, Floats, float]:
         """A chain with the same mean time to the last state, the chances with which it starts, and the time so far."""
@@ -180,7 +180,8 @@ class _Solver:
             yield (step := self._tested(step @ self._stretch((stop - start) / self.timeline.scale), stop))
 
     def _across(self, start: int, stop: int) -> Floats:
-        return functools.reduce(lambda _, last: last, self._steps(self.timeline.all_cuts(start, stop)))
+        edges = self.timeline.all_cuts(start, stop) if start < stop else []
+        return functools.reduce(lambda _, last: last, self._steps(edges))
 
     def _advanced(self, rows: Floats, times: Floats) -> Floats:
         """Each row after its own time with no test."""

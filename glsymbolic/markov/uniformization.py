@@ -141,7 +141,7 @@ def _series(jump: Any, start: Floats, jumps: Any, size: int) -> Floats:
     term, result, order = start.T, start.T.copy(), 0
     while order % 3 or (term > 1e-18 * result).any():  # on a small chain, the check costs more than a term
         order += 1
-        term = jump @ term
+        term = jump.dot(term)
         term *= jumps / order
         result += term
     return _normalised(result.T.copy(), size)

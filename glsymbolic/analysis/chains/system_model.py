@@ -87,7 +87,7 @@ def groups_of(problem: Problem, members: Sequence[Sequence[Part]]) -> list[Group
     data, groups = problem.data, []
     in_kind: Any = functools.partial(as_float, argument="each rate") if data.kind == "float" else exact
     for each in members:
-        model = each[0].law.states().mapped(lambda value: in_kind(exact(value))).without_zeros()
+        model = each[0].law.states().mapped(in_kind).without_zeros()
         groups.append(Group(model, [_start(model, data.known.get(x.variables[0]), x.names) for x in each]))
     return groups
 

@@ -106,8 +106,8 @@ def _by_chain(
     """Each phase has an absorbing chain, which starts from the states that have survived the phase before."""
     groups, kind, losses = groups_of(problem, members), problem.data.kind, []
     alive: Any = None  # until the first phase has started the groups
-    for phase, fails in enumerate(phases):
-        now = [(group, stretches(each[0])[phase]) for group, each in zip(groups, members, strict=True)]
+    for fails, *in_phase in zip(phases, *(stretches(each[0]) for each in members), strict=True):
+        now = [*zip(groups, in_phase, strict=True)]
         for schedule in dict.fromkeys(due for group, stretch in now for due in due_tests(group.model, stretch)):
             test = explorer.proof_test(groups, schedule)
             alive = explorer.added((j, a * b) for i, a in alive.items() for j, b in test(i).items())
