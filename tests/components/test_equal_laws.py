@@ -145,3 +145,12 @@ def test_a_closed_form_is_a_short_cut_for_its_state_model(law):
     for outcome in ("a", "~a"):
         expected = gl.probability(outcome, law=law, t=times)
         assert gl.probability(outcome, law=FromStates(), t=times) == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+def test_a_chain_that_its_tests_renew_has_the_closed_forms_of_a_tested_law():
+    lam, interval = sp.symbols("lambda T", positive=True)
+    law = gl.MarkovChain({(0, 1): lam}).law(down=1, start=0, test={1: 0}, interval=interval)
+    point, in_floats = {lam: R(1, 5), interval: 2, T: R(9, 2)}, gl.ProofTested(0.2, 2.0)
+    assert float(gl.mttf("~a & ~b", law=law).subs(point)) == pytest.approx(gl.mttf("~a & ~b", law=in_floats))
+    expected = gl.average("~a & ~b", law=in_floats, t=4.5)
+    assert float(gl.average("~a & ~b", law=law, t=T).subs(point)) == pytest.approx(expected)

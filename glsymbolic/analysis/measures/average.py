@@ -81,7 +81,9 @@ def mean_probability(problem: Problem) -> Value:
         intervals = (interval for law in data.laws_in_use for _, interval in law._tests())
         problem = problem.at(next(intervals, sympy.S.One) if data.kind == "exact" else 1.0)
         problem = problem.with_laws(lambda law: settled(law, data.kind))
-    problem = problem.without_constants()
+    # A law with tests may have no formula at t itself, while its mean has one.
+    at_first = problem.with_data(time=sympy.S.Zero) if data.kind == "exact" else problem
+    problem = problem.about(at_first.without_constants().circuit)
     laws, data = problem.laws_read, problem.data
     if not any(law._timed for law in laws.values()) or (data.kind != "curve" and vanishes(data.time)):
         return exact_probability(problem)
