@@ -52,6 +52,10 @@ class NotMonotoneError(InputError):
     """A further failure can make the system work, and the question needs one that no failure can mend."""
 
 
+class NoEnclosureError(InputError):
+    """The formula holds a function that ball arithmetic does not know."""
+
+
 class NoLawsError(InputError):
     """A question that follows the components through time has been given neither rates nor laws."""
 

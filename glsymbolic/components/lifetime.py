@@ -68,7 +68,9 @@ class Lifetime(Law):
         vars(self).update(_given=given, _formula=exact(formula).xreplace({t: AGE}), _has_floats=has_floats)
         with self._named_in_errors():
             new = exact_value(self._formula, sympy.S.Zero) if given == "reliability" else sympy.S.One
-        if new.is_Rational and not 0 < new <= 1:
+        if has_floats and new.is_comparable and 1 < new < 1 + 1e-14:  # sympy has rounded a factor, such as exp(0.1)
+            vars(self).update(_formula=self._formula / new)
+        elif new.is_Rational and not 0 < new <= 1:
             raise InputError(
                 f"the reliability of Lifetime is the chance of still working, so it must start above 0 and at most at "
                 f"1, got {new} at t = 0"

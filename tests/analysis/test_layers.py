@@ -70,7 +70,7 @@ def test_fixed_weight_states_respect_certain_components_and_do_not_underflow():
         (lambda: gl.fixed_weight_states(3, 4, 1, q=0.1), ValueError, "between 0 and 3.*got 4"),
         (lambda: gl.fixed_weight_states(3, 0, 1, q=Fraction(1, 2), failed="x1"), ValueError, "between 1 and 3"),
         (lambda: gl.fixed_weight_states(3, 1, 0, q=0.1), ValueError, "samples must be at least 1"),
-        (lambda: gl.fixed_weight_states(3, 1, 1), ValueError, "symbolic data cannot be sampled"),
+        (lambda: gl.fixed_weight_states(3, 1, 1), ValueError, "be a number, but the data holds"),
         (lambda: gl.fixed_weight_states(3, 1, 10**10, q=0.1), gl.TooLargeError, "in parts"),
         (lambda: gl.fixed_weight_states(20_000, 9000, 1, q=0.1), gl.TooLargeError, "table"),
     ],

@@ -150,3 +150,18 @@ def test_a_function_that_has_no_bound_on_its_error_is_integrated_with_a_warning(
     with pytest.warns(gl.AccuracyWarning, match="LambertW"):
         found = gl.probability("a", law=gl.Lifetime(age, hazard=sp.LambertW(age)), t=1.0)
     assert found == pytest.approx(math.exp(2 - w - 1 / w), rel=1e-11)
+
+
+def test_a_reliability_in_which_hundreds_of_digits_cancel_keeps_its_own():
+    lognormal = sp.erfc((sp.log(t) - 1.0) / (0.5 * sp.sqrt(2))) / 2
+    assert failed(1e-5, reliability=lognormal) == pytest.approx(
+        math.erfc((1 - math.log(1e-5)) * math.sqrt(2)) / 2, rel=1e-12, abs=0
+    )
+    assert gl.mttf("~a", law=gl.Lifetime(t, reliability=lognormal)) == pytest.approx(math.exp(1.125), rel=1e-11)
+
+
+@pytest.mark.parametrize("time", [0.0, 1e-20, 3.0])
+def test_a_reliability_that_rounding_has_put_above_1_starts_at_1(time):
+    gompertz = exp(-0.1 * (exp(0.5 * t) - 1))
+    expected = -math.expm1(-0.1 * math.expm1(0.5 * time))
+    assert failed(time, reliability=gompertz) == pytest.approx(expected, rel=1e-12, abs=0)

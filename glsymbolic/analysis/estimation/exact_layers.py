@@ -19,7 +19,7 @@ from glsymbolic.values import Floats
 def require_numbers(data: ComponentData, advice: str) -> None:
     if data.symbols:
         symbols = listed(sorted(map(str, data.symbols)), 3)
-        raise InputError(f"symbolic data cannot be sampled, got {symbols}; give numbers in their place{advice}")
+        raise InputError(f"the result must be a number, but the data holds {symbols}; put in values{advice}")
     if data.kind == "curve":
         raise InputError(f"a curve cannot be sampled, got an array of shape {data.shape}; give one point{advice}")
 

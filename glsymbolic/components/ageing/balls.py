@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import operator
 from collections.abc import Callable
@@ -12,8 +13,7 @@ import sympy
 from flint import acb
 from sympy.logic.boolalg import Boolean
 
-from glsymbolic.components.ageing.values import NoEnclosureError
-from glsymbolic.errors import shown
+from glsymbolic.errors import NoEnclosureError, shown
 
 # f(z, x) encloses, over the complex ball z, the case of the formula that holds on the real ball x. It is finite only
 # if that case is analytic on z.
@@ -21,6 +21,7 @@ Enclosure: TypeAlias = Callable[[acb, acb], Any]
 
 MOST_BITS = 4096
 
+_BELOW_FLOATS = flint.arb("1e-330")
 _SAME_NAME = "exp log sin cos tan cot sec csc sinc sinh cosh tanh coth sech csch atan atanh erf erfc erfi gamma"
 _FUNCTIONS: dict[Any, Callable[..., acb]] = {getattr(sympy, name): getattr(acb, name) for name in _SAME_NAME.split()}
 _FUNCTIONS |= {sympy.Ei: acb.ei, sympy.Si: acb.si, sympy.Ci: acb.ci}
@@ -53,6 +54,19 @@ class CornerError(Exception):
     """The formula may turn to another case within the real ball."""
 
 
+def proven_float(formula: sympy.Expr, age: float) -> float | None:
+    """The value at the decimal that was typed. None at a corner, or where no narrow real ball is found."""
+    with contextlib.suppress(NoEnclosureError, CornerError):
+        for bits in (128, 512, 2048):
+            with flint.ctx.workprec(bits):
+                point = acb(str(age))
+                value = enclosure(formula)(point, point)
+            if value.imag.is_zero() and (value.rel_accuracy_bits() > 64 or value.abs_upper() < _BELOW_FLOATS):
+                return float(value.real) + 0.0
+    return None
+
+
+@functools.lru_cache(maxsize=1024)
 def enclosure(formula: sympy.Basic) -> Enclosure:
     """The enclosure of a formula, or of a condition, whose only symbol is the age."""
     if formula.is_Symbol:

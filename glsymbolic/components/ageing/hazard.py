@@ -16,13 +16,12 @@ from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
 from glsymbolic.components.ageing.values import (
     AGE,
-    NoEnclosureError,
     as_positive,
     float_values,
     samples,
     subtracts_nothing,
 )
-from glsymbolic.errors import AccuracyWarning, GLError, InputError, TooLargeError
+from glsymbolic.errors import AccuracyWarning, GLError, InputError, NoEnclosureError, TooLargeError
 from glsymbolic.values import Floats, nearest_float
 
 if TYPE_CHECKING:

@@ -18,10 +18,6 @@ AGE = sympy.Dummy("t", dummy_index=0, positive=True)  # the same in every proces
 _DIGITS = (30, 60, 120, 400, 450)  # past the last two, what is left of a difference is too small for a float
 
 
-class NoEnclosureError(InputError):
-    """The formula holds a function that ball arithmetic does not know."""
-
-
 def exact_value(formula: sympy.Expr, age: sympy.Expr) -> sympy.Expr:
     """The value, or the limit where there is none."""
     try:
@@ -127,6 +123,10 @@ def _in_mpmath(formula: sympy.Expr) -> Callable[[Any], Any]:
 
 def _settled(formula: sympy.Expr, age: float | sympy.Expr) -> float | None:
     """The value, with as many digits as its cancelling terms need. None if it does not settle, as at a jump."""
+    from glsymbolic.components.ageing.balls import proven_float
+
+    if isinstance(age, float) and (proven := proven_float(formula, age)) is not None:
+        return proven  # far sooner than mpmath, where hundreds of digits cancel
     function, previous = _in_mpmath(formula), mpmath.nan
     for digits in _DIGITS:
         with mpmath.workdps(digits):
