@@ -11,6 +11,7 @@ import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
+from glsymbolic.components.law import hashable
 from glsymbolic.components.states import ProofTest, StateModel, Transition
 from glsymbolic.errors import TooLargeError
 from glsymbolic.markov.structure import reachable
@@ -33,14 +34,14 @@ def explore(
     start: Chances,
     moves: Callable[[Any], Iterable[Move]],
     is_down: Callable[[Any], bool],
-    tests: Mapping[tuple[Value, Value], Callable[[Any], Chances]] | None = None,
+    tests: Sequence[tuple[tuple[Value, Value], Callable[[Any], Chances]]] = (),
     *,
     absorbing: bool = False,
     most_states: int = MAX_STATES,
     most_transitions: int = _MAX_WORK,
     advice: str,
 ) -> tuple[list[Any], StateModel]:
-    """The states that ``start`` leads to, and their model. ``tests`` gives, by schedule, what each leaves of a state.
+    """The states that ``start`` leads to, and their model. ``tests`` has each schedule, and what it makes of a state.
 
     With ``absorbing``, all the states that are down are the one state ``DOWN``, which is never left.
     """
@@ -62,21 +63,23 @@ def explore(
         return added((number(state), chance) for state, chance in chances.items())
 
     first, transitions = numbered(start), []
-    outcomes: dict[tuple[Value, Value], dict[int, dict[int, Value]]] = {schedule: {} for schedule in tests or ()}
+    outcomes: list[dict[int, dict[int, Value]]] = [{} for _ in tests]
     for source, state in enumerate(states):
         if absorbing and source in down:
             continue
         for target, rate, is_failure, ageing in moves(state):
             if (j := numbers.get(target) or number(target)) != source:
                 transitions.append(_transition((source, j, rate, is_failure, ageing)))
-        for schedule, test in (tests or {}).items():
+        for (_, test), changes in zip(tests, outcomes, strict=True):
             if (after := numbered(test(state))).keys() != {source}:
-                outcomes[schedule][source] = after
+                changes[source] = after
         if len(states) > most_states:
             raise _too_many_states(most_states, advice)
         if len(transitions) > most_transitions:
             raise TooLargeError(f"the chain of this system has too many transitions: {advice}")
-    done = tuple(ProofTest(*schedule, changes) for schedule, changes in outcomes.items() if changes)
+    done = tuple(
+        ProofTest(*schedule, changes) for (schedule, _), changes in zip(tests, outcomes, strict=True) if changes
+    )
     return states, StateModel(len(states), first, tuple(transitions), frozenset(down), done)
 
 
@@ -161,12 +164,12 @@ def product(
             for after, ways in _struck(state, shock):
                 yield after, shock.rate * ways, True, shock.ageing
 
-    schedules = dict.fromkeys(test[:2] for group in groups for test in group.model.tests)
+    schedules = {_key(test[:2]): test[:2] for group in groups for test in group.model.tests}
     return explore(
         start,
         moves,
         is_down,
-        {schedule: proof_test(groups, schedule) for schedule in schedules},
+        [(schedule, proof_test(groups, schedule)) for schedule in schedules.values()],
         absorbing=absorbing,
         most_states=most_states,
         most_transitions=_MAX_WORK // max(len(groups), 1) // (10 if absorbing else 1),
@@ -180,10 +183,14 @@ def proof_test(groups: Sequence[Group], schedule: tuple[Value, Value]) -> Callab
         (place, source): chances
         for place, group in enumerate(groups)
         for test in group.model.tests
-        if test[:2] == schedule
+        if _key(test[:2]) == _key(schedule)
         for source, chances in test.outcomes.items()
     }
     return lambda state: _spread(state, [(g, i, state[g][i], to) for (g, i), to in outcomes.items() if state[g][i]])
+
+
+def _key(schedule: tuple[Value, Value]) -> Hashable:
+    return tuple(map(hashable, schedule))  # along a curve, the times of tests may be arrays
 
 
 def _moved(state: State, place: int, source: int | None, target: int, members: int) -> State:

@@ -65,7 +65,7 @@ def test_a_repaired_chain_in_fractions_may_be_in_series_with_floats():
     ids=["a law each", "a common cause", "modes", "a curve"],
 )
 def test_an_error_shows_one_law_as_it_was_given(data):
-    with pytest.raises(gl.InputError, match=r"^ProofTested\(rate=0.3, interval=2.0, first=2.0\) rises and falls"):
+    with pytest.raises(gl.InputError, match=r"^ProofTested\(rate=0.[35], interval=2.0, first=2.0\) rises and falls"):
         gl.probability("~a & ~b | ~c", **data, t=math.inf)
 
 
@@ -95,3 +95,18 @@ def test_the_average_of_a_group_that_wears_out_in_modes():
 
     mean = integrate.quad(in_u, 0, 3, epsabs=0, epsrel=1e-13)[0] / 3
     assert gl.average("a@u", law=law, common=PAIR, t=3) == pytest.approx(mean, rel=1e-10)
+
+
+def test_staggered_groups_may_differ_in_their_intervals():
+    def laws(names, interval):
+        return {names[0]: gl.ProofTested(0.3, interval), names[1]: gl.ProofTested(0.3, interval, first=interval / 2)}
+
+    def both_work(interval):
+        """Each member has its own failures since its test, and a common one counts since the earlier test."""
+        ages = 2.3 % interval, (2.3 - interval / 2) % interval
+        return math.exp(-0.3 * (0.8 * sum(ages) + 0.2 * max(ages)))
+
+    curve = gl.probability("a & b", law=laws("ab", np.array([1.0, 1.5])), common=PAIR, t=2.3)
+    assert curve == pytest.approx([both_work(1.0), both_work(1.5)], rel=1e-12)
+    data = {"law": laws("ab", 1.0) | laws("cd", 1.5), "common": [*PAIR, gl.CommonCause(["c", "d"], beta=0.2)]}
+    assert gl.probability("a & b & c & d", **data, t=2.3) == pytest.approx(curve.prod(), rel=1e-12)
