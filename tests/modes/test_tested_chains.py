@@ -172,3 +172,10 @@ def test_the_formula_goes_on_from_a_state_that_only_a_later_test_leaves():
         return gl.probability("~a", law=gl.Modes(safe=gl.Repairable(one / 3, one), **tested), t=2 * one)
 
     assert float(down(sp.S.One)) == pytest.approx(down(1.0), rel=1e-10)
+
+
+@pytest.mark.parametrize("found", [R(9, 10), sp.Symbol("c", positive=True)])
+def test_an_imperfect_test_has_no_exact_long_run(found):
+    test = {"hidden": {"ok": found, "hidden": 1 - found}}
+    with pytest.raises(gl.InputError, match="depends on the past; give floats"):
+        gl.average("~a", law=CHANNEL.law(down=MODES, start="ok", test=test, interval=1), t=sp.oo)
