@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import warnings
 from collections.abc import Callable
 from typing import Any, Literal, Unpack, get_args
@@ -103,17 +104,15 @@ def _formula(form: Form, problem: Problem) -> sympy.Expr:
 
 def default_form(problem: Problem) -> Value:
     """The chance of a mode is a long formula, whose powers are multiplied out only where that costs little."""
-    if not problem.blocks or problem.dynamic or not problem.data.symbols:
-        return exact_probability(problem)
     if problem.evidence:
         return _conditional(default_form, problem)
-    from glsymbolic.analysis.formulas.forms import readable
+    if problem.blocks and not problem.dynamic and problem.data.symbols:
+        from glsymbolic.analysis.formulas.forms import readable
 
-    problem = problem.weighed()
-    try:
-        return readable(_exact_plan(problem), problem)
-    except TooLargeError:
-        return exact_probability(problem)
+        problem = problem.weighed()
+        with contextlib.suppress(TooLargeError):
+            return readable(_exact_plan(problem), problem)
+    return exact_probability(problem)
 
 
 def _exact_plan(problem: Problem) -> Plan:

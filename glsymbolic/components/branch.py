@@ -9,13 +9,13 @@ from typing import Any, Self
 import numpy as np
 import sympy
 
-from glsymbolic.components.composite import Derived
-from glsymbolic.components.law import ExactPair, FloatPair, Flows, Law, Pair, zero
+from glsymbolic.components.composite import Delegate
+from glsymbolic.components.law import ExactPair, FloatPair, Law, Pair, zero
 from glsymbolic.components.states import StateModel
 from glsymbolic.values import Floats, vanishes
 
 
-class Branch(Derived):
+class Branch(Delegate):
     """A variable that is false when a law is in one of the ``modes``, given that it is in none of those ``before``.
 
     Such variables are independent, and the first that is false tells the law's state.
@@ -24,16 +24,13 @@ class Branch(Derived):
     modes: frozenset[Hashable]
     before: frozenset[Hashable]
     _repaired: bool = False  # whether any variable of the block can become true again
+    _settings = ("modes", "before", "_repaired")
 
     @classmethod
     def for_each(cls, law: Law, states: Sequence[frozenset[Hashable]], *, repaired: bool) -> list[Self]:
         """The variables of a block, each of whose ``states`` is some of the law's modes."""
         first = cls._of()._holding([law], _repaired=repaired)
         return [first._with(modes=x, before=frozenset().union(*states[:i])) for i, x in enumerate(states)]
-
-    @property
-    def _form(self) -> tuple[Any, ...]:
-        return super()._form, self.modes, self.before, self._repaired
 
     def states(self) -> StateModel:
         """That of the whole law, which is down in these modes."""
@@ -43,9 +40,6 @@ class Branch(Derived):
     def _between_tests(self) -> Law | None:
         between = super()._between_tests()
         return between and between._with(_repaired=False)
-
-    def _flows(self, t: Any) -> Flows:
-        return self.whole._flows(t)
 
     def _rates(self) -> None:
         return None

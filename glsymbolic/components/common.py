@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 import sympy
 
-from glsymbolic.components.law import Frozen, checked, complement, hashable, rounded
+from glsymbolic.components.law import Frozen, checked, common_shape, complement, hashable, rounded
 from glsymbolic.components.names import Components, list_hint, name_of, refuse_tables
 from glsymbolic.errors import InputError, InputTypeError, TooLargeError, listed, printable, several, shown
 from glsymbolic.values import (
@@ -169,11 +169,7 @@ def _factors(given: Any, model: str, members: int) -> tuple[Value, ...]:
     needed = {"beta": 1, "mgl": members - 1}.get(model, members)
     if len(factors) != needed:
         raise InputError(f"{model} needs {several(needed, 'factor')} for {members:,} members, got {len(factors):,}")
-    arrays = [factor for factor in factors if isinstance(factor, np.ndarray)]
-    if arrays and any(getattr(factor, "free_symbols", None) for factor in factors):
-        raise InputError(f"{model} mixes arrays and symbols; give numbers for a curve, or no array for a formula")
-    if len({array.shape for array in arrays}) > 1:
-        raise InputError(f"the arrays in {model} must have one shape, got {listed(a.shape for a in arrays)}")
+    arrays = bool(common_shape(factors, model))
     if model == "alpha":
         total: Any = sum(map(rounded, factors)) if arrays else sympy.expand(sum(map(exact, factors)))
         sums = np.ravel(total) if arrays else [] if total.free_symbols else [nearest_float(total)]

@@ -111,7 +111,30 @@ class ScaledHazard(Derived):
         return [scale / share for scale in super()._scales() for share in (1.0, self.factor) if share]
 
 
-class AtTime(Derived):
+class Delegate(Derived):
+    """A law that answers as its ``whole`` does, except where a subclass says otherwise."""
+
+    def _time(self, t: Any) -> Any:
+        """The time at which the whole is asked."""
+        return t
+
+    def states(self) -> StateModel:
+        return self.whole.states()
+
+    def _exact(self, t: sympy.Expr) -> ExactPair:
+        return self.whole._exact(self._time(t))
+
+    def _floats(self, t: Floats) -> FloatPair:
+        return self.whole._floats(self._time(t))
+
+    def _frequencies(self, t: Any) -> Pair:
+        return self.whole._frequencies(self._time(t))
+
+    def _flows(self, t: Any) -> Flows:
+        return self.whole._flows(self._time(t))
+
+
+class AtTime(Delegate):
     """A law at a ``time`` of its own, whatever the time of the question is."""
 
     time: Any
@@ -125,19 +148,5 @@ class AtTime(Derived):
     def _tests(self) -> tuple[tuple[Value, Value], ...]:
         return self.schedules
 
-    def states(self) -> StateModel:
-        return self.whole.states()
-
-    def _own(self, t: Any) -> Any:
+    def _time(self, t: Any) -> Any:
         return self.time if is_exact(t) else np.atleast_1d(self.time)
-
-    def _exact(self, t: Any) -> Pair:
-        return self.whole._chances(self._own(t))
-
-    _floats = _exact
-
-    def _frequencies(self, t: Any) -> Pair:
-        return self.whole._frequencies(self._own(t))
-
-    def _flows(self, t: Any) -> Flows:
-        return self.whole._flows(self._own(t))

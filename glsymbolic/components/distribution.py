@@ -41,6 +41,7 @@ class Distribution(Law):
     _family: Any
     _open_ends: tuple[tuple[str, float], ...] = ()  # the infinite shapes of a truncated distribution
     _has_formula, _constants = False, (1.0,)
+    _settings = ("_family", "_open_ends")
 
     def __init__(self, given: Any, argument: str) -> None:
         if hasattr(given, "dist"):
@@ -77,10 +78,6 @@ class Distribution(Law):
     @property
     def _arguments(self) -> dict[str, Any]:
         return dict(self._open_ends, **self._parameters)
-
-    @property
-    def _form(self) -> tuple[Any, ...]:
-        return self._family, self._names, self._open_ends
 
     def states(self) -> StateModel:
         if self._family is not sys.modules["scipy.stats"].expon or np.any(self._parameters.get("loc", 0.0)):

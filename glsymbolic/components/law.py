@@ -11,7 +11,7 @@ import numpy as np
 import sympy
 
 from glsymbolic.components.states import StateModel, Transition
-from glsymbolic.errors import InputError, printable, shown
+from glsymbolic.errors import InputError, listed, printable, shown
 from glsymbolic.values import (
     Floats,
     Rule,
@@ -98,6 +98,7 @@ class Law(Frozen):
     _has_formula: bool = True  # or else its exact values are only its floats, read as decimals
     _source: Any = None  # the chain that it was made from, with the states that are down
     _names: tuple[str, ...] = ()  # of the parameters, which are attributes
+    _settings: tuple[str, ...] = ()  # the other attributes that tell two laws of its class apart
     _constants: tuple[Value, ...] = ()  # what else decides the kind of a result: its symbols, and a float if it has any
     _rules: Mapping[str, Rule] = SHORT_FORMS
 
@@ -127,7 +128,7 @@ class Law(Frozen):
     @property
     def _form(self) -> tuple[Any, ...]:
         """All but the parameters. Laws of one form are worked out together, as one law whose parameters are arrays."""
-        return type(self), self._names
+        return type(self), self._names, *[getattr(self, name) for name in self._settings]
 
     @property
     def _inputs(self) -> list[Value]:
@@ -297,15 +298,21 @@ def zero(t: Any) -> Any:
     return sympy.S.Zero if is_exact(t) else np.zeros(1)
 
 
+def common_shape(values: Sequence[Any], what: str) -> tuple[int, ...]:
+    """The shape of the arrays among some values, which is () if there are none."""
+    shapes = {value.shape for value in values if isinstance(value, np.ndarray)}
+    if shapes and any(map(has_symbols, values)):
+        raise InputError(f"arrays and symbols are mixed in {what}; give numbers for a curve, or no array for a formula")
+    try:
+        return np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), ())
+    except ValueError:
+        raise InputError(f"the arrays in {what} must have one shape, got {listed(sorted(shapes))}") from None
+
+
 def require_total(values: Sequence[Any], what: str, *, at_most: bool = False) -> None:
     """Shares must add up to 1, to within the rounding of floats, and for all values of their symbols."""
-    arrays = any(isinstance(value, np.ndarray) for value in values)
-    if arrays and any(map(has_symbols, values)):
-        raise InputError(f"{what} mix arrays and symbols; give numbers for a curve, or no array for a formula")
-    try:
-        total: Any = sum(map(rounded, values)) if arrays else sympy.simplify(sum(map(exact, values)))
-    except ValueError:
-        raise InputError(f"the arrays in {what} must have one shape") from None
+    arrays = bool(common_shape(values, what))
+    total: Any = sum(map(rounded, values)) if arrays else sympy.simplify(sum(map(exact, values)))
     if has_symbols(total) and not at_most:
         raise InputError(f"{what} must add up to 1, got {shown(total)}; write the last as 1 minus the others")
     slack = 1e-12 if any(isinstance(value, float | np.ndarray) for value in values) else 0

@@ -49,6 +49,7 @@ class Lifetime(Law):
     _given: str  # "hazard" or "reliability"
     _formula: sympy.Expr  # in AGE, and with no float in it
     _has_floats: bool
+    _settings = ("_given", "_formula")
 
     def __init__(
         self, t: sympy.Symbol, *, hazard: ScalarLike | None = None, reliability: ScalarLike | None = None
@@ -75,10 +76,6 @@ class Lifetime(Law):
                 f"the reliability of Lifetime is the chance of still working, so it must start above 0 and at most at "
                 f"1, got {new} at t = 0"
             )
-
-    @property
-    def _form(self) -> tuple[Any, ...]:
-        return Lifetime, self._given, self._formula
 
     @property
     def _constants(self) -> tuple[Value, ...]:  # type: ignore[override]

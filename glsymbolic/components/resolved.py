@@ -12,10 +12,10 @@ import numpy as np
 import sympy
 
 from glsymbolic.components.batches import Column, Rows, arrays_of, distinct, evaluated, is_one_law, stacks
-from glsymbolic.components.law import ExactPair, FloatPair, Law, Uncertain, rounded
+from glsymbolic.components.law import ExactPair, FloatPair, Law, Uncertain, common_shape, rounded
 from glsymbolic.components.laws import Fixed
-from glsymbolic.errors import InputError, listed
-from glsymbolic.values import SMALLEST, Floats, Value, as_chance, exact
+from glsymbolic.errors import InputError
+from glsymbolic.values import SMALLEST, Floats, Value, as_chance, exact, has_symbols
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,19 +190,13 @@ def in_one_kind(data: ComponentData, others: Iterable[Value] = ()) -> ComponentD
     values = [value for value in (*inputs, data.time) if type(value) is not float and value is not None]
     all_floats = all(type(value) is float for value in inputs)
     values += others
-    shapes = {value.shape for value in values if isinstance(value, np.ndarray)}
-    symbolic = any(isinstance(value, sympy.Expr) and not value.is_Number and value.free_symbols for value in values)
-    if symbolic and any(isinstance(value, Uncertain) for value in values):
+    if any(isinstance(value, Uncertain) for value in values):
         raise InputError("a law has a distribution for a parameter, which only uncertainty() takes; give a number")
-    if shapes and symbolic:
-        raise InputError("the data mixes arrays and symbols; give numbers for a curve, or no array for a formula")
-    if symbolic or not any(isinstance(value, float | np.ndarray) for value in (data.time, *inputs, *values)):
+    shape = common_shape(values, "the data")
+    in_floats = any(isinstance(value, float | np.ndarray) for value in (data.time, *inputs, *values))
+    if not in_floats or any(map(has_symbols, values)):
         time = None if data.time is None else exact_value(data.time)
         return replace(data, laws=_changed(data.laws, lambda law: law._mapped(exact)), time=time, kind="exact")
-    try:
-        shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), ())
-    except ValueError:
-        raise InputError(f"the arrays in the data must have one shape, got {listed(sorted(shapes))}") from None
 
     def spread(value: Value) -> Value:
         return np.ascontiguousarray(np.broadcast_to(value, shape)) if isinstance(value, np.ndarray) else value
@@ -211,4 +205,5 @@ def in_one_kind(data: ComponentData, others: Iterable[Value] = ()) -> ComponentD
     if not all_floats and any(isinstance(value, np.ndarray) for value in inputs):
         laws = _changed(laws, lambda law: law._mapped(spread))
     time = None if data.time is None else spread(rounded(data.time))
-    return replace(data, laws=laws, time=time, kind="curve" if shapes else "float", shape=shape)
+    is_curve = any(isinstance(value, np.ndarray) for value in values)
+    return replace(data, laws=laws, time=time, kind="curve" if is_curve else "float", shape=shape)

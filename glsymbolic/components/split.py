@@ -6,21 +6,18 @@ import keyword
 from collections.abc import Hashable, Mapping
 from typing import Any
 
-from glsymbolic.components.composite import Derived
-from glsymbolic.components.law import Flows, Law, Pair, checked, require_total, split_law
+from glsymbolic.components.composite import Delegate
+from glsymbolic.components.law import Flows, Law, checked, require_total, split_law
 from glsymbolic.components.states import ProofTest, StateModel
 from glsymbolic.errors import InputError, printable, shown
 from glsymbolic.values import Floats, Value, ValueLike, require_aligned, unit_interval
 
 
-class Split(Derived):
+class Split(Delegate):
     """What ``law.split`` gives. The chance of a mode is its share of the law's q."""
 
     _modes: tuple[str, ...] = ()
-
-    @property
-    def _form(self) -> tuple[Any, ...]:
-        return super()._form, self._modes
+    _settings = ("_modes",)
 
     @property
     def _shares(self) -> dict[str, Any]:
@@ -57,16 +54,8 @@ class Split(Derived):
         down = frozenset().union(*modes.values())
         return StateModel(len(kinds), entered(model.start, None), transitions, down, tests, modes)
 
-    def _exact(self, t: Any) -> Pair:
-        return self.whole._chances(t)
-
-    _floats = _exact
-
     def _possible(self, t: Floats) -> tuple[Any, Any]:
         return self.whole._possible(t)
-
-    def _frequencies(self, t: Any) -> Pair:
-        return self.whole._frequencies(t)
 
     def _mode_chances(self, t: Any) -> dict[Hashable, Any]:
         q = self._chances(t)[1]

@@ -52,6 +52,7 @@ class Standby(ConstantRate):
     spares: int
     dormancy: Value
     switch: Value
+    _settings = ("spares",)
 
     def __init__(self, rate: ValueLike, spares: int = 1, dormancy: ValueLike = 0, switch: ValueLike = 1) -> None:
         self._take(rate=(nonnegative, rate), dormancy=(unit_interval, dormancy), switch=(unit_interval, switch))
@@ -77,10 +78,6 @@ class Standby(ConstantRate):
             used_up = rate * (self.switch + (self.spares - lost) * self.dormancy)
             moves += Transition(lost, lost + 1, used_up, True), Transition(lost, end, rate * stuck, True)
         return StateModel(end + 1, {0: sympy.S.One}, tuple(moves), frozenset([end]))
-
-    @property
-    def _form(self) -> tuple[Any, ...]:
-        return super()._form, self.spares
 
     def _exact(self, t: sympy.Expr) -> ExactPair:
         if t is sympy.oo:

@@ -150,10 +150,7 @@ class InStretch(Derived, ModelLaw):
 
     since: sympy.Expr | None
     settled: bool
-
-    @property
-    def _form(self) -> tuple[Any, ...]:
-        return super()._form, self.since, self.settled
+    _settings = ("since", "settled")
 
     def states(self) -> StateModel:
         return self.whole.states()

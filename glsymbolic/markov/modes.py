@@ -55,6 +55,7 @@ class Modes(Composite, ModelLaw):
     """
 
     _modes: tuple[str, ...] = ()
+    _settings = ("_modes",)
 
     def __new__(cls, /, **laws: Any) -> Self:
         is_final = laws and not any(isinstance(law, Law) and law._repaired for law in laws.values())
@@ -85,10 +86,6 @@ class Modes(Composite, ModelLaw):
         law = super()._drawn(draw)
         _require_room(law._parts)
         return law
-
-    @property
-    def _form(self) -> tuple[Any, ...]:
-        return super()._form, self._modes
 
     @property
     def _by_mode(self) -> dict[Hashable, Law]:

@@ -182,7 +182,7 @@ def test_the_result_has_the_kind_of_the_data():
         ({"rate": 1e-5, "t": -1}, "t must not be negative"),
         ({"rate": 1e-5}, "needs the time"),
         ({"q": 0.1, "t": 1}, "goes with rate"),
-        ({"rate": lam, "t": np.ones(3)}, "mixes arrays and symbols"),
+        ({"rate": lam, "t": np.ones(3)}, "arrays and symbols are mixed in the data"),
         ({"p": 0.9, "q": 0.1}, "both p= and q="),
         ({"q": {"x1": 0.1}}, "no value for x2"),
         ({"q": {"x1": 0.1, "X2": 0.1}}, 'misspelt as "X2"'),
