@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import warnings
 from collections.abc import Callable
 from typing import Any, Literal, Unpack, get_args
 
@@ -17,7 +16,7 @@ from glsymbolic.diagram import floats
 from glsymbolic.diagram.certain_components import certain_states, plan_given, plans_of_factors
 from glsymbolic.diagram.curves import curve
 from glsymbolic.diagram.plan import Plan
-from glsymbolic.errors import AccuracyWarning, InputError, TooLargeError, shown, suggestion
+from glsymbolic.errors import InputError, TooLargeError, shown, suggestion, warn
 from glsymbolic.logic.operands import ConditionLike
 from glsymbolic.values import Floats, Value, has_symbols, vanishes
 
@@ -171,5 +170,5 @@ def warn_if_underflowed(value: float, steps: Plan, p: Floats, q: Floats) -> bool
     underflowed = value < 1e-304 and (value > 0 or floats.is_possible(steps, p, q))
     if underflowed:
         message = "the probability is below 1e-304, where floats lose digits and then read 0"
-        warnings.warn(f"{message}; probability() with fractions has no such floor", AccuracyWarning, stacklevel=4)
+        warn(f"{message}; probability() with fractions has no such floor")
     return underflowed

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import math
-import warnings
 from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any, Protocol, TypeAlias, TypedDict
 
@@ -18,7 +17,15 @@ from glsymbolic.components.law import SHORT_FORMS, Law, checked
 from glsymbolic.components.laws import Exponential, Fixed
 from glsymbolic.components.names import Components, by_component, known_states, name_of, names_under, require_values
 from glsymbolic.components.resolved import ComponentData, in_one_kind
-from glsymbolic.errors import AccuracyWarning, DynamicError, GLError, InputError, InputTypeError, shown, suggestion
+from glsymbolic.errors import (
+    DynamicError,
+    GLError,
+    InputError,
+    InputTypeError,
+    shown,
+    suggestion,
+    warn,
+)
 from glsymbolic.values import (
     Value,
     ValueLike,
@@ -188,11 +195,9 @@ def _warn_of_rates_in_time(laws: Sequence[Law], time: Value) -> None:
     for rate in (vars(law)["rate"] for law in laws if has_symbols(vars(law).get("rate"))):
         times = {"t", *map(str, getattr(time, "free_symbols", ()))}
         if times.intersection(map(str, rate.free_symbols)):
-            warnings.warn(
+            warn(
                 f"the rate {shown(rate)} holds the time, but rate= is constant from 0 to t; "
-                "for a rate that changes with age, give law=Lifetime(t, hazard=…)",
-                AccuracyWarning,
-                stacklevel=7,
+                "for a rate that changes with age, give law=Lifetime(t, hazard=…)"
             )
             return
 
@@ -200,11 +205,9 @@ def _warn_of_rates_in_time(laws: Sequence[Law], time: Value) -> None:
 def _warn_of_one_chain(laws: Sequence[Law]) -> None:
     sources = {(id(source[0]), source[1]) for law in laws if (source := law._source)}
     if len(dict(sources)) < len(sources):
-        warnings.warn(
+        warn(
             "two laws come from one chain with different down states, and they are taken as independent components; "
-            'for one component with several ways to fail, give chain.law(down={"name": states, …}) and write x@name',
-            AccuracyWarning,
-            stacklevel=7,
+            'for one component with several ways to fail, give chain.law(down={"name": states, …}) and write x@name'
         )
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from itertools import count, islice
 from typing import Any
@@ -13,7 +12,7 @@ import sympy
 from glsymbolic.components.law import ExactPair, FloatPair, Pair, complement, exposure_at, is_exact, zero
 from glsymbolic.components.laws import ConstantRate
 from glsymbolic.components.states import StateModel, Transition
-from glsymbolic.errors import AccuracyWarning, TooLargeError, printable
+from glsymbolic.errors import TooLargeError, printable, warn
 from glsymbolic.values import Floats, Value, ValueLike, nonnegative, unit_interval, vanishes, whole_number
 
 MAX_SPARES = 200
@@ -62,11 +61,9 @@ class Standby(ConstantRate):
         if self.spares > MAX_SPARES:
             raise TooLargeError(f"Standby takes {MAX_SPARES:,} spares at most, got {self.spares:,}")
         if isinstance(rate, list | tuple) and len(rate) > 1:
-            warnings.warn(
+            warn(
                 "the units of a Standby are all alike, so a list of rates gives one result for each rate; if that is "
-                "meant, pass a numpy array. For a spare with a rate of its own, write spare(p, s) in the condition",
-                AccuracyWarning,
-                stacklevel=2,
+                "meant, pass a numpy array. For a spare with a rate of its own, write spare(p, s) in the condition"
             )
 
     def states(self) -> StateModel:

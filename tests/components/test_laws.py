@@ -306,3 +306,12 @@ def test_no_law_passes_on_a_terminal_escape():
     ):
         assert "\\x1b" in repr(each)
         assert repr(each).isprintable()
+
+
+@pytest.mark.parametrize(
+    "data", [{"rate": t, "t": t}, {"q": 1e-200}], ids=["a rate that holds the time", "too small for a float"]
+)
+def test_a_warning_points_at_the_line_that_asked(data):
+    with pytest.warns(gl.AccuracyWarning) as caught:
+        gl.probability("~a & ~b", **data)
+    assert [each.filename for each in caught] == [__file__]

@@ -6,7 +6,6 @@ import contextlib
 import functools
 import itertools
 import math
-import warnings
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -21,7 +20,7 @@ from glsymbolic.components.ageing.values import (
     samples,
     subtracts_nothing,
 )
-from glsymbolic.errors import AccuracyWarning, GLError, InputError, NoEnclosureError, TooLargeError
+from glsymbolic.errors import GLError, InputError, NoEnclosureError, TooLargeError, warn
 from glsymbolic.values import Floats, nearest_float
 
 if TYPE_CHECKING:
@@ -83,7 +82,7 @@ def cuts(formula: sympy.Expr, until: float, *, is_hazard: bool) -> list[float]:
     try:
         panels = _panels(formula, _SURELY_FAILED if is_hazard else math.inf)
     except NoEnclosureError as error:
-        warnings.warn(f"{error}, so a sudden change in a Lifetime may be missed", AccuracyWarning, stacklevel=2)
+        warn(f"{error}, so a sudden change in a Lifetime may be missed")
         return []
     period = min(_period(formula), until)
     panels.reach(period)
@@ -103,7 +102,7 @@ def _from_panels(hazard: sympy.Expr, ages: Floats, enough: float) -> Floats:
         panels, period, flat = _panels(hazard, enough), _period(hazard), ages.ravel()
     except NoEnclosureError as error:
         found = _from_points(hazard, np.minimum(ages, 1e300), enough)
-        warnings.warn(f"{error}, so a sudden change in a Lifetime may be missed", AccuracyWarning, stacklevel=2)
+        warn(f"{error}, so a sudden change in a Lifetime may be missed")
         return found
     finite, before = np.minimum(flat, 1e300), np.zeros(flat.shape)
     if (later := flat > period).any():  # one period stands for all the others
@@ -187,7 +186,7 @@ def _from_sympy(hazard: sympy.Expr) -> sympy.Expr | None:
     try:
         return found if all(_agrees(*sample) for sample in samples(hazard, found)) else None
     except NoEnclosureError as error:
-        warnings.warn(f"{error}, so sympy's integral of the hazard is not checked", AccuracyWarning, stacklevel=2)
+        warn(f"{error}, so sympy's integral of the hazard is not checked")
         return found
 
 
