@@ -81,11 +81,11 @@ class AccuracyWarning(UserWarning):
     """A result is less accurate than was asked for, or than floats usually are, or may not be the one meant."""
 
 
-def warn(message: str) -> None:
-    """An AccuracyWarning at the user's own line, however deep in the library its cause is found."""
+def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
+    """A warning at the user's own line, however deep in the library its cause is found."""
     modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(inspect.currentframe()))
     outermost = max(level for level, module in enumerate(modules, 1) if module.partition(".")[0] == "glsymbolic")
-    warnings.warn(message, AccuracyWarning, stacklevel=outermost + 1)
+    warnings.warn(message, category, stacklevel=outermost + 1)
 
 
 def printable(text: str) -> str:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import graphlib
 import re
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -18,7 +17,7 @@ from glsymbolic.analysis.dynamic.tree import Tree, TreeError, under
 from glsymbolic.components.law import Law
 from glsymbolic.components.laws import Exponential, Fixed, Repairable, Weibull
 from glsymbolic.components.standby import Standby
-from glsymbolic.errors import AccuracyWarning, InputError, listed, shown, suggestion
+from glsymbolic.errors import InputError, listed, shown, suggestion, warn
 from glsymbolic.files.galileo_text import Source, Statement
 from glsymbolic.files.origin import Origin
 from glsymbolic.files.study import Study
@@ -220,4 +219,4 @@ class _Reader:
 
     def _warn(self, doubt: str, name: str) -> None:
         located = self.source.error(f"{doubt}, as in Storm", self.statements[name].line)
-        warnings.warn(str(located), AccuracyWarning, stacklevel=2)
+        warn(str(located))

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from glsymbolic.analysis.uncertainty.draws import Draws, Random
+from glsymbolic.errors import warn
 from glsymbolic.values import Value
 
 
@@ -65,6 +66,6 @@ def recording_warnings() -> Iterator[list[str]]:
         warnings.simplefilter("always", UserWarning)
         yield messages
     for message, category in {str(each.message): each.category for each in caught}.items():
-        warnings.warn(message, category, stacklevel=5)
+        warn(message, category)
         if issubclass(category, UserWarning):
             messages.append(message)

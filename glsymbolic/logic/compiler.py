@@ -5,13 +5,12 @@ from __future__ import annotations
 import functools
 import itertools
 import operator
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import sympy
 
-from glsymbolic.errors import AccuracyWarning, DynamicError, InputError, shown
+from glsymbolic.errors import DynamicError, InputError, shown, warn
 from glsymbolic.logic.circuit import FALSE, TRUE, Builder, Circuit, product, variable
 from glsymbolic.logic.dynamic import DynamicGate
 from glsymbolic.logic.fault_tree import FaultTree
@@ -179,11 +178,9 @@ def _warn_of_two_spellings(names: Sequence[str]) -> None:
     twice = [name for name in names if respelled.get(name, name) != name] if respelled else []
     if twice:
         name = min(twice)
-        warnings.warn(
+        warn(
             f"{shown(respelled[name])} and {shown(name)} are two components here, though in text they are one name; "
-            "if they are one, use parse(text, names=…)",
-            AccuracyWarning,
-            stacklevel=2,
+            "if they are one, use parse(text, names=…)"
         )
 
 

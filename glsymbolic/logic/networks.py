@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import functools
-import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, get_args
 
 import sympy
 
-from glsymbolic.errors import AccuracyWarning, GLError, InputError, InputTypeError, listed, shown, suggestion
+from glsymbolic.errors import GLError, InputError, InputTypeError, listed, shown, suggestion, warn
 from glsymbolic.logic.names import natural_key
 from glsymbolic.logic.nodes import Connected
 from glsymbolic.logic.operands import Condition, as_condition, spellings_in
@@ -91,19 +90,15 @@ def connected(
     edges = _edges(graph)
     vertices = [_Part((v,), given) for v, given in graph.nodes(data=True) if "function" in given or v not in ends]
     if failing is _EDGES and (part := next((part for part in vertices if "function" in part.attributes), None)):
-        _warn(f"{part} has a function, which is not used; say which parts can fail, with failing=")
+        warn(f"{part} has a function, which is not used; say which parts can fail, with failing=")
     if failing != "edges" and terminals is None and not vertices:
-        _warn("no vertex can fail, since each is a terminal and none has a function; give terminals=")
+        warn("no vertex can fail, since each is a terminal and none has a function; give terminals=")
     vertices = [] if failing == "edges" else [v for v in vertices if v.vertices[0] in ends or graph.degree(*v.vertices)]
     sure = edges if failing == "vertices" else []
     functions = [sympy.true] * len(sure) + _functions([*edges[len(sure) :], *vertices], graph.is_directed())
     number = {vertex: place for place, vertex in enumerate(graph)}
     parts = [[number[vertex] for vertex in part.vertices] for part in (*edges, *vertices)]
     return Connected(parts, functions, [number[vertex] for vertex in ends], graph.is_directed())
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, AccuracyWarning, stacklevel=3)
 
 
 def _terminals(graph: networkx.Graph, terminals: Any) -> dict[Hashable, None]:

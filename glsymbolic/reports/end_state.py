@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from glsymbolic.errors import AccuracyWarning, InputError, listed, several, shown, suggestion
+from glsymbolic.errors import InputError, listed, several, shown, suggestion, warn
 from glsymbolic.files.load import load_studies
 from glsymbolic.files.openpsa.document import Document
 from glsymbolic.files.openpsa.reader import at_time
@@ -129,4 +129,4 @@ def _warn_once_each(first: list[str], caught: Sequence[warnings.WarningMessage])
     for message in dict.fromkeys([*first, *(str(each.message) for each in caught)]):
         alike.setdefault(message.partition(": ")[2] or message, []).append(message)
     for message, *more in alike.values():
-        warnings.warn(message + f" (and {len(more):,} more like it)" * bool(more), AccuracyWarning, stacklevel=2)
+        warn(message + f" (and {len(more):,} more like it)" * bool(more))

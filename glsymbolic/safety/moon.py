@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
@@ -15,7 +14,7 @@ import sympy
 from glsymbolic.analysis.measures.search import Search
 from glsymbolic.components.states import ProofTest, StateModel, Transition
 from glsymbolic.display import rich
-from glsymbolic.errors import AccuracyWarning, InputError, TooLargeError, shown
+from glsymbolic.errors import InputError, TooLargeError, shown, warn
 from glsymbolic.markov import periodic
 from glsymbolic.markov.explorer import Group, Shock, product
 from glsymbolic.safety import views
@@ -125,7 +124,7 @@ class MooN:
         value = self._figure("pfd", method, "undetected")
         if not has_symbols(value) and value > 1:
             message = f"the simplified PFDavg is {nearest_float(value):.3g}: its formula needs failures to be rare"
-            warnings.warn(f'{message}; use method="exact"', AccuracyWarning, stacklevel=2)
+            warn(f'{message}; use method="exact"')
         return value
 
     def pfh(self, *, method: Method = "exact", count: Count = "undetected") -> Scalar:

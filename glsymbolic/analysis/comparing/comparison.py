@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import warnings
 from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
@@ -19,7 +18,7 @@ from glsymbolic.analysis.probability import probability
 from glsymbolic.components.data import Data
 from glsymbolic.display import rich
 from glsymbolic.display.labels import value_label
-from glsymbolic.errors import AccuracyWarning, GLError, InputError, listed, refusing_deep_nesting
+from glsymbolic.errors import GLError, InputError, listed, refusing_deep_nesting, warn
 from glsymbolic.logic.formula_text import formula_latex
 from glsymbolic.values import Value
 
@@ -188,5 +187,5 @@ class Comparison:
     def _warned(self, asked: str) -> Crossings:
         self._symbol(asked)
         if not self._crossings.is_complete:
-            warnings.warn(_SAMPLED, AccuracyWarning, stacklevel=3)
+            warn(_SAMPLED)
         return self._crossings

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import secrets
-import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any, Literal, Unpack, get_args
@@ -16,7 +15,6 @@ from glsymbolic.analysis.studies import takes_study
 from glsymbolic.components.data import Data
 from glsymbolic.components.law import rounded
 from glsymbolic.errors import (
-    AccuracyWarning,
     InputError,
     InputTypeError,
     TooLargeError,
@@ -24,6 +22,7 @@ from glsymbolic.errors import (
     listed,
     shown,
     suggestion,
+    warn,
 )
 from glsymbolic.logic.circuit import TRUE
 from glsymbolic.logic.operands import ConditionLike
@@ -267,7 +266,7 @@ def _reported(
     trace = tuple((states, seen.value, seen.low, seen.high) for states, seen in rounds)
     result = Estimate(*rounds[-1][1], rounds[-1][0], method, seed, gamma, trace)
     if shortfall := _shortfall(result, goal) or _too_few_for_the_layers(scheme, goal):
-        warnings.warn(shortfall, AccuracyWarning, stacklevel=5)
+        warn(shortfall)
     return result
 
 

@@ -9,7 +9,6 @@ import functools
 import heapq
 import math
 import operator
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from itertools import islice
@@ -21,7 +20,7 @@ import sympy
 
 from glsymbolic.analysis.families.automaton import Automaton
 from glsymbolic.analysis.formulas.polynomials import Ring
-from glsymbolic.errors import AccuracyWarning, InputError, TooLargeError
+from glsymbolic.errors import InputError, TooLargeError, warn
 from glsymbolic.logic.graphs import breadth_first, successors
 from glsymbolic.values import Floats
 
@@ -79,7 +78,7 @@ def float_values(automaton: Automaton, sizes: Sequence[int], chances: Sequence[f
     tiny = [n for n, value in zip(sizes, values, strict=True) if value < _FLOOR]
     if tiny and _powered(np.sign(matrix), automaton.accepts, tiny, np.sign).any():
         message = f"a probability is below {_FLOOR}, where floats lose digits and then read 0"
-        warnings.warn(f"{message}; with fractions there is no such floor", AccuracyWarning, stacklevel=3)
+        warn(f"{message}; with fractions there is no such floor")
     return np.minimum(values, 1)
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-import warnings
 from collections.abc import Callable, Container, Iterator, Mapping
 from typing import Any
 
@@ -20,7 +19,7 @@ from glsymbolic.analysis.uncertainty.result import Uncertainty
 from glsymbolic.components.data import names_in
 from glsymbolic.components.law import Law, Uncertain, is_random, is_variable
 from glsymbolic.components.names import name_of, names_under
-from glsymbolic.errors import AccuracyWarning, InputError, InputTypeError, TooLargeError, listed, shown
+from glsymbolic.errors import InputError, InputTypeError, TooLargeError, listed, shown, warn
 from glsymbolic.logic.operands import Condition, ConditionLike, as_condition
 from glsymbolic.logic.parts import component_names
 from glsymbolic.sampling.progress import Progress
@@ -202,11 +201,9 @@ def trials(
             progress.advance(draws.count)
             del draws  # before the next batch is made
     if clipped:
-        warnings.warn(
+        warn(
             f"in {clipped:,} of {samples:,} trials a draw was outside its range and was clipped to it, for "
-            f"{listed(owners, 4)}; a beta distribution keeps a probability in range, and a gamma one a rate",
-            AccuracyWarning,
-            stacklevel=4,
+            f"{listed(owners, 4)}; a beta distribution keeps a probability in range, and a gamma one a rate"
         )
     return Uncertainty._of(values, seed, clipped, quantity)
 

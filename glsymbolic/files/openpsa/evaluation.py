@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -13,7 +12,7 @@ import sympy
 
 from glsymbolic.analysis.uncertainty.draws import Draws, Random, Streams
 from glsymbolic.components.common import CommonCause
-from glsymbolic.errors import AccuracyWarning, InputError, listed, shown
+from glsymbolic.errors import InputError, listed, shown, warn
 from glsymbolic.files.openpsa.complements import NEAR_ONE, negated_events
 from glsymbolic.files.openpsa.operations import OPERATIONS
 from glsymbolic.logic.operands import Condition
@@ -195,12 +194,10 @@ class Expressions:
         # The complement of a float of up to 15 decimals is taken in decimal, and so is not lost.
         near = {x for x in q if highest[x] > NEAR_ONE and Decimal(f"{highest[x]:.15f}") != self.events[x].step.exact}
         if near and (lost := near & negated_events(self.fails, {})):
-            warnings.warn(
+            warn(
                 f"the tree negates {listed(sorted(lost), 4)}, whose probability is too near 1 for a float to keep "
                 "1 - q, so a result below 1e-9 may have few correct digits or be 0; "
-                "define the opposite event, with its own small probability",
-                AccuracyWarning,
-                stacklevel=4,
+                "define the opposite event, with its own small probability"
             )
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import itertools
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
@@ -14,7 +13,7 @@ from xml.etree.ElementTree import Element
 
 import sympy
 
-from glsymbolic.errors import AccuracyWarning, GLError, InputError, InputTypeError, listed, shown, suggestion
+from glsymbolic.errors import GLError, InputError, InputTypeError, listed, shown, suggestion, warn
 from glsymbolic.files.openpsa.data import MEANS, DataReader, Weight
 from glsymbolic.files.openpsa.definitions import Definition, Definitions
 from glsymbolic.files.openpsa.formulas import Formulas
@@ -48,7 +47,7 @@ def read_studies(paths: list[Path], *, top: str | None, time: ValueLike | None, 
     model.warn_of_defects()
     if any(MEANS in study._origin.assumptions for study in studies.values()):
         advice = "For that, use study.uncertainty() or --uncertainty"
-        warnings.warn(f"{model.sources}: {MEANS} {advice}", AccuracyWarning, stacklevel=3)
+        warn(f"{model.sources}: {MEANS} {advice}")
     return studies
 
 
@@ -207,7 +206,7 @@ class _Model:
         if untold := sum(map(len, kinds[MAX_WARNINGS:])):
             messages[f"{self.sources}: {untold:,} more defects change no result"] = None
         for message in messages:
-            warnings.warn(message, AccuracyWarning, stacklevel=4)
+            warn(message)
 
 
 def _kind_of(defect: Callable[[], InputError]) -> object:

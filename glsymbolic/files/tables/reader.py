@@ -7,13 +7,12 @@ import decimal
 import math
 import re
 import sys
-import warnings
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from itertools import islice
 from typing import Any
 
-from glsymbolic.errors import AccuracyWarning, InputError, InputTypeError, listed, shown, suggestion
+from glsymbolic.errors import InputError, InputTypeError, listed, shown, suggestion, warn
 from glsymbolic.files.tables import headers
 from glsymbolic.files.tables.headers import exponent_of, name_rank, plain, quantity_of
 from glsymbolic.files.tables.numbers import decimal_marks, looks_numeric, read_number, read_style
@@ -268,7 +267,7 @@ class _Table:
             return
         doubt = next(self._doubts(), None)
         if doubt and self.chosen:
-            warnings.warn(f"{doubt}; the values are taken as they are", stacklevel=4)
+            warn(f"{doubt}; the values are taken as they are")
         elif doubt:
             example = "rate (FIT)" if self.law == "rate" else f"{self.law} (%)"
             raise InputError(
@@ -330,7 +329,7 @@ class _Table:
                     row, None, f"the row has more cells than the header: {shown(extra)} is under none"
                 )
         if doubts and not self.chosen:
-            warnings.warn(f"{doubts[0]}; if that is right, pass column={self.title}", AccuracyWarning, stacklevel=4)
+            warn(f"{doubts[0]}; if that is right, pass column={self.title}")
 
     def _text(self, row: Row, column: int, what: str) -> str:
         cell = row.cell(column)
