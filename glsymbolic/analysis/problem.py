@@ -30,7 +30,7 @@ from glsymbolic.logic.circuit import TRUE, Builder, Circuit
 from glsymbolic.logic.compiler import compile_with_modes, is_dynamic
 from glsymbolic.logic.garbage_collection import collector_paused
 from glsymbolic.logic.modes import ModeName
-from glsymbolic.logic.operands import ConditionLike, as_condition
+from glsymbolic.logic.operands import Condition, ConditionLike, as_condition
 from glsymbolic.logic.parts import PartNames
 from glsymbolic.values import Floats, Value, whole_number
 
@@ -84,7 +84,7 @@ class Problem:
         question says that it takes ``dynamic`` systems, they are refused. One that tells nothing about single modes may
         ``merge_modes`` that only ever stand together in an OR.
         """
-        condition = as_condition(condition, argument, names_in(data) if isinstance(condition, str) else ())
+        condition = condition_for(condition, data, argument)
         if dynamic and (data.get("dependencies") or is_dynamic(condition)):
             from glsymbolic.analysis.dynamic.system import DynamicSystem
 
@@ -278,6 +278,11 @@ class Problem:
     def point_by_point(self, measure: Callable[[Problem], Value]) -> Floats:
         values = [measure(self.at_point(index)) for index in range(math.prod(self.data.shape))]
         return np.array(values, dtype=float).reshape(self.data.shape)
+
+
+def condition_for(condition: ConditionLike, data: Mapping[str, Any], argument: str = "fails") -> Condition:
+    """The condition, in whose text the names are spelled as in the data."""
+    return as_condition(condition, argument, names_in(data) if isinstance(condition, str) else ())
 
 
 def checked_data(condition: ConditionLike, data: Mapping[str, Any]) -> ComponentData:

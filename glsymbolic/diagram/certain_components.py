@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -56,12 +56,11 @@ def _without(
 
 
 def for_each_variable(
-    circuit: Circuit, data: ComponentData, node_limit: int, solve: Callable[[Plan], tuple[Any, Sequence[Any]]]
-) -> tuple[Any, list[Any]]:
+    circuit: Circuit, data: ComponentData, node_limit: int, solve: Callable[[Plan], tuple[Any, Any]]
+) -> tuple[Any, Any]:
     """``solve(plan)``, which is a probability and a result for each variable, right for the certain ones too."""
     plans = _plans_that_keep_each(circuit, certain_states(data), node_limit)
-    value, first = solve(next(plans)[0])
-    results = list(first)
+    value, results = solve(next(plans)[0])
     for steps, kept in plans:
         found = solve(steps)[1]
         for position in kept:

@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from glsymbolic.analysis.explaining.block_rows import telling_members_apart
-from glsymbolic.analysis.explaining.effects import effects, measures
+from glsymbolic.analysis.explaining.effects import effects, measures, sums_of
 from glsymbolic.analysis.explaining.importance import Importance
 from glsymbolic.analysis.probability import exact_probability
 from glsymbolic.analysis.problem import Problem, checked_limit
@@ -116,12 +116,12 @@ class Total:
             study: effects(telling_members_apart(problem, study.fails, study._given(*self._known[study])))
             for study, problem in self._problems.items()
         }
-        names = list(dict.fromkeys(name for _, own, _ in found.values() for name in own))
+        names = list(dict.fromkeys(name for own in found.values() for name in own.names))
         place = {name: at for at, name in enumerate(names)}
         files: dict[object, object] = {study: study._origin.sources or study for study in found}
         in_files: dict[object, dict[str, float]] = {}
-        for study, (_, own, _) in found.items():
-            in_files.setdefault(files[study], {}).update({name: own[name].q for name in own})
+        for study, own in found.items():
+            in_files.setdefault(files[study], {}).update(zip(own.names, own.table[3], strict=True))
         # Where a sequence's files do not have a component, its q there is the mean of the other files' values.
         usual = {name: fmean(q[name] for q in in_files.values() if name in q) for name in names}
 
@@ -134,14 +134,14 @@ class Total:
             value, q = self._sum([term]), q_in(files[term[-1]]).copy()
             given = np.outer([value, value, 0.0], np.ones(len(names)))
             for at, factor in enumerate(term):
-                if isinstance(factor, Study) and (own := found[factor][1]):
-                    columns, table = [place[name] for name in own], np.transpose(list(own.values()))
+                if isinstance(factor, Study):
+                    columns, table = [place[name] for name in found[factor].names], found[factor].table
                     given[:, columns], q[columns] = table[:3] * self._sum([term[:at] + term[at + 1 :]]), table[3]
-            parts = np.array([*given, given[2] * q, given[1] * q])
+            parts = sums_of(np.array([*given, q]))
             sums, sizes = sums + parts, sizes + abs(parts)
         sums[abs(sums) < _ROUNDING * sizes] = 0  # a failure that only moves frequency from one sequence to another
-        absent = {name: why for _, _, without in found.values() for name, why in without.items()}
-        rows = zip(names, measures(self.frequency, sums), strict=True)
+        absent = {name: why for own in found.values() for name, why in own.absent.items()}
+        rows = measures(self.frequency, names, sums).items()
         return Importance(self.frequency, {name: row for name, row in rows if name not in absent}, absent, "frequency")
 
     def uncertainty(self, *, samples: int = DEFAULT_SAMPLES, seed: int | None = None) -> Uncertainty:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,13 +24,16 @@ _IS_GIVEN = "has no row: its state is given"
 _ONLY_WHOLE = "has no row: with spares or an order of failures, only its component has one"
 
 
-class Effect(NamedTuple):
-    """A result given that a component works, and given that it has failed; their difference; and the component's q."""
+class Effects(NamedTuple):
+    """A probability, and why some names are ``absent``. Each of the others has a column in the ``table``.
 
-    if_working: float
-    if_failed: float
-    rise: float
-    q: float
+    Its rows are the probability given that the component works, and given that it has failed; their difference; and q.
+    """
+
+    value: float
+    names: list[str]
+    table: Floats
+    absent: dict[str, str]
 
 
 class _Split(NamedTuple):
@@ -45,23 +48,23 @@ class _Split(NamedTuple):
 def measures_of(problem: Problem) -> tuple[Scalar, dict[str, Sequence[Scalar]], dict[str, str]]:
     """The probability, the measures by name, and why some names are to have no row."""
     if problem.data.kind != "exact":
-        value, found, absent = effects(problem)
-        return value, dict(zip(found, measures(value, _sums(found.values())), strict=True)), absent
+        value, names, table, absent = effects(problem)
+        return value, measures(value, names, sums_of(table)), absent
     rows = rows_of(problem)
     exact, by_name = _by_conditioning(problem, rows) if problem.blocks and not problem.dynamic else _exactly(problem)
     return exact, {name: by_name[name] for name in rows.names}, _without_a_row(problem, rows, by_name)
 
 
-def measures(value: float, sums: Floats) -> list[list[float]]:
+def measures(value: float, names: Sequence[str], sums: Floats) -> dict[str, Sequence[Scalar]]:
     """``sums`` has the rows P₀, P₁, P₁ − P₀, q·(P₁ − P₀) and q·P₁, each of which adds up over sequences."""
     if_working, if_failed, rise, critical, failed_too = sums
     with np.errstate(all="ignore"):
         columns = [rise, critical / value, failed_too / value, if_failed / value, value / if_working]
-    return list(np.transpose(columns).tolist())
+    return dict(zip(names, np.transpose(columns).tolist(), strict=True))
 
 
-def _sums(of_each: Iterable[Effect]) -> Floats:
-    if_working, if_failed, rise, q = np.reshape(list(of_each), (-1, 4)).T
+def sums_of(table: Floats) -> Floats:
+    if_working, if_failed, rise, q = table
     return np.array([if_working, if_failed, rise, rise * q, if_failed * q])
 
 
@@ -83,8 +86,8 @@ def _without_a_row(problem: Problem, rows: Rows, by_name: Mapping[str, Sequence[
     return absent | dict.fromkeys(rows.given, _IS_GIVEN)
 
 
-def effects(problem: Problem) -> tuple[float, dict[str, Effect], dict[str, str]]:
-    """In floats, and given the evidence: the probability, each component's effect, and why some are to have no row."""
+def effects(problem: Problem) -> Effects:
+    """In floats, and given the evidence."""
     (p, q), rows = problem.data.floats(), rows_of(problem)
     evidence_chance(problem)  # it must be possible
     joint = _of_rows(problem.joint, rows)
@@ -93,11 +96,11 @@ def effects(problem: Problem) -> tuple[float, dict[str, Effect], dict[str, str]]
     with np.errstate(all="ignore"):
         above, below, _ = _ratios(joint, evidence, q, 1.0)[0]
         given = joint.if_working / evidence.if_working, joint.if_failed / evidence.if_failed
-        columns = np.transpose([*given, above / below, q * evidence.if_failed / evidence.value])
+        table = np.array([*given, above / below, q * evidence.if_failed / evidence.value])
     names = [*(problem.data.names[at] for at in rows.plain), *(row.name for row in rows.of_blocks)]
-    value, found = joint.value / evidence.value, dict(zip(names, map(Effect._make, columns.tolist()), strict=True))
-    by_name = dict(zip(names, measures(value, _sums(found.values())), strict=True)) if problem.evidence else {}
-    return value, {name: found[name] for name in rows.names}, _without_a_row(problem, rows, by_name)
+    value, column = joint.value / evidence.value, {name: at for at, name in enumerate(names)}
+    absent = _without_a_row(problem, rows, measures(value, names, sums_of(table)) if problem.evidence else {})
+    return Effects(value, rows.names, table[:, [column[name] for name in rows.names]], absent)
 
 
 def _of_rows(problem: Problem, rows: Rows) -> _Split:
@@ -134,7 +137,7 @@ def _of_variables(problem: Problem, *, warn: bool) -> _Split:
         return value, np.transpose([if_working, if_failed, 0.0 - slope])
 
     value, rows = for_each_variable(problem.circuit, problem.data, problem.node_limit, solve)
-    return _Split(value, *np.reshape(rows, (-1, 3)).T)
+    return _Split(value, *rows.T)
 
 
 def _exactly(problem: Problem) -> tuple[sympy.Expr, dict[str, list[sympy.Expr]]]:

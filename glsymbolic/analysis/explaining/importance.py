@@ -14,12 +14,12 @@ from glsymbolic.analysis.dynamic.conditioning import conditioned_rows
 from glsymbolic.analysis.explaining import views
 from glsymbolic.analysis.explaining.block_rows import telling_members_apart
 from glsymbolic.analysis.explaining.effects import measures_of
-from glsymbolic.analysis.problem import Problem
+from glsymbolic.analysis.problem import Problem, condition_for
 from glsymbolic.analysis.studies import takes_study
-from glsymbolic.components.data import Data, names_in
+from glsymbolic.components.data import Data
 from glsymbolic.errors import InputError, listed, several, shown, suggestion
 from glsymbolic.logic.modes import FailedIn
-from glsymbolic.logic.operands import ConditionLike, as_condition
+from glsymbolic.logic.operands import ConditionLike
 from glsymbolic.values import Scalar, nearest_float
 
 if TYPE_CHECKING:
@@ -211,7 +211,7 @@ def importance(fails: ConditionLike, *, node_limit: int | None = None, **data: U
     >>> result.birnbaum
     {'x1': 1 - q**2, 'x2': -q**2 + q, 'x3': -q**2 + q}
     """
-    condition = as_condition(fails, "fails", names_in(data))
+    condition = condition_for(fails, data)
     problem = Problem.of(condition, data, node_limit, dynamic=True)
     if problem.data.kind == "curve":
         raise InputError("importance is for one time: give numbers or symbols, not an array")

@@ -13,12 +13,12 @@ import sympy
 from glsymbolic.analysis.explaining.minimal_sets import MinimalSets, sets_of
 from glsymbolic.analysis.explaining.set_chances import SetChances, cost
 from glsymbolic.analysis.probability import exact_probability
-from glsymbolic.analysis.problem import Problem
+from glsymbolic.analysis.problem import Problem, condition_for
 from glsymbolic.analysis.studies import takes_study
-from glsymbolic.components.data import Data, names_in
+from glsymbolic.components.data import Data
 from glsymbolic.errors import InputError, TooLargeError, shown
 from glsymbolic.logic.names import natural_key
-from glsymbolic.logic.operands import Condition, ConditionLike, as_condition
+from glsymbolic.logic.operands import Condition, ConditionLike
 from glsymbolic.values import Scalar, whole_number
 
 MAX_COUNT = 1_000_000
@@ -71,7 +71,7 @@ def likeliest_cut_sets(
     >>> likeliest_cut_sets("~x1 | ~x2 ~x3", 1, q={"x1": 0.2, "x2": 0.5, "x3": 0.5})
     [CutSet(members={x2, x3}, probability=0.25, share=0.625)]
     """
-    condition = as_condition(fails, "fails", names_in(data))
+    condition = condition_for(fails, data)
     return likeliest(condition, Problem.of(condition, data, node_limit, argument="fails"), count)[0]
 
 

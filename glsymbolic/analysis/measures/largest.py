@@ -14,12 +14,12 @@ from glsymbolic.analysis.measures.frequency import frequency
 from glsymbolic.analysis.measures.mttf import mttf
 from glsymbolic.analysis.measures.search import Search
 from glsymbolic.analysis.probability import probability
-from glsymbolic.analysis.problem import Problem
+from glsymbolic.analysis.problem import Problem, condition_for
 from glsymbolic.analysis.studies import SystemWithData, keywords_of, with_study
 from glsymbolic.analysis.symbolic_data import SymbolicData, require_among
-from glsymbolic.components.data import Data, names_in
+from glsymbolic.components.data import Data
 from glsymbolic.errors import AccuracyWarning, InputError, InputTypeError, listed, shown
-from glsymbolic.logic.operands import ConditionLike, as_condition
+from glsymbolic.logic.operands import ConditionLike
 from glsymbolic.values import ScalarLike, Value, exact, nearest_float, nonnegative, real
 
 
@@ -123,7 +123,7 @@ def _last_within(
     bound = nonnegative.number(limit, "limit")
     if isinstance(fails, SystemWithData):
         fails, data = fails.fails, with_study(fails, data, of)
-    condition = as_condition(fails, "fails", names_in(data) if isinstance(fails, str) else ())
+    condition = condition_for(fails, data)
     given = SymbolicData(data, question, timed="t" in wanted)
     require_among(symbol, given.symbols)
     if others := sorted(map(str, given.symbols - {symbol})):

@@ -12,15 +12,14 @@ from numpy.random import Generator
 
 from glsymbolic.analysis.estimation.estimate import checked_seed
 from glsymbolic.analysis.probability import probability
-from glsymbolic.analysis.problem import Problem
+from glsymbolic.analysis.problem import Problem, condition_for
 from glsymbolic.analysis.studies import SystemWithData, with_study
 from glsymbolic.analysis.uncertainty.draws import DEFAULT_SAMPLES, Draws
 from glsymbolic.analysis.uncertainty.result import Uncertainty
-from glsymbolic.components.data import names_in
 from glsymbolic.components.law import Law, Uncertain, is_random, is_variable
 from glsymbolic.components.names import name_of, names_under
 from glsymbolic.errors import InputError, InputTypeError, TooLargeError, listed, shown, warn
-from glsymbolic.logic.operands import Condition, ConditionLike, as_condition
+from glsymbolic.logic.operands import Condition, ConditionLike
 from glsymbolic.logic.parts import component_names
 from glsymbolic.sampling.progress import Progress
 from glsymbolic.values import Floats, by_name, real, whole_number
@@ -84,7 +83,7 @@ def uncertainty(
             study = study.at(data.pop("t")) if "t" in data else study
             return study.uncertainty(samples=samples, seed=seed, node_limit=node_limit, **data)
         fails, data = study.fails, with_study(study, data, probability)
-    condition = as_condition(fails, "fails", names_in(data) if isinstance(fails, str) else ())
+    condition = condition_for(fails, data)
     data = {keyword: list(given) if isinstance(given, Iterator) else given for keyword, given in data.items()}
     values = [value for key in _HIGHEST for _, value in by_name(data.get(key)) or [(key, data.get(key))]]
     laws = {id(law): law for _, law in by_name(data.get("law")) or [("", data.get("law"))] if isinstance(law, Law)}

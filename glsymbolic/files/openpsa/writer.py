@@ -11,6 +11,7 @@ from xml.sax.saxutils import escape
 import numpy as np
 
 from glsymbolic.analysis.conditions.expansion import in_and_or
+from glsymbolic.analysis.problem import condition_for
 from glsymbolic.analysis.studies import takes_study
 from glsymbolic.components.common import CommonCause, checked_groups
 from glsymbolic.components.data import Data, names_in, resolve
@@ -26,7 +27,7 @@ from glsymbolic.files.text import PathLike, write_new
 from glsymbolic.logic.circuit import TRUE, Builder, Gate, Op, is_negated, negation, node_of, position_of, variable
 from glsymbolic.logic.compiler import add_gate
 from glsymbolic.logic.modes import FailedIn, no_meaning
-from glsymbolic.logic.operands import Condition, ConditionLike, as_condition
+from glsymbolic.logic.operands import Condition, ConditionLike
 from glsymbolic.logic.parts import Named, component_names, key_of, operands_of, postorder
 
 MAX_GATES = 200_000
@@ -78,7 +79,7 @@ def export_openpsa(fails: ConditionLike, path: PathLike, *, overwrite: bool = Fa
     True
     """
     require_ending(path, ".xml")
-    condition = as_condition(fails, "fails", names_in(data) if isinstance(fails, str) else ())
+    condition = condition_for(fails, data)
     names = component_names([condition])
     keyword = next((key for key in ("p", "q", "rate", "law") if data.get(key) is not None), None)
     open_time = keyword in ("rate", "law") and data.get("t") is None
