@@ -156,10 +156,11 @@ def _batches(jump: Any, state: Floats, can_leave: np.ndarray) -> Iterator[Floats
     while True:
         yield (batch := np.array([state := jump @ state for _ in range(_BATCH)]))
         before, moving = batch[0] * can_leave, state * can_leave
-        if moving.any() and (abs(before / before.sum() * moving.sum() - moving) <= _SETTLED * moving).all():
+        left = moving.sum()  # near underflow, it has too few digits to tell the factor
+        if left > 1e-290 and (abs(before / before.sum() * left - moving) <= _SETTLED * moving).all():
             break
     parts = np.array([state * ~can_leave, moving, (jump @ moving) * ~can_leave])
-    decay, gone = math.log1p(-parts[2].sum() / moving.sum()), 0.0
+    decay, gone = math.log1p(-parts[2].sum() / left), 0.0
     for first in itertools.count(0, _BATCH):
         kept = np.exp(decay * np.arange(first, first + _BATCH + 1))
         flows = gone + np.cumsum(kept[:-1])

@@ -214,3 +214,11 @@ def test_a_large_chain_keeps_its_digits_long_after_it_has_settled(leaks):
         lost = (leak * np.expm1(-2 * times) - 2 * np.expm1(-leak * times)) / (2 - leak) / 2
         assert found[side] == close(lost)
         assert found[side, (1,) * 8][2:] == close(kept[2:] / 101**8)
+
+
+@pytest.mark.parametrize("stages", [625, 829])
+def test_a_long_row_of_stages_is_left_when_its_last_chance_underflows(stages):
+    """With these sizes, a batch of steps ends on the smallest float."""
+    found = gl.MarkovChain({(i, i + 1): 1.0 for i in range(stages)}).transient(3.0 * stages, start=0)
+    last = mpmath.exp(-3 * stages) * mpmath.mpf(3 * stages) ** (stages - 1) / mpmath.factorial(stages - 1)
+    assert [found[stages - 1], found[stages]] == close([float(last), 1.0], rel=1e-9)
