@@ -72,8 +72,8 @@ def test_labels_stay_apart_and_inside_even_after_the_axes_shrink(picture, ax):
     assert PICTURES[picture](ax) is ax
     ax.figure.set_size_inches(6, 4.5)
     ax.figure.canvas.draw()
-    # Before 3.11, matplotlib leaves a blank pixel around a formula.
-    boxes = [(text.get_text(), text.get_window_extent().padded(-1)) for text in ax.texts]
+    blank = int(matplotlib.__version_info__ < (3, 11))  # older versions leave an empty pixel around a formula
+    boxes = [(text.get_text(), text.get_window_extent().padded(-blank)) for text in ax.texts]
     assert len(boxes) >= 4
     assert [(a, b) for (a, one), (b, other) in itertools.combinations(boxes, 2) if one.overlaps(other)] == []
     assert [text for text, box in boxes if ax.bbox.count_contains(box.corners()) < 4] == []
