@@ -35,7 +35,6 @@ class ExactTests:
             lambda i: closed_form.formulas(model.rows(), self._elapsed, {i: sympy.S.One})
         )
         self._after = {0: self._tested(model.start, 0)}
-        self._periods_to_settle = functools.cache(self._periods_until_repeat)
         self.chances = functools.lru_cache(self._chances)
 
     def _chances(self, t: sympy.Expr, since: sympy.Expr | None, *, settled: bool) -> Chances:
@@ -48,17 +47,18 @@ class ExactTests:
         if since is None and not ticks:
             return self._model.start
         last = line.all_cuts(0, math.ceil(ticks) if since is None else math.floor(ticks) + 1)[-2]
-        later = self._periods_to_settle() * line.period if settled else 0
+        later = self._periods_to_settle * line.period if settled else 0
         return self._later(self._after_tests(last + later), t - last * self._unit / line.scale)
 
-    def _periods_until_repeat(self) -> int:
+    @functools.cached_property
+    def _periods_to_settle(self) -> int:
         line = self._line
         point: dict[sympy.Symbol, sympy.Expr] = defaultdict(lambda: sympy.Rational(10, 101 + len(point)))
         in_numbers = self._model.mapped(lambda x: sympy.S(x).replace(lambda part: part.is_Symbol, point.__getitem__))
-        if point:  # what does not settle for these numbers is refused far sooner than in symbols
-            ExactTests(in_numbers)._periods_to_settle()
-        starts = (self._after_tests(line.settled + periods * line.period) for periods in range(_MOST_PERIODS + 1))
-        for periods, (a, b) in enumerate(pairwise(starts)):
+        # It settles no sooner than it does for these numbers, with which a refusal comes far more quickly.
+        least = ExactTests(in_numbers)._periods_to_settle if point else 0
+        starts = (self._after_tests(line.settled + n * line.period) for n in range(least, _MOST_PERIODS + 1))
+        for periods, (a, b) in enumerate(pairwise(starts), least):
             if all(vanishes(sympy.expand(a.get(state, 0) - b.get(state, 0))) for state in a.keys() | b.keys()):
                 return periods
         raise InputError("the long run has no closed form, as the state after a test depends on the past; give floats")

@@ -13,7 +13,7 @@ from typing import Any
 import flint
 import sympy
 
-from glsymbolic.analysis.formulas.approximation import approximation
+import glsymbolic
 from glsymbolic.analysis.formulas.closed_form import closed_form
 from glsymbolic.analysis.formulas.forms import shortest
 from glsymbolic.analysis.formulas.in_rates import Meaning, in_rates
@@ -169,7 +169,7 @@ class Formulas(Finding):
         if sum(each.block.law.states().size for each in problem.blocks) <= _MOST_STATES:
             with contextlib.suppress(InputError, TooLargeError):
                 data, meanings = in_rates(given, study.components)
-                found = approximation(study.fails, **data, node_limit=_MOST_NODES)
+                found = glsymbolic.approximation(study.fails, **data, node_limit=_MOST_NODES)  # loaded only now
                 term = short_enough(found.formula)
                 symbols = {symbol: meaning for symbol, meaning in meanings.items() if term.has(symbol)}
                 about = nearest_float(term.xreplace({symbol: exact(x.value) for symbol, x in symbols.items()}))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import sys
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple, Unpack, get_args
 
@@ -21,7 +20,7 @@ from glsymbolic.components.resolved import ComponentData
 from glsymbolic.diagram.arrays import Diagram
 from glsymbolic.diagram.exact import MAX_TERMS
 from glsymbolic.diagram.plan import whole_diagram
-from glsymbolic.errors import AccuracyWarning, InputError, TooLargeError
+from glsymbolic.errors import InputError, TooLargeError, warn
 from glsymbolic.logic.operands import ConditionLike
 from glsymbolic.values import Value, exact, has_symbols, in_floats, nearest_float, positive, whole_number
 
@@ -140,7 +139,7 @@ def _in_floats(question: _Question, data: ComponentData, kept: Sequence[int], ga
         if variance.rel_accuracy_bits() >= 55:
             break
     if variance > 0 and not sys.float_info.min < float(variance) < math.inf:
-        warnings.warn("the variance is outside the range of floats; give the data as fractions", AccuracyWarning, 3)
+        warn("the variance is outside the range of floats; give the data as fractions")
     return float(variance) if variance > 0 else 0.0
 
 

@@ -19,6 +19,7 @@ from glsymbolic.components.states import StateModel, Transition
 from glsymbolic.diagram.series import NEVER
 from glsymbolic.errors import InputError, shown
 from glsymbolic.markov.closed_form import path_order
+from glsymbolic.markov.explorer import added
 from glsymbolic.markov.law import ModelLaw
 from glsymbolic.values import exact, nearest_float, vanishes
 
@@ -100,7 +101,7 @@ class RareLaw:
     def values(self) -> dict[Any, sympy.Expr]:
         """The chance of each state, and how often each move is made. A series has a closed form more often."""
         if self.follow:
-            sums = [rare_states.added(term[:2] for term in each) for each in self._sums.values()]
+            sums = [added(term[:2] for term in each) for each in self._sums.values()]
             return dict(zip(self._sums, self.follow(self.model, sums), strict=True))
         law, t = (self.law._rounded(), np.array([nearest_float(self.t)])) if self.margin else (self.law, self.t)
         place = {mode: number for number, own in enumerate(self.modes) for mode in own}.get
@@ -111,7 +112,7 @@ class RareLaw:
                 terms += (((place(a), place(b)), x) for (a, b), x in (law._flows(t) if self.flows else {}).items())
             elif self.flows:
                 terms += zip((_FAILURE, _REPAIR), law._frequencies(t), strict=True)
-        found = rare_states.added((key, exact(x.item()) if self.margin else x) for key, x in terms)
+        found = added((key, exact(x.item()) if self.margin else x) for key, x in terms)
         return dict.fromkeys(self.flows, _ZERO) | found
 
     @functools.cached_property

@@ -107,6 +107,7 @@ class _Components:
         self.by_stretch: dict[sympy.Symbol, Callable[[sympy.Expr], sympy.Expr]] = {}
         self._blocks = {at: (block, place) for block in problem.blocks for place, at in enumerate(block.variables)}
         self.rarity, self._rare_law = functools.cache(self._rarity), functools.cache(self._made_rare)
+        self._require_apart = functools.cache(_require_failures_apart)  # each variable of a block asks
         self.certain, self.laws = dict(data.known), {}
         for at, law in enumerate(data.laws):
             if at not in data.known:
@@ -121,7 +122,7 @@ class _Components:
         if at in self._blocks:
             (block, _, modes, _), place = self._blocks[at]
             if len(block.names) > 1:
-                _require_failures_apart(block.law, block.names)
+                self._require_apart(block.law, block.names)
             return self._rare_law(block.law, modes, self._frequent).states[place]
         law = self.data.laws[at]
         if isinstance(self.data.names[at], OutputName) and not isinstance(law, Fixed):  # which is a coin

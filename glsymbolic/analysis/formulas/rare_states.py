@@ -7,7 +7,7 @@ series depends on the state model alone, whichever law has it.
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +20,7 @@ from glsymbolic.components.states import StateModel, Transition
 from glsymbolic.diagram.series import NEVER
 from glsymbolic.errors import InputError, TooLargeError, shown
 from glsymbolic.markov.closed_form import LAPLACE, laplace
+from glsymbolic.markov.explorer import added
 from glsymbolic.markov.law import ModelLaw, Weights, weighted
 from glsymbolic.values import exact, has_symbols
 
@@ -174,13 +175,6 @@ class StateSeries:
 
 
 _AGE = sympy.Dummy("age", positive=True)
-
-
-def added(terms: Iterable[tuple[Any, sympy.Expr]]) -> dict[Any, sympy.Expr]:
-    weights: dict[int, sympy.Expr] = {}
-    for state, weight in terms:
-        weights[state] = weights.get(state, _ZERO) + weight
-    return weights
 
 
 def rate_at(move: Transition, t: sympy.Expr) -> sympy.Expr:

@@ -20,6 +20,7 @@ from glsymbolic.diagram import floats
 from glsymbolic.diagram.plan import plan
 from glsymbolic.errors import InputError, shown
 from glsymbolic.logic.circuit import Builder, Circuit, negation
+from glsymbolic.markov.explorer import added
 from glsymbolic.values import Value
 
 Move = tuple[int | None, int | None]  # the variable that is false before it, and after it; None while all are true
@@ -81,14 +82,14 @@ def chance_of(problem: Problem) -> Value:
 
 
 def _flows(problem: Problem, unit: Unit) -> dict[Move, Any]:
-    data, at, found = problem.data, unit.variables[0], dict[Move, Any]()
+    data, at = problem.data, unit.variables[0]
     time = data.time if data.kind == "exact" else np.atleast_1d(np.asarray(data.time, dtype=float))
-    if unit.block:
-        for (source, target), flow in data.laws[at]._flows(time).items():
-            move = unit.block.state_of(source), unit.block.state_of(target)
-            found[move] = found.get(move, 0) + flow
+    found: dict[Move, Any]
+    if block := unit.block:
+        flows = data.laws[at]._flows(time).items()
+        found = added(((block.state_of(source), block.state_of(target)), flow) for (source, target), flow in flows)
     else:
-        found[None, at], found[at, None] = data.laws[at]._frequencies(time)
+        found = dict(zip([(None, at), (at, None)], data.laws[at]._frequencies(time), strict=True))
     return found if data.kind == "exact" else {move: x.item() if x.size == 1 else x for move, x in found.items()}
 
 

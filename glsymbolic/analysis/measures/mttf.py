@@ -11,6 +11,7 @@ import numpy as np
 import sympy
 
 from glsymbolic.analysis.chains.first_failure import FirstFailure
+from glsymbolic.analysis.chains.system_law import most_states
 from glsymbolic.analysis.chains.system_model import parts_of, system_model
 from glsymbolic.analysis.conditions.monotonicity import require_monotone
 from glsymbolic.analysis.measures import quadrature
@@ -31,7 +32,7 @@ from glsymbolic.logic.circuit import FALSE
 from glsymbolic.logic.operands import ConditionLike
 from glsymbolic.markov.balance import mean_time
 from glsymbolic.markov.group_law import GroupLaw
-from glsymbolic.markov.periodic import MAX_AGEING_STATES, MAX_STATES, mean_time_to_down
+from glsymbolic.markov.periodic import mean_time_to_down
 from glsymbolic.values import Floats, Value, vanishes
 
 MAX_FIXED = 8
@@ -152,8 +153,9 @@ def _from_the_chain(first: FirstFailure) -> Value:
     }
     if laws and problem.circuit.restricted(lasting).root == FALSE:
         return math.inf
-    ages = any(part.law.states().ages for part in parts)
-    most = MAX_AGEING_STATES if ages else MAX_STATES
+    models = [part.law.states() for part in parts]
+    ages = any(model.ages for model in models)
+    most = most_states(parts, models, data.kind, "mttf")
     try:
         model = system_model(read, parts, absorbing=True, most_states=most).model
     except TooLargeError:

@@ -107,7 +107,7 @@ class Edits:
         """The edits of a formula that stands at some places, and in which the Named ``parts`` may be written."""
         if demand.hopeless >= self.bound:
             return
-        names = [*self.names, *map(leaf, parts)]
+        (place, *twins), names = places, [*self.names, *map(leaf, parts)]
         for name in names:
             self.values.learn(name)
         for term, inside, asked, put in self._parts(formula, None, demand, whole):
@@ -118,7 +118,7 @@ class Edits:
             for kind, new in rewrites(term, inside, names, joins, self.width):
                 self.table.budget.spend(3)
                 if (wrong := asked.missed_by(self.values.of(new)).bit_count()) < self.bound:
-                    yield Edit(kind, places[0], term, new, wrong, self.draft, put, 0, tuple(places[1:]), inside)
+                    yield Edit(kind, place, term, new, wrong, self.draft, put, twins=tuple(twins), inside=inside)
 
     def _parts(
         self, term: Term, inside: Term | None, demand: Demand, put: Callable[[Term], Draft]
